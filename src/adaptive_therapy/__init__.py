@@ -1,0 +1,53 @@
+"""The cheapest on/off drug policy for a tumour of three competing cell types.
+
+A replication of Gluzman, Scott and Vladimirsky, "Optimizing adaptive cancer therapy: dynamic
+programming and evolutionary game theory". It is research software, not clinical advice.
+
+The names exported here are the public interface. Each is imported on first use, so that
+importing the package does not load NumPy or numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from adaptive_therapy.errors import ConvergenceError, InputError
+    from adaptive_therapy.model.problem import Problem, State
+    from adaptive_therapy.solution import Solution, load, plan, solve
+    from adaptive_therapy.trajectories.run import Run, Schedule
+    from adaptive_therapy.trajectories.simulate import simulate
+
+__version__ = "1.0.0"
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "Problem",
+    "Run",
+    "Schedule",
+    "Solution",
+    "State",
+    "load",
+    "plan",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "errors": ("ConvergenceError", "InputError"),
+    "model.problem": ("Problem", "State"),
+    "solution": ("Solution", "load", "plan", "solve"),
+    "trajectories.run": ("Run", "Schedule"),
+    "trajectories.simulate": ("simulate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,116 @@
+"""The equations of the game. They stand here and nowhere else.
+
+With p = x_G and q = x_V / (x_V + x_D), the paper's controlled system (Box 2) is
+
+    q' = q (1 - q) A(p),          A(p) = b_v / (n + 1) * (1 + p + ... + p^n) - c,
+    p' = p (1 - p) (B(q) - d),    B(q) = b_a / (n + 1) - (b_v - c) q.
+
+In x = logit q and y = logit p it reads x' = A, y' = B - d. Under a constant dose d it conserves
+
+    H_d(x, y) = F(y) - G_d(x),    where F' = A and G_d' = B - d.
+
+Every function takes floats or NumPy arrays, and those in `COMPILED` also run inside kernels.
+"""
+
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+Real: TypeAlias = Any
+"""A float, or an array of floats."""
+
+
+class Game(Protocol):
+    """Anything with the four parameters of the game."""
+
+    @property
+    def b_a(self) -> float: ...
+    @property
+    def b_v(self) -> float: ...
+    @property
+    def c(self) -> float: ...
+    @property
+    def n(self) -> int: ...
+
+
+def expit(x: Real) -> Real:
+    """The inverse of logit. The floor keeps exp from overflowing."""
+    return 1.0 / (1.0 + np.exp(-np.maximum(x, -700.0)))
+
+
+def logit(p: Real) -> Real:
+    """log(p / (1 - p)), infinite at 0 and 1."""
+    with np.errstate(divide="ignore"):
+        return np.log(p) - np.log1p(-p)
+
+
+def softplus(x: Real) -> Real:
+    """The integral of expit."""
+    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def fractions(q: Real, p: Real) -> tuple[Real, Real, Real]:
+    """(x_D, x_G, x_V) from the reduced coordinates."""
+    return (1 - q) * (1 - p), p, q * (1 - p)
+
+
+def vop_advantage(game: Game, p: Real) -> Real:
+    """A(p): how much fitter VOP cells are than DEF cells. It increases with p."""
+    powers = 1.0 + p
+    for _ in range(game.n - 1):
+        powers = 1.0 + p * powers
+    return game.b_v / (game.n + 1) * powers - game.c
+
+
+def gly_advantage(game: Game, q: Real) -> Real:
+    """B(q): how much fitter untreated GLY cells are than the aerobic cells."""
+    return game.b_a / (game.n + 1) - (game.b_v - game.c) * q
+
+
+def reduced_velocity(game: Game, q: Real, p: Real, d: Real) -> tuple[Real, Real]:
+    """(q', p') under the dose d."""
+    return q * (1 - q) * vop_advantage(game, p), p * (1 - p) * (gly_advantage(game, q) - d)
+
+
+def simplex_velocity(game: Game, q: Real, p: Real, d: Real) -> tuple[Real, Real, Real]:
+    """(x_D', x_G', x_V') under the dose d: the replicator equations."""
+    dq, dp = reduced_velocity(game, q, p, d)
+    return -(1 - q) * dp - (1 - p) * dq, dp, (1 - p) * dq - q * dp
+
+
+def logit_velocity(game: Game, x: Real, y: Real, d: Real) -> tuple[Real, Real]:
+    """(x', y') under the dose d."""
+    return vop_advantage(game, expit(y)), gly_advantage(game, expit(x)) - d
+
+
+def vop_potential(game: Game, y: Real) -> Real:
+    """F(y), the integral of A. It is convex."""
+    p = expit(y)
+    series = 0.0 * p
+    for m in range(game.n - 1, 0, -1):
+        series = p * (series + (game.n - m) / m)
+    return game.b_v / (game.n + 1) * (y + game.n * softplus(y) - series) - game.c * y
+
+
+def gly_potential(game: Game, x: Real, d: Real) -> Real:
+    """G_d(x), the integral of B - d. It is concave if b_v > c."""
+    return (game.b_a / (game.n + 1) - d) * x - (game.b_v - game.c) * softplus(x)
+
+
+def conserved(game: Game, x: Real, y: Real, d: Real = 0.0) -> Real:
+    """H_d(x, y), which is constant under the constant dose d."""
+    return vop_potential(game, y) - gly_potential(game, x, d)
+
+
+COMPILED = (
+    expit,
+    softplus,
+    vop_advantage,
+    gly_advantage,
+    reduced_velocity,
+    simplex_velocity,
+    logit_velocity,
+    vop_potential,
+    gly_potential,
+    conserved,
+)

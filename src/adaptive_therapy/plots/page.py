@@ -1,0 +1,98 @@
+"""A figure laid out in inches from the top, row after row, and saved reproducibly."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib import rc_context, style
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.files import PathLike, replacing
+from adaptive_therapy.plots.style import GRAY, INK, RED, STYLE, key
+
+# Without dates and version numbers, a rerun changes no byte.
+METADATA = {
+    ".png": {"Software": None},
+    ".pdf": {"Creator": None, "Producer": None, "CreationDate": None},
+    ".svg": {"Creator": None, "Date": None},
+}
+
+
+def use_style() -> None:
+    style.use(["default", STYLE])
+
+
+class Page(Figure):
+    """A matplotlib figure whose rows are added from the top down."""
+
+    def __init__(self, width: float, height: float) -> None:
+        super().__init__(figsize=(width, height))
+        self.used = 0.0
+
+    def box(self, left: float, top: float, width: float, height: float) -> Axes:
+        """Axes at a distance in inches from the left and the top."""
+        w, h = self.get_size_inches()
+        return self.add_axes((left / w, 1 - (top + height) / h, width / w, height / h))
+
+    def row(
+        self, count: int, height: float, margins: Sequence[float] = (0.05, 0.05, 0.38, 0.02)
+    ) -> list[Axes]:
+        """The next row of equal panels, each with margins (left, right, top, bottom) of its own."""
+        left, right, top, bottom = margins
+        cell, above = self.get_figwidth() / count, self.used
+        self.used += height
+        size = (cell - left - right, height - top - bottom)
+        return [self.box(k * cell + left, above + top, *size) for k in range(count)]
+
+    def graphs(self, count: int, height: float) -> list[Axes]:
+        """A row of panels with room for ticks and axis labels."""
+        return self.row(count, height, (0.58, 0.14, 0.3, 0.42))
+
+    def keys(self, *entries: str | Artist, columns: int = 6) -> None:
+        """A legend below what has been drawn so far. Names are those of `style.key`."""
+        handles = [key(entry) if isinstance(entry, str) else entry for entry in entries]
+        anchor = (0.5, 1 - self.used / self.get_figheight())
+        self.legend(handles=handles, ncols=columns, loc="upper center", bbox_to_anchor=anchor)
+        self.used += 0.14 + 0.165 * -(-len(handles) // columns)
+
+    def table(
+        self, header: Sequence[str], rows: Sequence[Sequence[str]], widths: Sequence[float]
+    ) -> None:
+        """A ruled table across the page, with columns in the given proportions."""
+        lines = len(rows) + 1
+        (ax,) = self.row(1, 0.175 * lines + 0.12, (0.25, 0.25, 0.06, 0.06))
+        ax.set(xlim=(0, sum(widths)), ylim=(lines, 0))
+        ax.set_axis_off()
+        ax.hlines([0, 1, lines], 0, sum(widths), INK, linewidths=[0.8, 0.4, 0.8], clip_on=False)
+        for r, cells in enumerate([header, *rows]):
+            for c, cell in enumerate(cells):
+                ax.text(sum(widths[:c]), r + 0.55, cell, va="center", size=7.5, parse_math=False)
+
+    def note(self, text: str) -> None:
+        """Small print below what has been drawn so far."""
+        top = 1 - self.used / self.get_figheight()
+        self.text(0.25 / self.get_figwidth(), top, text, va="top", size=7, color=GRAY)
+        self.used += 0.04 + 0.13 * (text.count("\n") + 1)
+
+    def stamp(self, text: str) -> None:
+        """Write across the whole figure, so that a draft cannot pass for the real thing."""
+        self.text(0.5, 0.5, text, size=26, color=RED, alpha=0.35, rotation=20, ha="center")
+
+    def _repr_png_(self) -> bytes:
+        """Show the figure in a notebook that has not imported pyplot."""
+        self.savefig(stream := io.BytesIO(), format="png")
+        return stream.getvalue()
+
+
+def check_picture(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in METADATA:
+        raise InputError(f"cannot draw {path}: the name must end in {', '.join(METADATA)}")
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    check_picture(path)
+    with replacing(path) as temporary, rc_context({"svg.hashsalt": "0", "pdf.fonttype": 42}):
+        figure.savefig(temporary, dpi=200, metadata=METADATA[temporary.suffix.lower()])

@@ -1,0 +1,54 @@
+"""Ready-made pictures for the Python interface and the command line."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+import pandas as pd
+from matplotlib import style as mpl_style
+
+from adaptive_therapy.model.problem import Problem
+from adaptive_therapy.plots import series
+from adaptive_therapy.plots.page import Page
+from adaptive_therapy.plots.style import STYLE
+from adaptive_therapy.plots.triangle import Triangle
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.trajectories.run import Run
+
+BARRIERS = ("recovery", "failure")
+
+
+def describe(problem: Problem) -> str:
+    return ", ".join(f"{name}={value:.4g}" for name, value in asdict(problem).items())
+
+
+def policy(chart: Chart, paths: Sequence[pd.DataFrame] = ()) -> Page:
+    """The regions of a policy, and any trajectories on them."""
+    with mpl_style.context(["default", STYLE]):
+        page = Page(5.2, 5.7)
+        title = f"{chart.problem.regime} tumour, {chart.incurable_area:.1%} of starts incurable"
+        triangle = Triangle(page.row(1, 4.75)[0], chart.problem, title).policy(chart)
+        for path in paths:
+            triangle.run(path)
+        drawn = ("off", "on") if paths else ()
+        page.keys("drug off", "drug on", "incurable", "flow", *BARRIERS, *drawn, columns=4)
+        page.note(textwrap.fill(describe(chart.problem), 88))
+    return page
+
+
+def runs(problem: Problem, named: Mapping[str, Run]) -> Page:
+    """Each run on the triangle and against time, one above the other."""
+    with mpl_style.context(["default", STYLE]):
+        page = Page(7.2, 2.7 * len(named) + 0.85)
+        for name, run in named.items():
+            path, top = run.to_frame(), page.used
+            Triangle(page.box(0.1, top + 0.25, 2.7, 2.4), problem, name).run(path)
+            ax = page.box(3.4, top + 0.3, 3.6, 1.95)
+            series.time_series(ax, problem, path)
+            totals = f"time {run.total_time:.4g}, drugs {run.total_drugs:.4g}, cost {run.cost:.4g}"
+            ax.set_title(f"{run.outcome}: {totals}")
+            page.used += 2.7
+        held = ["hold"] if any(run.intervals("hold") for run in named.values()) else []
+        page.keys("off", "on", *held, "switch", "end", *BARRIERS, *series.KEYS)
+        page.note(describe(problem))
+    return page

@@ -1,0 +1,28 @@
+"""One line of progress on a terminal, and nothing in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+PATIENCE = 0.5
+"""Seconds before the first line, so that quick work shows none."""
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[str], None]]:
+    """Give a function that shows its text after `title`. The line is erased at the end."""
+    stream, began = sys.stderr, time.monotonic()
+    terminal, due, shown = stream is not None and stream.isatty(), began + PATIENCE, False
+
+    def report(text: str) -> None:
+        nonlocal due, shown
+        if terminal and (now := time.monotonic()) >= due:
+            print(f"\r\x1b[K{title}: {text}, {now - began:.0f} s", end="", file=stream, flush=True)
+            due, shown = now + 0.1, True
+
+    try:
+        yield report
+    finally:
+        if shown:
+            print("\r\x1b[K", end="", file=stream, flush=True)

@@ -1,0 +1,89 @@
+"""Choosing a solver, and refusing at once a solve that cannot work."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.model.problem import Problem, expect, finite, whole
+from adaptive_therapy.progress import progress
+from adaptive_therapy.solvers.grids import Grid
+from adaptive_therapy.solvers.lattice import Lattice
+from adaptive_therapy.solvers.mesh import Mesh
+
+DEFAULT_RESOLUTION = {"logit": 240, "paper": 9000}
+TOLERANCE = 1e-5
+INTERPRETER = 250e6
+"""Bytes for Python, NumPy and numba, with room to compile."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that determines a grid."""
+
+    problem: Problem
+    method: str
+    resolution: int
+    tolerance: float
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        method: str = "logit",
+        resolution: int | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> "Task":
+        expect("problem", problem, Problem)
+        if not isinstance(method, str) or method not in DEFAULT_RESOLUTION:
+            raise InputError(unknown("method", method, DEFAULT_RESOLUTION))
+        size = DEFAULT_RESOLUTION[method] if resolution is None else whole("resolution", resolution)
+        if not 1e-12 <= finite("tolerance", tolerance) <= 0.1:
+            raise InputError(f"tolerance must lie between 1e-12 and 0.1, not {tolerance:g}")
+        if size > 1e9:
+            raise InputError(f"resolution {size:.3g} will not fit in any machine's memory")
+        task = cls(problem, method, size, float(tolerance))
+        _ = task.nodes  # counting them checks that the resolution suits the barriers
+        return task
+
+    @property
+    def nodes(self) -> int:
+        if self.method == "paper":
+            return Mesh.of(self.problem, self.resolution).nodes
+        lattice = Lattice.of(self.problem, self.resolution, scale=1.0)
+        return (lattice.rows + 1) * (lattice.columns + 1)
+
+    @property
+    def memory(self) -> float:
+        """Peak bytes: a float64 and a little more per mesh node; two arcs per lattice node."""
+        return INTERPRETER + self.nodes * (8.5 if self.method == "paper" else 600)
+
+    def check_memory(self) -> None:
+        if self.memory > (have := machine_memory()):
+            raise InputError(
+                f"resolution {self.resolution} needs {self.memory / 1e9:,.1f} GB of memory with "
+                f"the {self.method} method, and this machine has {have / 1e9:,.1f} GB"
+            )
+
+    def run(self, threads: int | None = None) -> Grid:
+        self.check_memory()
+        threads = cores() if threads is None else min(whole("threads", threads), 256)
+        solver = import_module(f"adaptive_therapy.solvers.{self.method}")  # this loads numba
+        with progress(f"solving ({self.method}, {self.nodes:,} nodes)") as report:
+            return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def machine_memory() -> float:
+    """Bytes of physical memory, or a container's limit if that is lower."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

@@ -1,0 +1,1 @@
+"""Runs on the exact dynamics: simulated, optimised and checked."""

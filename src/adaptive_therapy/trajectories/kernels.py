@@ -1,0 +1,81 @@
+"""Compiled loops that carry a tumour through a timetable, or along a feedback policy.
+
+A timetable is a sorted array of times. The drug starts off, and each time toggles it.
+"""
+
+import numpy as np
+
+from adaptive_therapy.jit import helper, inline, kernel
+from adaptive_therapy.model import flow
+from adaptive_therapy.model.flow import Dynamics, Point
+from adaptive_therapy.policy.feedback import Zone
+
+
+@inline
+def note(log: np.ndarray, count: int, at: Point) -> int:
+    if count < len(log):
+        log[count, 0], log[count, 1], log[count, 2] = at.t, at.x, at.y
+        log[count, 3], log[count, 4] = at.drugs, at.mode
+    return count + 1
+
+
+@kernel
+def keep_to(
+    model: Dynamics, at: Point, times: np.ndarray, horizon: float, log: np.ndarray, dense: bool
+) -> tuple[Point, int]:
+    """Run a timetable. Log every step if `dense`, or else the start of each arc.
+
+    Returns the last point, and the number of log rows that were needed.
+    """
+    count = 0
+    for arc in range(len(times) + 1):
+        until = min(times[arc], horizon) if arc < len(times) else horizon
+        at = flow.switched(model, at, arc % 2)
+        count = note(log, count, at)
+        while at.t < until and at.mode < flow.RECOVERED:
+            at = flow.advance(model, at, until)
+            if dense:
+                count = note(log, count, at)
+        if at.mode >= flow.RECOVERED or at.t >= horizon:
+            break
+    return at, count
+
+
+@helper
+def covers(zone: Zone, at: Point) -> bool:
+    low, high = 0, len(zone.borders)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if zone.borders[middle] < at.y else (low, middle)
+    inside = False
+    for k in range(zone.starts[low], zone.starts[low + 1]):
+        inside ^= zone.flips[k] <= at.x
+    return inside
+
+
+@kernel
+def follow(
+    model: Dynamics, at: Point, zone: Zone, horizon: float, pause: bool, times: np.ndarray
+) -> tuple[Point, int]:
+    """Follow a policy and write down its timetable. Returns the last point and the switch count.
+
+    A switch is kept for at least one step, which carries a run past the ragged edge of a zone.
+    With `pause`, the drug is withheld until the tumour has once been outside the zone.
+    """
+    on, count, fresh = False, 0, False
+    at = flow.switched(model, at, flow.OFF)
+    while at.t < horizon and at.mode < flow.RECOVERED and count < len(times):
+        wanted = covers(zone, at)
+        pause &= wanted
+        if wanted != on and not pause:
+            on, fresh = wanted, True
+            times[count], count = at.t, count + 1
+            at = flow.switched(model, at, int(on))
+        end = flow.advance(model, at, horizon)
+        if not fresh and covers(zone, end) != wanted:
+            before = at.t
+            for _ in range(12):
+                trial = flow.advance(model, at, (before + end.t) / 2)
+                before, end = (trial.t, end) if covers(zone, trial) == wanted else (before, trial)
+        at, fresh = end, False
+    return at, count

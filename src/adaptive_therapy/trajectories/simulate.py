@@ -1,0 +1,133 @@
+"""Simulation of timed schedules and of feedback policies on the exact dynamics."""
+
+import math
+import warnings
+
+import numpy as np
+
+from adaptive_therapy.errors import HorizonWarning, InputError
+from adaptive_therapy.model import flow
+from adaptive_therapy.model.flow import Dynamics, Point
+from adaptive_therapy.model.problem import Outcome, Problem, State, expect, finite
+from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.trajectories import kernels
+from adaptive_therapy.trajectories.run import Run, Schedule
+
+HORIZON = 1000.0
+MOST_STEPS = 20_000_000
+MOST_SWITCHES = 100_000
+LOOKING_STRIDE = 0.01
+"""A policy is consulted this often, as a distance in (x, y)."""
+
+MTD = Schedule([(0, math.inf)])
+NO_LOG = np.empty((0, 5))
+
+_OUTCOMES: dict[int, Outcome] = {flow.RECOVERED: "recovery", flow.FAILED: "failure"}
+_TREATMENT_OF_MODE = np.array([0, 1, 2, 1, 0, 0])
+
+
+def simulate(
+    problem: Problem, start: State, control: Schedule | Policy, *, horizon: float | None = None
+) -> Run:
+    """Run a schedule or a feedback policy until a barrier is crossed.
+
+    A run that reaches `horizon` first has the outcome "neither", and for a policy that is also a
+    warning. By default the horizon lies 1000 time units after the schedule's last switch.
+    A policy never lets a tumour cross the failure barrier while the drug can still prevent it.
+    """
+    expect("problem", problem, Problem)
+    expect("start", start, State)
+    if not isinstance(control, Schedule | Policy):
+        raise InputError("the control must be a Schedule, or the policy of a solution")
+    if horizon is None:
+        times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
+        horizon = HORIZON + times.max(initial=0.0)
+    if finite("horizon", horizon) <= 0:
+        raise InputError(f"horizon must be greater than 0, not {horizon:g}")
+    if isinstance(control, Schedule):
+        return run_schedule(problem, start, control, float(horizon))
+
+    run = run_policy(problem, start, control, float(horizon))
+    if run.outcome == "neither":
+        message = f"the policy reached neither barrier by time {horizon:g}"
+        warnings.warn(message, HorizonWarning, stacklevel=2)
+    return run
+
+
+def origin(start: State) -> Point:
+    return Point(0.0, *start.logit, 0.0, flow.OFF)
+
+
+def timetable(schedule: Schedule) -> np.ndarray:
+    times = np.array(schedule.intervals, float).ravel()
+    return times[np.isfinite(times)]
+
+
+def schedule_of(times: np.ndarray, guarded: bool = True) -> Schedule:
+    """The inverse of `timetable`."""
+    edges = [*times.tolist(), math.inf]
+    return Schedule(zip(edges[::2], edges[1::2], strict=False), guarded)
+
+
+def trace(
+    model: Dynamics, at: Point, policy: Policy, horizon: float, pause: bool = False
+) -> tuple[Point, np.ndarray]:
+    """The end of a run that follows `policy` from `at`, and its timetable."""
+    times = np.empty(MOST_SWITCHES)
+    looking = model._replace(stride=LOOKING_STRIDE)
+    end, count = kernels.follow(looking, at, policy.on, horizon, pause, times)
+    return end, times[:count].copy()
+
+
+def without_chatter(
+    model: Dynamics, at: Point, times: np.ndarray, horizon: float, gap: float, slack: float
+) -> np.ndarray:
+    """Join bursts that are less than `gap` radians of the cycle apart.
+
+    The joined burst spans them all, or keeps their total length and their start or their end.
+    The cheapest version is taken if it has the same outcome and costs at most `slack` more.
+    """
+    edges = np.append(times, [math.inf] * (len(times) % 2))
+    starts, ends = edges[::2], edges[1::2]
+    pauses = starts[1:] - ends[:-1]
+    brief = pauses * model.pace < gap
+    if not brief.any():
+        return times
+    first, last = np.flatnonzero([True, *~brief]), np.flatnonzero([*~brief, True])
+    idle = np.add.reduceat(np.append(np.where(brief, pauses, 0), 0), first)
+    versions = [
+        np.column_stack([starts[first] + late * idle, ends[last] - early * idle]).ravel()
+        for late, early in ((0, 0), (1, 0), (0, 1))
+    ]
+
+    def spent(trial: np.ndarray) -> tuple[int, float]:
+        end, _ = kernels.keep_to(model, at, trial, horizon, NO_LOG, False)
+        return max(end.mode, flow.BRAKE), end.drugs + model.sigma * end.t
+
+    outcome, cost = spent(times)
+    best = min(versions, key=lambda v: (spent(v)[0] != outcome, spent(v)[1]))
+    keeps = spent(best)[0] == outcome and spent(best)[1] <= cost * (1 + slack)
+    return best[np.isfinite(best)] if keeps else times
+
+
+def run_policy(problem: Problem, start: State, policy: Policy, horizon: float) -> Run:
+    model, at = Dynamics.of(problem), origin(start)
+    _, times = trace(model, at, policy, horizon)
+    times = without_chatter(model, at, times, horizon, 4 * LOOKING_STRIDE, 1e-4)
+    return run_schedule(problem, start, schedule_of(times), horizon)
+
+
+def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: float) -> Run:
+    model, times = Dynamics.of(problem)._replace(guarded=schedule.guarded), timetable(schedule)
+    log = np.empty((4096, 5))
+    end, count = kernels.keep_to(model, origin(start), times, horizon, log, True)
+    if count > MOST_STEPS:
+        raise InputError(f"a horizon of {horizon:g} needs over {MOST_STEPS:,} steps: shorten it")
+    if count > len(log):
+        log = np.empty((count, 5))
+        kernels.keep_to(model, origin(start), times, horizon, log, True)
+    # A switch is logged twice, and the later row has the treatment that follows.
+    path = log[:count][np.diff(log[:count, 0], append=math.inf) > 0]
+    path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]
+    path[-1, 4] = path[max(len(path) - 2, 0), 4]
+    return Run(problem, start, schedule, _OUTCOMES.get(end.mode, "neither"), path)
