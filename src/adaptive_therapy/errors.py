@@ -12,6 +12,10 @@ class ConvergenceError(RuntimeError):
     """A solver reached its iteration limit before its tolerance."""
 
 
+class InputWarning(UserWarning):
+    """A file was read on an assumption that its author should know about."""
+
+
 class HorizonWarning(UserWarning):
     """A feedback policy had reached neither barrier when the simulation's horizon ran out."""
 

@@ -20,6 +20,11 @@ def check_writable(path: PathLike) -> None:
         raise InputError(f"cannot write {path}: {folder} is not a writable folder")
 
 
+def check_picture(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"cannot draw {path}: the name must end in .png, .pdf or .svg")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Give a temporary path to write to, which takes the place of `path` on success."""

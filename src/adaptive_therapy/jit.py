@@ -11,11 +11,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from adaptive_therapy.model import game
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+uint64: Any = numba.uint64
+"""Casts an index. Numba checks signed ones for being negative, which prevents vectorisation."""
 
 _PACKAGE = Path(__file__).parent
 _SHARED = (
@@ -25,11 +30,13 @@ _SHARED = (
     "solvers/stencil.py",
     "solvers/strokes.py",
     "solvers/lattice.py",
+    "policy/feedback.py",
+    "trajectories/kernels.py",
 )
 
 # Division by zero gives inf, as in NumPy; fused multiply-adds are the only liberty taken.
 # Kernels never allocate, so they can do without numba's reference counts, which are atomic.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
 def _cache_folder() -> str:
@@ -44,23 +51,40 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
+class _QuickCache(FunctionCache):
+    """Loads a kernel without first importing everything that numba could compile.
+
+    Finished machine code needs none of that, and it costs each process half a second and 60 MB.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except (AttributeError, OSError):  # such as a numba that is arranged differently
+            return super().load_overload(sig, target_context)
+
+
 def kernel(function: F) -> F:
     """Compile an entry point that Python calls. It is cached on disk and releases the GIL."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    compiled: Any = numba.njit(nogil=True, **OPTIONS)(function)
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _CACHE
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled._cache = _QuickCache(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
+    return cast(F, compiled)
 
 
 def helper(function: F) -> F:
     """Let kernels call a function. It stays an ordinary function for Python callers."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(**OPTIONS)(function))
 
 
 def inline(function: F) -> F:
     """A helper for inner loops, merged into its callers."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 for _equation in game.COMPILED:

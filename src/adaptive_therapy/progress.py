@@ -8,12 +8,21 @@ from contextlib import contextmanager
 PATIENCE = 0.5
 """Seconds before the first line, so that quick work shows none."""
 
+_silent = False
+
+
+def silence() -> None:
+    """Show no progress from this process."""
+    global _silent
+    _silent = True
+
 
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
     """Give a function that shows its text after `title`. The line is erased at the end."""
     stream, began = sys.stderr, time.monotonic()
-    terminal, due, shown = stream is not None and stream.isatty(), began + PATIENCE, False
+    terminal = not _silent and stream is not None and stream.isatty()
+    due, shown = began + PATIENCE, False
 
     def report(text: str) -> None:
         nonlocal due, shown

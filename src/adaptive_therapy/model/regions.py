@@ -15,7 +15,6 @@ from adaptive_therapy.model.landmarks import FAR, crossing, turning_x, turning_y
 from adaptive_therapy.model.problem import ON_BARRIER, Problem
 
 RECOVERS, FAILS, NEITHER = range(3)
-FATES = ("recovery", "failure", "neither")
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,10 @@ def constant_dose(problem: Problem, d: float, x: Real, y: Real) -> np.ndarray:
     level = wells.p(inner[1]) + wells.q(inner[0], d)
     above, below = level > wells.p(problem.y_f), level > wells.p(problem.y_r)
     if problem.b_v > problem.c:
-        fails = above & ((inner[0] <= wells.x_on) | ~below)
-        fate = np.where(fails, FAILS, np.where(below, RECOVERS, NEITHER))
+        # It meets the barrier ahead of it, or else turns, if it can, and meets the other.
+        rising, turns = inner[0] <= wells.x_on, abs(wells.x_on) < FAR
+        fails, recovers = above & (rising | (turns & ~below)), below & (~rising | turns)
+        fate = np.where(fails, FAILS, np.where(recovers, RECOVERS, NEITHER))
     else:  # x only falls, and y turns downwards at most once
         turns = game.gly_advantage(problem, 0.0) < d
         fails = (growth > 0) & ((level < 0) | (not turns))
@@ -85,6 +86,11 @@ def best_policy(problem: Problem, x: Real, y: Real) -> np.ndarray:
     return _with_borders(problem, x, y, fate, game.gly_advantage(problem, game.expit(x_in)) - d)
 
 
+def fates(problem: Problem, x: Real, y: Real, dose: float | None = None) -> np.ndarray:
+    """Under `dose`, or else at best."""
+    return best_policy(problem, x, y) if dose is None else constant_dose(problem, dose, x, y)
+
+
 def run_up(problem: Problem) -> float:
     """The least x from which MTD, started at y_turn, reaches recovery; FAR if there is none."""
     wells = _Wells.of(problem, problem.d_max)
@@ -108,6 +114,5 @@ def shares(problem: Problem, dose: float | None = None) -> np.ndarray:
     # The two axes differ in length so that sampling errors along the boundary cancel.
     q = (np.arange(1009) + 0.5) / 1009
     p = problem.r_b + (np.arange(997)[:, None] + 0.5) / 997 * (1 - problem.r_b - problem.f_b)
-    x, y = game.logit(q), game.logit(p)
-    fates = best_policy(problem, x, y) if dose is None else constant_dose(problem, dose, x, y)
-    return np.array([((fates == k) * (1 - p)).mean() for k in range(3)]) / (1 - p).mean()
+    fate = fates(problem, game.logit(q), game.logit(p), dose)
+    return np.array([((fate == k) * (1 - p)).mean() for k in range(3)]) / (1 - p).mean()

@@ -2,15 +2,13 @@
 
 import io
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib import rc_context, style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adaptive_therapy.errors import InputError
-from adaptive_therapy.files import PathLike, replacing
+from adaptive_therapy.files import PathLike, check_picture, replacing
 from adaptive_therapy.plots.style import GRAY, INK, RED, STYLE, key
 
 # Without dates and version numbers, a rerun changes no byte.
@@ -85,11 +83,6 @@ class Page(Figure):
         """Show the figure in a notebook that has not imported pyplot."""
         self.savefig(stream := io.BytesIO(), format="png")
         return stream.getvalue()
-
-
-def check_picture(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in METADATA:
-        raise InputError(f"cannot draw {path}: the name must end in {', '.join(METADATA)}")
 
 
 def save(figure: Figure, path: PathLike) -> None:

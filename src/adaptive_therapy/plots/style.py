@@ -12,7 +12,7 @@ STYLE = Path(__file__).with_name("style.mplstyle")
 
 INK, GRAY = "#1A1A1A", "#707070"
 BLUE, DARK_BLUE, LIGHT_BLUE, YELLOW = "#A9C8EC", "#27508F", "#8FD3F7", "#FFEE8C"
-LIGHT_GREEN, GREEN, DARK_GREEN = "#E4F4D3", "#00875F", "#1D5B36"
+LIGHT_GREEN, GREEN, DARK_GREEN = "#DFF2C8", "#00875F", "#1D5B36"
 RED, PINK, BEYOND = "#B8231A", "#F7BDC6", "#F2F2F2"
 
 HALO = [patheffects.withStroke(linewidth=2.6, foreground="white")]
@@ -23,6 +23,8 @@ LINES: dict[str, dict[str, Any]] = {
     "hold": {"color": RED, "linewidth": 2.2, "dashes": (1, 0.6), "label": "held at the barrier"},
     "recovery": {"color": "#1CA3EC", "linewidth": 1, "dashes": (4, 2), "label": "recovery barrier"},
     "failure": {"color": GRAY, "linewidth": 1, "dashes": (2, 1.5), "label": "failure barrier"},
+    "rival": {"color": INK, "linewidth": 0.8, "dashes": (1, 1.5), "label": "if never treated"},
+    "rim": {"color": "#E8C400", "linewidth": 3, "label": "drug on: one mesh row, widened"},
     "level": {"color": LIGHT_BLUE, "linewidth": 0.5, "label": "level curve of the value"},
     "x_g": {"color": INK, "linewidth": 1.4, "label": "GLY"},
     "x_v": {"color": "#0060A8", "linewidth": 1.0, "dashes": (4, 1.5), "label": "VOP"},

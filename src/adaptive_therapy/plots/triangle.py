@@ -74,31 +74,36 @@ class Triangle:
         """The on, off and incurable regions, and the flow that results."""
         q, p = self.pixels()
         on = np.array([chart.policy.on.covers(*row) for row in zip(*_logits(q, p), strict=True)])
-        kinds = np.where(self._incurable(chart, q, p), charts.INCURABLE, on)
+        kinds = np.where(self.incurable(chart, q, p), charts.INCURABLE, on)
         self.paint(kinds, [off, style.YELLOW, style.DARK_GREEN])
         if self.window == WHOLE:
             self.curves(chart.switching_curves(), color="#9A8A2A", linewidth=0.3)
         if arrows:
             q, p = self._arrow_feet()
-            q, p = (z[~self._incurable(chart, q, p)] for z in (q, p))
+            q, p = (z[~self.incurable(chart, q, p)] for z in (q, p))
             on = np.array([chart.policy.on.covers(*z) for z in zip(*_logits(q, p), strict=True)])
             self._arrows(q, p, on * self.problem.d_max)
         return self
 
+    def fates(self, dose: float | None = None) -> np.ndarray:
+        """What becomes of each pixel under one dose, or else under the best policy."""
+        x, y = _logits(*self.pixels())
+        return regions.fates(
+            self.problem, x, np.clip(y, self.problem.y_r, self.problem.y_f)[:, None], dose
+        )
+
     def outcomes(self, dose: float) -> "Triangle":
         """Which starts recover, fail or cycle under one dose."""
-        x, y = _logits(*self.pixels())
-        y = np.clip(y, self.problem.y_r, self.problem.y_f)[:, None]
-        fates = regions.constant_dose(self.problem, dose, x, y)
-        return self.paint(fates, [style.AREAS[name] for name in ("recovers", "fails", "cycles")])
+        colors = [style.AREAS[name] for name in ("recovers", "fails", "cycles")]
+        return self.paint(self.fates(dose), colors)
 
     def run(self, path: pd.DataFrame, start: str = "start", halo: bool = False) -> "Triangle":
         """A trajectory as `Run.to_frame` gives it, with marks at its start, switches and end."""
         points = np.column_stack(place(path.x_d.to_numpy(), path.x_g.to_numpy()))
         for first, last, treatment in stretches(path):
             effects = style.HALO if halo else None
-            line = style.line(treatment) | {"zorder": 4 if treatment == "off" else 5}
-            self.ax.plot(*points[first : last + 1].T, path_effects=effects, **line)
+            arc, above = points[first : last + 1].T, 4 if treatment == "off" else 5
+            self.ax.plot(*arc, path_effects=effects, zorder=above, **style.line(treatment))
             if first:
                 self.ax.plot(*points[first], **style.mark("switch"))
         self.ax.plot(*points[0], **style.mark(start))
@@ -130,14 +135,23 @@ class Triangle:
         image.set_clip_path(Polygon(self._band, transform=self.ax.transData))
         return image
 
-    def _incurable(self, chart: Chart, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        return np.isinf(self.look_up(chart.values, q, p))
-
-    def look_up(self, samples: np.ndarray, q: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """The nearest of the samples, which lie on `chart.axes`."""
+    def incurable(self, chart: Chart, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Whether the chart's nearest sample is incurable."""
         last, (low, high) = charts.SAMPLES - 1, (self.problem.r_b, 1 - self.problem.f_b)
         row = np.rint(np.clip((p - low) / (high - low), 0, 1) * last).astype(int)
-        return samples[row if q.ndim == 1 else row[:, None], np.rint(q * last).astype(int)]
+        column = np.rint(q * last).astype(int)
+        return np.isinf(chart.values[row if q.ndim == 1 else row[:, None], column])
+
+    def nearest(self, q: Real, p: Real, values: Real, where: np.ndarray) -> np.ndarray:
+        """Scattered values spread over the chosen `pixels`, with NaN on the others."""
+        from scipy.spatial import KDTree
+
+        result = np.full(where.shape, np.nan)
+        if len(values):
+            across, up = np.broadcast_arrays(self.pixels()[0], self.pixels()[1][:, None])
+            tree = KDTree(np.column_stack([q, p]))
+            result[where] = np.asarray(values)[tree.query(np.c_[across[where], up[where]])[1]]
+        return result
 
     def _arrow_feet(self) -> tuple[np.ndarray, np.ndarray]:
         """A triangular lattice of states, about a sixth of an inch apart."""

@@ -1,8 +1,9 @@
 """A policy with a picture-sized sample of its value function: all that later stages need."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import contourpy
 import numpy as np
@@ -92,3 +93,8 @@ class Chart:
             zone = Zone(*(reader.array(name, "fi") for name in Zone._fields))
             policy = Policy(Problem(**reader.header["problem"]), zone)
             return cls(policy, reader.array("values", "f"), reader.header["incurable_area"])
+
+
+def load_charts(paths: Iterable[PathLike]) -> dict[str, Chart]:
+    """Charts by the name of their grid, which is that of their file."""
+    return {Path(path).stem: Chart.load(path) for path in paths}

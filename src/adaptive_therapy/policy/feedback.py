@@ -9,6 +9,9 @@ import numpy as np
 from adaptive_therapy.model.game import Real
 from adaptive_therapy.model.problem import Problem, State
 
+BRINK = 0.01
+"""How near to the ceiling, in y, a policy that is asked for a dose starts to give the drug."""
+
 
 class Zone(NamedTuple):
     """A set of states, stored as horizontal strips with the x at which each enters or leaves it.
@@ -41,4 +44,10 @@ class Policy:
     on: Zone = field(repr=False)
 
     def __call__(self, state: State) -> float:
-        return self.problem.d_max * float(self.on.covers(*state.logit))
+        """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour."""
+        from adaptive_therapy.model import flow
+
+        x, y = state.logit
+        ahead = max(min(y + BRINK, self.problem.y_f), self.problem.y_r)
+        brink = flow.mode_at(flow.Dynamics.of(self.problem), x, ahead, flow.OFF) != flow.OFF
+        return self.problem.d_max if brink or self.on.covers(x, y) else 0.0

@@ -12,7 +12,7 @@ from adaptive_therapy.files import PathLike
 from adaptive_therapy.model import game, regions
 from adaptive_therapy.model.game import Real
 from adaptive_therapy.model.problem import Problem, whole
-from adaptive_therapy.solvers.lattice import Lattice, locate
+from adaptive_therapy.solvers.lattice import Lattice, bends, locate
 from adaptive_therapy.solvers.mesh import PENALTY, Mesh
 
 Report = Callable[[str], None]
@@ -85,6 +85,10 @@ class LogitGrid(_Solved):
     def _best(self) -> np.ndarray:
         return self.values.min(axis=0).ravel()
 
+    @cached_property
+    def _bend(self) -> np.ndarray:
+        return bends(self.values.min(axis=0)).reshape(-1, 2).T
+
     def sample(self, x: Real, y: Real) -> np.ndarray:
         """The value between the nodes, from those corners of the cell that have one."""
         at, up, across = locate(self.lattice, x, y)
@@ -94,8 +98,9 @@ class LogitGrid(_Solved):
                 corner = self._best[at + rows + columns]
                 share = np.isfinite(corner) * (w_x * w_y + 1e-300)
                 total, weight = total + share * np.nan_to_num(corner, posinf=0), weight + share
+        correction = up * (1 - up) * self._bend[0, at] + across * (1 - across) * self._bend[1, at]
         with np.errstate(invalid="ignore"):
-            return np.where(weight > 0, total / weight, np.inf)
+            return np.where(weight > 0, total / weight - correction, np.inf)
 
 
 Grid = MeshGrid | LogitGrid

@@ -17,10 +17,9 @@ from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.jit import inline, kernel
+from adaptive_therapy.jit import inline, kernel, uint64
 from adaptive_therapy.model import flow, regions
 from adaptive_therapy.model.flow import Dynamics, Point
 from adaptive_therapy.model.problem import Problem

@@ -1,14 +1,10 @@
-"""The inner loops of the fast solver: updating runs of nodes along one row.
-
-Indices are unsigned, because numba's check for negative ones prevents vectorisation.
-"""
+"""The inner loops of the fast solver: updating runs of nodes along one row."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
-from adaptive_therapy.jit import inline, kernel
+from adaptive_therapy.jit import inline, kernel, uint64
 from adaptive_therapy.solvers.stencil import PIECES, Stencil
 
 ORDINARY = 10.0

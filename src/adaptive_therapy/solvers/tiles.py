@@ -9,9 +9,8 @@ only ever fall, so the limit is that of plain sweeping, whatever the order.
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
-from adaptive_therapy.jit import inline, kernel
+from adaptive_therapy.jit import inline, kernel, uint64
 from adaptive_therapy.solvers.stencil import PIECES, Stencil
 from adaptive_therapy.solvers.strokes import ORDINARY, Sheet, stroke
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.trajectories.loops import next_bottom
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.run import Run
 from adaptive_therapy.trajectories.simulate import HORIZON, MTD, run_schedule, schedule_of
@@ -14,12 +15,9 @@ from adaptive_therapy.trajectories.simulate import HORIZON, MTD, run_schedule, s
 def waiting_run(problem: Problem, start: State) -> Run:
     """The locally optimal run that lets the tumour go round once before treating."""
     search = Search(problem, start, HORIZON)
-    t, _, y = run_schedule(problem, start, schedule_of(np.empty(0)), HORIZON).path[:, :3].T
-    rising, falling = np.diff(y)[:-1] > 0, np.diff(y)[1:] <= 0
-    tops, bottoms = t[1:-1][rising & falling], t[1:-1][~rising & ~falling]
-    if not tops.size or not (bottoms > tops[0]).any():
+    if (bottom := next_bottom(search, np.empty(0), 1 / search.model.pace)) is None:
         raise InputError(f"an untreated tumour does not cycle from {start}")
-    guess = bottoms[bottoms > tops[0]][:1] - 0.25 / search.model.pace
+    guess = np.array([bottom - 0.25 / search.model.pace])
     return run_schedule(problem, start, schedule_of(search.refine(guess)), HORIZON)
 
 

@@ -9,7 +9,7 @@ from adaptive_therapy.errors import HorizonWarning, InputError
 from adaptive_therapy.model import flow
 from adaptive_therapy.model.flow import Dynamics, Point
 from adaptive_therapy.model.problem import Outcome, Problem, State, expect, finite
-from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.run import Run, Schedule
 
@@ -131,3 +131,9 @@ def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: fl
     path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]
     path[-1, 4] = path[max(len(path) - 2, 0), 4]
     return Run(problem, start, schedule, _OUTCOMES.get(end.mode, "neither"), path)
+
+
+def compile_kernels() -> None:
+    """Compile this module's kernels, or load them from the cache, by making one tiny run."""
+    nowhere = Zone.of(np.empty(0), [np.empty(0)])
+    run_policy(Problem(), State(0.25, 0.5, 0.25), Policy(Problem(), nowhere), horizon=0.01)

@@ -1,0 +1,51 @@
+# Gluzman, Scott and Vladimirsky's adaptive therapy, replicated: snakemake --cores 8
+
+from snakemake.utils import min_version
+
+min_version("9.10")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"  # reads config/config.yaml and config/claims.yaml
+include: "workflow/rules/grids.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/extensions.smk"
+include: "workflow/rules/study.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        pictures(*FIGURES),
+        TABLES,
+        rules.replication_report.output,
+
+
+rule tables:
+    input:
+        TABLES,
+
+
+rule extensions:
+    input:
+        pictures(*EXTENSIONS),
+        expand(f"{RESULTS}/tables/{{name}}.csv", name=EXTENSIONS),
+
+
+rule study:
+    input:
+        study_outputs,
+
+
+# One target for each figure and each extension: figure1 ... figure10, barriers, pareto, ...
+for name in (*FIGURES, *EXTENSIONS):
+
+    rule:
+        name:
+            name
+        input:
+            pictures(name),
+            own_table(name),

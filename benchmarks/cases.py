@@ -1,0 +1,83 @@
+"""One measurement each. `run.py` starts a fresh process for it: python cases.py NAME [ARGUMENT...]"""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import adaptive_therapy as at
+from adaptive_therapy.solvers.mesh import Mesh
+from adaptive_therapy.solvers.methods import Task
+
+BASE = at.Problem()
+BEST_KNOWN = {at.State(0.04, 0.9, 0.06): 2.249084, at.State(0.15, 0.5, 0.35): 3.152881}
+
+Result = dict[str, Any]
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def median_solve(task: Task, threads: int, repeats: int) -> Result:
+    """The kernels are loaded first, and each grid is dropped before the next is made."""
+    Task.of(task.problem, task.method, 64).run(threads)
+    runs = [timed(lambda: task.run(threads).updates) for _ in range(repeats)]
+    return {"seconds": np.median([s for s, _ in runs]), "nodes": task.nodes, "updates": runs[0][1]}
+
+
+def sweeps(count: int) -> Result:
+    """Plain sweeping at resolution 9000: `count` sweeps, or all that it needs if that is 0."""
+    from adaptive_therapy.solvers import plain
+
+    plain.solve(BASE, Mesh.of(BASE, 40), 1e-2)
+    mesh = Mesh.of(BASE, 9000)
+    if not count:
+        seconds, (_, count) = timed(lambda: plain.solve(BASE, mesh, 1e-5))
+    else:
+        values = mesh.initialise(np.empty(mesh.starts[-1]))
+        seconds, _ = timed(lambda: [plain.sweep(BASE, mesh, values, k) for k in range(count)])
+    return {"seconds": seconds, "sweeps": count, "nodes": mesh.nodes}
+
+
+def paper(resolution: int, threads: int, repeats: int) -> Result:
+    return median_solve(Task.of(BASE, "paper", resolution), threads, repeats)
+
+
+def fifteen() -> Result:
+    from adaptive_therapy.pipeline.project import Project
+
+    tasks = [task for task in Project().tasks.values() if task.method == "paper"]
+    runs = [median_solve(task, 1, 1) for task in tasks]
+    return {
+        "seconds": sum(run["seconds"] for run in runs),
+        "nodes": sum(run["nodes"] for run in runs),
+        "updates": np.mean([run["updates"] for run in runs]),
+    }
+
+
+def error_of(values: list[float]) -> float:
+    return float(np.abs(np.subtract(values, list(BEST_KNOWN.values()))).max())
+
+
+def logit(resolution: int) -> Result:
+    """The error is that of the grid itself, without refinement."""
+    solution = at.solve(BASE, resolution=resolution)
+    error = error_of([solution.value(start, refine=False) for start in BEST_KNOWN])
+    return median_solve(Task.of(BASE, "logit", resolution), 2, 3) | {"error": error}
+
+
+def peer(size: int) -> Result:
+    from peer import values
+
+    seconds, found = timed(lambda: values(BASE, list(BEST_KNOWN), size))
+    return {"seconds": seconds, "error": error_of(found)}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*map(int, sys.argv[2:]))))

@@ -1,0 +1,24 @@
+# conda env create --file environment.yml
+# Untested: a test checks only that this lists the dependencies of pyproject.toml.
+name: adaptive-therapy
+channels: [conda-forge, bioconda]
+dependencies:
+  - python>=3.11
+  - contourpy>=1.3
+  - ipykernel>=7.0
+  - jinja2>=3.1
+  - jupyter>=1.1
+  - matplotlib>=3.10
+  - numba>=0.61
+  - numpy>=2.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - pydantic>=2.10
+  - pyyaml>=6.0
+  - rich>=14.0
+  - scipy>=1.16
+  - snakemake>=9.10
+  - typer>=0.20
+  - pip
+  - pip:
+      - --editable .

@@ -1,0 +1,189 @@
+"""The command line. Only the options stand here, so that --help need not load NumPy."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from adaptive_therapy import __version__
+from adaptive_therapy.errors import ConvergenceError, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _number(meaning: str) -> Any:
+    """Numbers are taken as text, so that 10^-1.5 and 0,5 can be read."""
+    return typer.Option(metavar="NUMBER", help=meaning)
+
+
+BA = Annotated[str | None, _number("Benefit per unit of acidification (2.5).")]
+BV = Annotated[str | None, _number("Benefit per unit of vascularisation (2).")]
+C = Annotated[str | None, _number("Cost of producing VEGF (1).")]
+N = Annotated[str | None, _number("Size of a cell's interaction group (4).")]
+DMax = Annotated[str | None, _number("Maximum tolerated dose, MTD (3).")]
+Sigma = Annotated[str | None, _number("Cost of one unit of time (0.01).")]
+RB = Annotated[str | None, _number("Recovery barrier (10^-1.5).")]
+FB = Annotated[str | None, _number("Failure barrier (10^-1.5).")]
+Resolution = Annotated[str | None, _number("Of the grid (240 for logit, 9000 for paper).")]
+Tolerance = Annotated[str | None, _number("Of the iteration (1e-5).")]
+Method = Annotated[str | None, typer.Option(help="logit, the accurate default, or paper.")]
+Config = Annotated[Path | None, typer.Option(help="A YAML file of these settings. Flags win.")]
+Cores = Annotated[int | None, typer.Option("--cores", "--threads", min=1, help="All by default.")]
+Picture = Annotated[
+    Path | None, typer.Option("--plot", "--picture", help="Draw to this .png, .pdf or .svg.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"adaptive-therapy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+) -> None:
+    """The cheapest on/off drug policy for a tumour of three competing cell types.
+
+    Research software, not clinical advice.
+
+    \b
+    Examples:
+      adaptive-therapy plan --start 0.04,0.9,0.06
+      adaptive-therapy solve --d-max 0.3 --b-a 4
+      adaptive-therapy reproduce figure2 --directory replication
+
+    \b
+    Exit codes: 0 done (an incurable start is an answer), 1 the computation failed,
+    2 bad input, 130 interrupted.
+    """
+
+
+@app.command()
+def plan(
+    context: typer.Context,
+    table: Annotated[Path | None, typer.Argument(help="A CSV file of tumours.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="DEF,GLY,VOP", help="One tumour.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write to this .csv, .html or .json.")] = None,
+    picture: Picture = None,
+    b_a: BA = None,
+    b_v: BV = None,
+    c: C = None,
+    n: N = None,
+    d_max: DMax = None,
+    sigma: Sigma = None,
+    r_b: RB = None,
+    f_b: FB = None,
+    config: Config = None,
+    grid: Annotated[Path | None, typer.Option(help="Use this grid, and its parameters.")] = None,
+    method: Method = None,
+    resolution: Resolution = None,
+    tolerance: Tolerance = None,
+    encoding: Annotated[str | None, typer.Option(help="Of the table, such as cp1250.")] = None,
+    cores: Cores = None,
+    json: Json = False,
+) -> None:
+    """Find the cheapest treatment, beside constant MTD.
+
+    A table has the columns x_d, x_g, x_v (or DEF, GLY, VOP), and may have id and parameters.
+
+    \b
+    Examples:
+      adaptive-therapy plan --start 0.04,0.9,0.06 --plot plan.png
+      adaptive-therapy plan --config scenario.yaml --sigma 0.08 --json
+      adaptive-therapy plan tumours.csv --out plans.csv
+    """
+    from adaptive_therapy.cli import planning, scenarios
+
+    if table and (start or picture):
+        raise InputError("--start and --plot are for one tumour, and cannot go with a table")
+    scenarios.check_outputs([out, picture], inputs=[table, config, grid])
+    planner = planning.Planner.of(scenarios.gather(config, context.params), grid, cores)
+    if table:
+        planner.plan_table(table, encoding, out, json)
+    else:
+        planner.plan_start(out, picture, json)
+
+
+@app.command()
+def solve(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(help="The grid to write.")] = Path("grid.npz"),
+    picture: Picture = None,
+    b_a: BA = None,
+    b_v: BV = None,
+    c: C = None,
+    n: N = None,
+    d_max: DMax = None,
+    sigma: Sigma = None,
+    r_b: RB = None,
+    f_b: FB = None,
+    config: Config = None,
+    method: Method = None,
+    resolution: Resolution = None,
+    tolerance: Tolerance = None,
+    cores: Cores = None,
+    json: Json = False,
+) -> None:
+    """Write a grid, and a picture of its policy beside it.
+
+    \b
+    Examples:
+      adaptive-therapy solve --b-a 4 --d-max 0.3 --out weak.npz
+      adaptive-therapy solve --method paper --resolution 3000 --plot policy.pdf
+    """
+    from adaptive_therapy.cli import scenarios, solving
+
+    picture = picture or out.parent / f"{out.stem}.png"
+    scenarios.check_outputs([out, picture], inputs=[config])
+    solving.solve(scenarios.gather(config, context.params), out, picture, cores, json)
+
+
+@app.command()
+def reproduce(
+    targets: Annotated[
+        list[str] | None,
+        typer.Argument(help="all (the default), figure1 to figure10, tables, extensions, study."),
+    ] = None,
+    cores: Cores = None,
+    directory: Annotated[Path, typer.Option(help="Where results/ and figures/ go.")] = Path(),
+    config: Annotated[Path | None, typer.Option(help="Settings to change, or a study.")] = None,
+    resolution: Annotated[str | None, _number("Of the mesh. Any but 9000 makes a draft.")] = None,
+    profile: Annotated[str | None, typer.Option(help="slurm, or a Snakemake profile.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the jobs.")] = False,
+    json: Json = False,
+) -> None:
+    """Run the pipeline that reproduces the paper, or a study of your own.
+
+    \b
+    Examples:
+      adaptive-therapy reproduce --cores 8 --directory replication
+      adaptive-therapy reproduce figure2 figure3 --resolution 1000
+      adaptive-therapy reproduce study --config study.yaml --profile slurm
+    """
+    from adaptive_therapy.cli.reproducing import Launch
+
+    launch = Launch(targets or ["all"], cores, directory, config, resolution, profile, dry_run)
+    raise typer.Exit(launch.run(json))
+
+
+def main() -> None:
+    # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
+    try:
+        app(prog_name="adaptive-therapy")
+    except (InputError, ConvergenceError, MemoryError) as error:
+        print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

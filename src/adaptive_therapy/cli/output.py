@@ -1,0 +1,32 @@
+"""Results as JSON and HTML."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+STYLE = """
+body { font: 14px system-ui, sans-serif } table { border-collapse: collapse }
+th, td { padding: .25em .6em; text-align: left; white-space: pre; border-bottom: 1px solid #ddd }
+td:first-child { mso-number-format: "\\@" }
+"""
+
+
+def json_text(content: Any) -> str:
+    """Strict JSON, which has no infinity: the cost of a run without recovery is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(content), indent=2) + "\n"
+
+
+def html_text(rows: list[dict[str, Any]]) -> str:
+    table = pd.DataFrame(rows).to_html(index=False, border=0, float_format="{:.6g}".format)
+    head = f'<meta charset="utf-8">\n<title>Treatment plans</title>\n<style>{STYLE}</style>'
+    return f'<!doctype html>\n<html lang="en">\n{head}\n{table}\n</html>\n'

@@ -1,0 +1,33 @@
+"""Checks that every command makes before it starts work."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.files import check_writable
+from adaptive_therapy.inputs.documents import read_yaml
+from adaptive_therapy.inputs.schema import Scenario
+
+
+def gather(config: Path | None, flags: Mapping[str, Any]) -> Scenario:
+    """The settings of a scenario file, under those given as flags."""
+    scenario = Scenario.check(read_yaml(config), config) if config else Scenario()
+    for name in Scenario.model_fields:
+        if flags.get(name) is not None:
+            try:
+                value = getattr(Scenario.check({name: flags[name]}, ""), name)
+            except InputError as error:
+                cause = str(error).removeprefix(name)
+                raise InputError(f"--{name.replace('_', '-')}{cause}") from None
+            scenario = scenario.model_copy(update={name: value})
+    return scenario
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    taken = {path.resolve(): "an input" for path in inputs if path}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if path.resolve() in taken:
+            raise InputError(f"cannot write {path}: it is also {taken[path.resolve()]}")
+        taken[path.resolve()] = "another output"

@@ -1,0 +1,35 @@
+"""How much of the saving over MTD survives when the barriers are narrowed?"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from adaptive_therapy.model.landmarks import drug_bound
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.tables.cases import Case
+from adaptive_therapy.tables.rows import beside_mtd, paths_of
+from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.trajectories.simulate import MTD, simulate
+
+
+def tabulate(
+    cases: Sequence[Case], charts: Mapping[str, Chart], _: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each pair of barriers, the optimum beside MTD; and both trajectories."""
+    rows, runs = [], {}
+    for case in cases:
+        runs[case.name] = best = best_run(charts[case.grid].policy, case.origin)
+        runs[f"{case.name} mtd"] = mtd = simulate(case.problem, case.origin, MTD)
+        rows.append(
+            {
+                "panel": case.name,
+                "case": case.name,
+                **beside_mtd(best, mtd),
+                "saving": mtd.cost - best.cost,
+                "saving_share": 1 - best.cost / mtd.cost if mtd.cost else 0.0,
+                "drug_bound": drug_bound(case.problem, case.origin),
+                "grid": case.grid,
+            }
+        )
+    return pd.DataFrame(rows), paths_of(runs)

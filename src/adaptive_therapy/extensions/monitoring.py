@@ -1,0 +1,161 @@
+"""Is feedback still better when the state is measured seldom and badly, and the model is off?
+
+Each trial draws a true tumour, whose b_a, b_v, c and response to the drug differ from the
+model's. Every strategy meets the same tumours. As in the paper, a run ends by itself when the
+true state crosses a barrier. Drugs are counted as given, at the nominal d_max.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from adaptive_therapy.jit import helper, kernel
+from adaptive_therapy.model import flow, game
+from adaptive_therapy.model.flow import Dynamics, Point
+from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.policy.feedback import Policy, Zone
+from adaptive_therapy.tables.cases import Case
+from adaptive_therapy.tables.rows import paths_of
+from adaptive_therapy.trajectories import kernels
+from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.trajectories.simulate import NO_LOG, origin, timetable
+
+UNCERTAIN = ("b_a", "b_v", "c", "d_max")
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Trials:
+    """True tumours that share a start and a nominal model."""
+
+    problem: Problem
+    start: State
+    rates: np.ndarray
+    """[trial, UNCERTAIN]"""
+    horizon: float
+
+    @classmethod
+    def drawn(
+        cls, problem: Problem, start: State, error: float, count: int, horizon: float, seed: int
+    ) -> "Trials":
+        noise = np.random.default_rng(seed).standard_normal((count, len(UNCERTAIN)))
+        nominal = np.array([getattr(problem, name) for name in UNCERTAIN])
+        return cls(problem, start, nominal * np.exp(error * noise), horizon)
+
+    def fixed(self, times: np.ndarray) -> np.ndarray:
+        """The last point of each trial under a timetable."""
+        nominal = Dynamics.of(self.problem)._replace(guarded=False)
+        models = (nominal._replace(**dict(zip(UNCERTAIN, r, strict=True))) for r in self.rates)
+        at = origin(self.start)
+        return np.array(
+            [kernels.keep_to(m, at, times, self.horizon, NO_LOG, False)[0] for m in models]
+        )
+
+    def monitored(self, policy: Policy, interval: float, cells: int, seed: int) -> np.ndarray:
+        """The same when the policy reads a biopsy every `interval`, and its dose is then kept."""
+        rng = np.random.default_rng([seed, 1])
+        points = np.tile(np.array(origin(self.start), float), (len(self.rates), 1))
+        for now in np.arange(0, self.horizon, interval):
+            if not len(live := np.flatnonzero(points[:, 4] < flow.RECOVERED)):
+                break
+            shares = np.transpose(game.fractions(*game.expit(points[live, 1:3].T)))
+            # Half a cell of each type keeps a small biopsy from reporting one as extinct.
+            d, g, v = rng.multinomial(cells, shares).T + 0.5
+            seen = np.column_stack([np.log(v / d), np.log(g / (d + v))])
+            until = min(now + interval, self.horizon)
+            _dose_until(Dynamics.of(self.problem), self.rates, points, live, seen, policy.on, until)
+        return points
+
+    def summary(self, ends: np.ndarray) -> dict[str, Any]:
+        """The chance of recovery, and the mean totals of the trials that recover."""
+        cured = ends[:, 4] == flow.RECOVERED
+        chance = stats.binomtest(int(cured.sum()), len(cured)).proportion_ci(CONFIDENCE, "wilson")
+        time, drugs = pd.Series(ends[cured, 0]), (ends[:, 3] / self.rates[:, 3])[cured]
+        drugs = pd.Series(drugs * self.problem.d_max)
+        cost = drugs + self.problem.sigma * time
+        margin = cost.sem() * stats.t.ppf((1 + CONFIDENCE) / 2, max(len(cost) - 1, 1))
+        return {
+            "recovery_probability": cured.mean(),
+            "recovery_low": chance.low,
+            "recovery_high": chance.high,
+            "failure_probability": (ends[:, 4] == flow.FAILED).mean(),
+            "outcome": "recovery",
+            "total_time": time.mean(),
+            "total_drugs": drugs.mean(),
+            "overall_cost": cost.mean(),
+            "cost_low": cost.mean() - margin,
+            "cost_high": cost.mean() + margin,
+            "trials": len(cured),
+        }
+
+
+@helper
+def _treats(nominal: Dynamics, zone: Zone, seen: Point, until: float) -> bool:
+    """Treat inside the zone, or if the model says that the next biopsy would come too late."""
+    if kernels.covers(zone, seen):
+        return True
+    at = flow.switched(nominal, seen, flow.OFF)
+    while at.t < until and at.mode == flow.OFF:
+        at = flow.advance(nominal, at, until)
+    return at.mode != flow.OFF and at.mode != flow.RECOVERED
+
+
+@kernel
+def _dose_until(
+    nominal: Dynamics,
+    rates: np.ndarray,
+    points: np.ndarray,
+    live: np.ndarray,
+    seen: np.ndarray,
+    zone: Zone,
+    until: float,
+) -> None:
+    for k in range(len(live)):
+        r, p = rates[live[k]], points[live[k]]
+        model = Dynamics(r[0], r[1], r[2], nominal.n, r[3], *nominal[5:-1], False)
+        on = _treats(nominal, zone, Point(p[0], seen[k, 0], seen[k, 1], 0.0, flow.OFF), until)
+        at = flow.switched(model, Point(p[0], p[1], p[2], p[3], flow.OFF), int(on))
+        while at.t < until and at.mode < flow.RECOVERED:
+            at = flow.advance(model, at, until)
+        p[0], p[1], p[2], p[3], p[4] = at
+
+
+def tabulate(
+    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows = [
+        {"panel": case.name[0], "case": case.name, "label": case.label}
+        | row
+        | asdict(case.origin)
+        | asdict(case.problem)
+        for case in cases
+        for row in _compare(charts[case.grid].policy, case.origin, settings)
+    ]
+    return pd.DataFrame(rows), paths_of({})
+
+
+def _compare(policy: Policy, start: State, settings: Any) -> Iterator[dict[str, Any]]:
+    planned = best_run(policy, start)
+    # Without feedback a hold at the barrier cannot be kept, so only the bursts are.
+    times = timetable(replace(planned.schedule, intervals=planned.intervals("on")))
+    fixed = {
+        "MTD": np.zeros(1),
+        "fixed schedule": times[times < planned.total_time],
+        "fixed schedule, stopped on time": times + 1e-6 * (times == planned.total_time),
+    }
+    for error in settings.errors:
+        trials = Trials.drawn(
+            policy.problem, start, error, settings.trials, settings.horizon, settings.seed
+        )
+        for interval, cells in product(settings.intervals, settings.cells):
+            ends = trials.monitored(policy, interval, cells, settings.seed)
+            about = {"policy": "feedback", "error": error, "interval": interval, "cells": cells}
+            yield about | trials.summary(ends)
+        for name, table in fixed.items():
+            yield {"policy": name, "error": error} | trials.summary(trials.fixed(table))

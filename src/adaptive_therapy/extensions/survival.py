@@ -1,0 +1,116 @@
+"""How long can an incurable tumour be held back?
+
+This is the accurate solver with another objective: a reward of one per unit of time, until the
+failure barrier. Starts that can be held back for ever are known in closed form and left out.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import differential_evolution
+
+from adaptive_therapy.model import flow, game, regions
+from adaptive_therapy.model.flow import Dynamics, Point
+from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.policy import chart
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.policy.extract import policy_of
+from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.solvers import logit
+from adaptive_therapy.solvers.grids import LogitGrid
+from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE
+from adaptive_therapy.tables.cases import Case
+from adaptive_therapy.tables.rows import row_of
+from adaptive_therapy.trajectories import kernels, simulate
+
+LONGEVITY = logit.Objective(per_time=-1.0, per_drug=0.0, goal=flow.FAILED, fate=regions.FAILS)
+HORIZON = 1e5
+COARSENING = 2
+"""The map takes every second sample of a chart."""
+CONSTANT = {"mtd": np.zeros(1), "untreated": np.zeros(0)}
+
+
+def solve(problem: Problem, resolution: int = DEFAULT_RESOLUTION["logit"]) -> LogitGrid:
+    """Minus the longest time to failure, on the starts where failure is certain."""
+    return logit.solve(problem, resolution, TOLERANCE, 1, lambda _: None, LONGEVITY)
+
+
+def _unguarded(problem: Problem, x: float, y: float) -> tuple[Dynamics, Point]:
+    return Dynamics.of(problem)._replace(guarded=False), Point(0.0, x, y, 0.0, flow.OFF)
+
+
+def _trace(policy: Policy, x: float, y: float) -> tuple[Point, np.ndarray]:
+    return simulate.trace(*_unguarded(policy.problem, x, y), policy, HORIZON)
+
+
+def time_to_failure(problem: Problem, x: float, y: float, times: np.ndarray) -> float:
+    return kernels.keep_to(*_unguarded(problem, x, y), times, HORIZON, simulate.NO_LOG, False)[0].t
+
+
+def searched_time(problem: Problem, start: State, seed: int) -> float:
+    """The longest time that a direct search over schedules of two bursts finds."""
+    longest = 1.5 * max(time_to_failure(problem, *start.logit, t) for t in CONSTANT.values())
+
+    def loss(lengths: np.ndarray) -> float:
+        return -time_to_failure(problem, *start.logit, np.cumsum(np.maximum(lengths, 0)))
+
+    bounds = [(-0.3 * longest, longest)] * 3  # a negative length leaves an arc out
+    return -differential_evolution(loss, bounds, rng=seed, tol=1e-7, maxiter=60, polish=False).fun
+
+
+def tabulate(
+    cases: Sequence[Case], _: Mapping[str, Chart], settings: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Sampled starts with the shares of their case; and the map of every case."""
+    rows, maps = [], []
+    for case in cases:
+        grid = solve(case.problem)
+        maps.append(_map(grid).assign(case=case.name))
+        _cured, fails, held = regions.shares(case.problem)
+        about = {"panel": case.name[0], "case": case.name, "label": case.label}
+        areas = {"incurable_area": fails + held, "held_for_ever_area": held}
+        sampled = list(_samples(grid, maps[-1], settings.samples, settings.seed))
+        rows += [about | row | areas for row in sampled or [asdict(case.problem)]]
+    return pd.DataFrame(rows), pd.concat(maps)
+
+
+def _map(grid: LogitGrid) -> pd.DataFrame:
+    """Simulated times to failure, from each chart sample that is bound to fail.
+
+    The longest is that of the policy, or of a constant dose where the grid is too coarse to
+    match it. So every gain on the map is one that a real schedule attains.
+    """
+    problem, policy = grid.problem, policy_of(grid)
+    xs, ys = chart.logit_axes(problem)
+    fates = regions.best_policy(problem, xs[::COARSENING], ys[::COARSENING])
+    row, column = COARSENING * np.array(np.nonzero(fates == regions.FAILS))
+    x, y = xs[column], ys[row, 0]
+    q, p = chart.axes(problem)
+    table = pd.DataFrame({"q": q[column], "p": p[row]})
+    for name, times in CONSTANT.items():
+        table[f"{name}_time"] = [
+            time_to_failure(problem, *z, times) for z in zip(x, y, strict=True)
+        ]
+    traced = [_trace(policy, *z)[0].t for z in zip(x, y, strict=True)]
+    return table.assign(longest_time=np.max([traced, table.mtd_time, table.untreated_time], axis=0))
+
+
+def _samples(
+    grid: LogitGrid, doomed: pd.DataFrame, count: int, seed: int
+) -> Iterator[dict[str, Any]]:
+    problem, policy = grid.problem, policy_of(grid)
+    inner = doomed[(doomed.q > 0) & (doomed.p < 1 - problem.f_b)]
+    for sample in inner.sample(min(count, len(inner)), random_state=seed).itertuples():
+        start = State(*game.fractions(sample.q, sample.p))
+        _, times = _trace(policy, *start.logit)
+        run = simulate.run_schedule(problem, start, simulate.schedule_of(times, False), HORIZON)
+        yield {
+            **row_of(run),
+            "value": -float(grid.sample(*start.logit)),
+            "searched_time": searched_time(problem, start, seed),
+            "mtd_total_time": sample.mtd_time,
+            "untreated_total_time": sample.untreated_time,
+        }

@@ -1,0 +1,110 @@
+"""The pieces from which scenario files and the pipeline's config are validated."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.inputs import numerals
+from adaptive_therapy.inputs.text import plain_name
+from adaptive_therapy.model.problem import PARAMETERS, Problem, State
+
+FRACTIONS = ("x_d", "x_g", "x_v")
+ALIASES = {"def": "x_d", "gly": "x_g", "vop": "x_v"}
+
+
+def spelled_as(known: Iterable[str], given: Mapping[Any, Any], kind: str = "key") -> dict[str, Any]:
+    """`given` under the known spelling of each key, whatever its case and punctuation."""
+    spelling = {plain_name(name): name for name in known}
+    result = {}
+    for key, value in given.items():
+        name = spelling.get(plain_name(ALIASES.get(plain_name(key), key)))
+        if name is None:
+            raise InputError(unknown(kind, key, spelling.values()))
+        if name in result:
+            raise InputError(f"the {kind} '{name}' is given twice")
+        result[name] = value
+    return result
+
+
+def _state(value: Any) -> State:
+    if isinstance(value, State):
+        return value
+    if isinstance(value, str):
+        return numerals.state_from_text(value)
+    if isinstance(value, Mapping):
+        named = spelled_as(FRACTIONS, value)
+        value = [named[name] for name in FRACTIONS if name in named]
+    if not isinstance(value, list | tuple):
+        raise InputError("a start is a list of three fractions: [x_d, x_g, x_v]")
+    return numerals.state([numerals.number(share) for share in value])
+
+
+Number = Annotated[float, BeforeValidator(lambda value: numerals.number(value))]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, BeforeValidator(lambda value: numerals.number(value)), Field(ge=1)]
+Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
+Start = Annotated[State, PlainValidator(_state)]
+
+
+class Section(BaseModel):
+    """A mapping in a file. A key that is not one of its fields is an error, with a suggestion."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError("expected keys with values here")
+        return spelled_as(cls.model_fields, given or {})
+
+    @classmethod
+    def check(cls, given: Any, source: object) -> Self:
+        """Validate, or raise one message that names the place and the cause."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as errors:
+            first = errors.errors()[0]
+            place = ".".join(str(part) for part in first["loc"])
+            cause = first.get("ctx", {}).get("error") or first["msg"].lower()
+            raise InputError(": ".join(filter(None, (str(source), place, str(cause))))) from None
+
+
+class Parameters(Section):
+    """Any of the parameters of a Problem. Those left out are inherited."""
+
+    b_a: Number = Problem.b_a
+    b_v: Number = Problem.b_v
+    c: Number = Problem.c
+    n: Number = Problem.n
+    d_max: Number = Problem.d_max
+    sigma: Number = Problem.sigma
+    r_b: Number = Problem.r_b
+    f_b: Number = Problem.f_b
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in PARAMETERS if name in self.model_fields_set}
+
+    def over(self, base: Problem) -> Problem:
+        return replace(base, **self.given)
+
+
+class Scenario(Parameters):
+    """A scenario file, or the same things given as flags."""
+
+    start: Start | None = None
+    method: Word = "logit"
+    resolution: Count | None = None
+    tolerance: Positive = 1e-5

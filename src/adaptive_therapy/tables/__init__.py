@@ -1,0 +1,1 @@
+"""The tables of the replication, and the verdicts drawn from them."""

@@ -1,0 +1,43 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def results(root):
+    """The full run, at resolution 9000, brought up to date."""
+    command = [sys.executable, "-m", "snakemake", "all", "extensions", "--cores", "8"]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-4000:]
+    return root / "results"
+
+
+@pytest.fixture(scope="session")
+def table(results):
+    from adaptive_therapy.tables.rows import read_csv
+
+    return lambda name: read_csv(results / "tables" / f"{name}.csv")
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run the command in an empty folder. It must end with `code`, and never with a traceback."""
+
+    def run(*arguments, code=0):
+        command = [sys.executable, "-m", "adaptive_therapy", *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == code, done.stderr[-4000:]
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run

@@ -1,0 +1,85 @@
+import re
+
+import pytest
+from reference import BASE, S1, S2
+
+from adaptive_therapy import InputError, Problem
+from adaptive_therapy.inputs import tumours
+from adaptive_therapy.inputs.tumours import read_tumours
+
+CLEAN = "id,x_d,x_g,x_v,d_max\n007,0.04,0.9,0.06,\nrené,0.15,0.5,0.35,1.5\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+SAVED = {
+    "clean": CLEAN.encode(),
+    "bom and crlf": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "windows code page": EUROPEAN.encode("cp1252"),
+    "excel's sep line": f"sep=;\n{EUROPEAN}".encode(),
+    "title and blank rows": f"Biopsies, June\n,,,,\n{CLEAN}\n,,,,\n".encode(),
+    "case and order": "VOP,D max,gly,Def,ID\n.06,,.9,.04,007\n.35,1.5,.5,.15,rené".encode(),
+    "percent signs": "id;DEF;GLY;VOP;d_max\n007;4 %;90 %;6 %\nrené;15%;50%;35%;1,5".encode(),
+    "percent header": "id,DEF (%),GLY (%),VOP (%),d_max\n'007,4,90,6\nrené,15,50,35,1.5".encode(),
+    "quoted commas": re.sub(r"(\d)\.(\d+)", r'"\1,\2"', CLEAN.replace("1.5", "1.500")).encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "tumours.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_tumours(path, BASE, **options)
+
+    return read
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
+    rows = [(tumour.id, tumour.start, tumour.problem) for tumour in read(content)]
+    assert rows == [("007", S1, BASE), ("rené", S2, Problem(d_max=1.5))]
+
+
+def test_a_guessed_code_page_is_mentioned_and_can_be_named(read):
+    content = "id,x_d,x_g,x_v\nŁódź,0.333,0.333,0.333".encode("cp1250")
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        read(content)
+    assert read(content, encoding="cp1250")[0].id == "Łódź"
+
+
+def test_rows_without_an_id_are_numbered_and_other_columns_are_mentioned(read):
+    with pytest.warns(UserWarning, match="ignored the columns notes"):
+        assert [t.id for t in read("x_d,x_g,x_v,notes\n0,1,0,a\n1,0,0,b")] == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (CLEAN + "p3,0.2,NaN,0.3", r"row 4 \(id p3\), column x_g: 'NaN' is not a finite"),
+        (CLEAN + "p3,0.2,,0.3", r"row 4 \(id p3\), column x_g: it is empty"),
+        (CLEAN + "p3,0.2,0.2,0.2", r"row 4 \(id p3\), column x_d, x_g, x_v: .* sum to 0.6"),
+        (CLEAN + "p3,0.2,0.5,0.3,-1", r"row 4 \(id p3\), column d_max: .*greater than 0"),
+        (CLEAN + 'p3,0.2,0.5,0.3,"1,250"', r"row 4 \(id p3\), column d_max: .*ambiguous"),
+        (EUROPEAN + "p3;0,2;0,5;0,3;1.250", "ambiguous: write 1250 or 1.2500"),
+        (CLEAN + "p3,0,2,0,5,0,3", "more cells than the header"),
+        (CLEAN + '"p3,0.2,0.5,0.3', "misplaced quote"),
+        (CLEAN.replace("d_max", "sigam"), "did you mean 'sigma'"),
+        (CLEAN.replace("d_max", "GLY"), "both x_g"),
+        ("x_d,x_g\n0.5,0.5", "x_v is missing"),
+        ("x_d,x_g,x_v\n", "no rows"),
+        ("", "no header"),
+        (b"PK\x03\x04", "workbook"),
+    ],
+)
+def test_a_fault_is_named_with_its_row_and_column(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+@pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_BYTES"])
+def test_the_limits_are_stated_when_passed(read, monkeypatch, limit):
+    monkeypatch.setattr(tumours, limit, 1)
+    with pytest.raises(InputError, match="limit of"):
+        read(CLEAN)

@@ -1,0 +1,57 @@
+import pytest
+from reference import BASE
+
+from adaptive_therapy import InputError
+from adaptive_therapy.pipeline.project import Project
+
+STARTS = {"starts": {"s": [0.2, 0.5, 0.3]}}
+
+
+def meshes(project):
+    return {name for name, task in project.tasks.items() if task.method == "paper"}
+
+
+def test_the_figures_share_fifteen_solves_at_the_papers_resolution():
+    project = Project()
+    assert (project.base, project.draft, len(meshes(project))) == (BASE, "", 15)
+    assert {project.tasks[name].resolution for name in meshes(project)} == {9000}
+
+
+def test_a_new_parameter_makes_only_its_own_grid():
+    changed = Project({"figures": {"figure4": {"a": {"D_max": "0.8"}}}})
+    assert len(meshes(changed) - meshes(Project())) == 1
+
+
+@pytest.mark.parametrize("change", [{"resolution": "300"}, {"tolerance": "1e-3"}])
+def test_a_draft_has_folders_of_its_own(change):
+    project = Project(change)
+    assert project.results.startswith("results/draft-")
+    assert project.pictures.startswith(project.results)
+
+
+def test_a_study_crosses_its_scenarios_with_its_sweep(root):
+    project = Project(root / "examples/study.yaml")
+    problems = [project.tasks[point.grid].problem for point in project.study.values()]
+    expected = [(b_a, d_max, 0.02) for b_a in (2.5, 4) for d_max in (0.3, 1, 3)]
+    assert [(p.b_a, p.d_max, p.sigma) for p in problems] == expected
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"resolutoin": 300}, "did you mean 'resolution'"),
+        ({"base": {"sigma": -1}}, "base: sigma must be greater than 0"),
+        ({"figures": {"figure2": {"d": {"start": "S9"}}}}, "figure2.d: unknown start 'S9'"),
+        ({"figures": {"figure2": {"d": {"policy": "schedule"}}}}, "drug_on"),
+        ({"extensions": {"monitoring": {"trails": 5}}}, "monitoring: .*did you mean 'trials'"),
+        ({"extensions": {"barriers": {"values": [0.7]}}}, "barriers overlap"),
+        ({"study": STARTS | {"name": "../up"}}, "study.name"),
+        ({"study": STARTS | {"sweep": {"d_mx": [1]}}}, "did you mean 'd_max'"),
+        ({"study": STARTS | {"sweep": {"sigma": [1, 0]}}}, "sigma=0: sigma must be greater"),
+        ({"study": STARTS | {"sweep": {k: [1] * 30 for k in ("b_a", "b_v", "c")}}}, "limit"),
+        ({"study": STARTS | {"sweep": {"c": [1]}, "scenarios": {"x": {"c": 2}}}}, "also set"),
+    ],
+)
+def test_a_fault_in_the_config_is_named_before_any_work(change, cause):
+    with pytest.raises(InputError, match=cause):
+        Project(change)

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from oracle import integrate
+from reference import BASE, DRUG_BOUND, OPTIMA, S1, S2
+
+
+@pytest.mark.parametrize("name", ["barriers", "pareto", "survival", "monitoring"])
+def test_an_extension_has_the_columns_of_the_other_tables(table, name):
+    assert {"panel", "outcome", "total_time", "total_drugs", "overall_cost"} <= set(table(name))
+
+
+def test_the_saving_over_mtd_survives_narrow_barriers_in_size_but_not_in_share(table):
+    rows = table("barriers")
+    assert rows.overall_cost.iloc[[0, -1]].tolist() == pytest.approx([2.249084, 8.121469], abs=1e-6)
+    assert rows.saving.between(3.2, 3.45).all()
+    assert rows.saving_share.iloc[[0, -1]].tolist() == pytest.approx([0.588, 0.297], abs=0.001)
+
+
+@pytest.mark.parametrize(("name", "start", "optima"), [("S1", S1, "abc"), ("S2", S2, "def")])
+def test_the_front_runs_from_mtd_towards_the_bound_through_the_optima(table, name, start, optima):
+    front = table("pareto").query("start == @name")
+    assert (np.diff(front.total_time) > 0).all() and (np.diff(front.total_drugs) < 0).all()
+    assert front.total_time.iloc[0] == pytest.approx(front.mtd_total_time.iloc[0])
+    assert 0 < front.total_drugs.iloc[-1] - DRUG_BOUND[start] < 1e-3
+    assert 20 < (~front.supported).sum() < len(front) - 20
+    for optimum in (OPTIMA[f"5{panel}"] for panel in optima):
+        costs = front.total_drugs + optimum.problem.sigma * front.total_time
+        assert costs.min() == pytest.approx(optimum.cost, abs=1e-6)
+
+
+def test_points_of_the_front_are_real_schedules(table):
+    for row in table("pareto").query("start == 'S1'").iloc[::6].itertuples():
+        edges = [0, *map(float, row.switch_times.split()), row.total_time + 1]
+        first_on = row.drug_on.startswith("0.000000")
+        kinds = ["on" if (k % 2 == 0) == first_on else "off" for k in range(len(edges) - 1)]
+        outcome, *totals = integrate(BASE, S1, list(zip(edges, edges[1:], kinds, strict=False)))
+        assert outcome == "recovery"
+        assert totals == pytest.approx([row.total_time, row.total_drugs], abs=1e-4)
+
+
+def test_survival_times_agree_with_direct_search(table):
+    rows = table("survival")
+    assert (rows.outcome == "failure").all()
+    np.testing.assert_allclose(rows.total_time, rows.searched_time, rtol=1e-3)
+    np.testing.assert_allclose(rows.value, rows.searched_time, rtol=5e-3)
+    assert (rows.total_time > rows.untreated_total_time).all()
+
+
+def test_mtd_already_maximises_survival_for_the_papers_parameters(results, table):
+    from adaptive_therapy.tables.rows import read_csv
+
+    times = read_csv(results / "trajectories/survival.csv")
+    gain = (times.longest_time - times.mtd_time).groupby(times.case).max()
+    held = table("survival").groupby("case").held_for_ever_area.first()
+    assert gain[["a", "b", "c"]].max() < 1e-6 and held[["a", "b", "c"]].max() == 0
+    assert gain["d"] > 0.5 and held["d"] == pytest.approx(0.565, abs=0.001)
+
+
+def test_monitoring_in_the_limit_of_good_data_recovers_the_plan(table):
+    rows = table("monitoring").query("error == 0").set_index(["case", "policy"]).sort_index()
+    for case, name in (("a", "2d"), ("b", "6c")):
+        fixed = rows.loc[case, "fixed schedule"].iloc[0]
+        best = rows.loc[case, "feedback"].query("interval == 0.1 and cells == 10000").iloc[0]
+        assert fixed.overall_cost == pytest.approx(OPTIMA[name].cost, abs=1e-6)
+        assert best.recovery_probability > 0.99
+        assert OPTIMA[name].cost < best.overall_cost < 1.01 * OPTIMA[name].cost
+
+
+def test_confidence_intervals_hold_their_estimates(table):
+    rows = table("monitoring")
+    assert rows.recovery_probability.between(rows.recovery_low, rows.recovery_high).all()
+    assert (rows.recovery_high - rows.recovery_low).max() < 0.05

@@ -1,0 +1,27 @@
+import pytest
+
+from adaptive_therapy.tables.rows import read_csv, write_csv
+
+AT_RISK = [
+    "007",
+    "=1+1",
+    "+1",
+    "-2",
+    "@x",
+    "1e5",
+    "3-4",
+    "1.10",
+    "MARCH1",
+    "TRUE",
+    "1" * 17,
+    "'007",
+]
+SAFE = ["12", "0", "p-01", "12b", "NA", "rené", "o'hara", "'quoted"]
+
+
+@pytest.mark.parametrize("label", AT_RISK + SAFE)
+def test_an_id_is_guarded_only_if_a_spreadsheet_would_change_it(label, tmp_path):
+    write_csv(path := tmp_path / "plans.csv", [{"id": label, "cost": -1.5}])
+    guard = "'" if label in AT_RISK else ""
+    assert path.read_text("utf-8-sig").splitlines()[1] == f"{guard}{label},-1.5"
+    assert read_csv(path).id[0] == label

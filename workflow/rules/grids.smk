@@ -1,0 +1,69 @@
+import math
+
+
+def task(wildcards):
+    if wildcards.grid not in PROJECT.tasks:
+        refuse(f"no problem in the configuration has the grid {wildcards.grid}")
+    return PROJECT.tasks[wildcards.grid]
+
+
+def solve_memory(wildcards, attempt):
+    return math.ceil(attempt * 1.2 * task(wildcards).memory / 1e6)
+
+
+def solve_minutes(wildcards, attempt):
+    """Ten times what the slowest problem that we know takes, and time to compile."""
+    seconds_per_node = 2e-6 if task(wildcards).method == "paper" else 1e-3
+    return math.ceil(attempt * (3 + task(wildcards).nodes * seconds_per_node / 60))
+
+
+rule compile:
+    output:
+        f"{RESULTS}/kernels/{{kind,paper|logit|runs}}",
+    log:
+        f"{RESULTS}/logs/compile/{{kind}}.log",
+    benchmark:
+        f"{RESULTS}/timings/compile/{{kind}}.tsv"
+    priority: 3
+    resources:
+        mem_mb=600,
+    script:
+        "../scripts/compile.py"
+
+
+rule solve:
+    input:
+        SOURCE["solvers"],
+        lambda wildcards: kernels(task(wildcards).method),
+    output:
+        grid_file("{grid}"),
+    log:
+        f"{RESULTS}/logs/solve/{{grid}}.log",
+    benchmark:
+        f"{RESULTS}/timings/solve/{{grid}}.tsv"
+    priority: 2
+    resources:
+        mem_mb=solve_memory,
+        runtime=solve_minutes,
+    params:
+        **watched(task),
+    script:
+        "../scripts/solve.py"
+
+
+rule policy:
+    input:
+        SOURCE["policy"],
+        grid=grid_file("{grid}"),
+    output:
+        policy_file("{grid}"),
+    log:
+        f"{RESULTS}/logs/policy/{{grid}}.log",
+    benchmark:
+        f"{RESULTS}/timings/policy/{{grid}}.tsv"
+    priority: 1
+    resources:
+        mem_mb=solve_memory,
+        runtime=solve_minutes,
+    script:
+        "../scripts/policy.py"

@@ -1,0 +1,66 @@
+STUDY = f"{RESULTS}/studies/{SETTINGS.study.name if SETTINGS.study else 'study'}"
+
+
+def study_outputs(_):
+    if not SETTINGS.study:
+        refuse("the configuration has no study. Try --configfile examples/study.yaml")
+    pictures = [f"{STUDY}/points/{point}.png" for point in PROJECT.study]
+    return [f"{STUDY}/summary.csv", f"{STUDY}/summary.png", *pictures]
+
+
+def point_of(wildcards):
+    return PROJECT.study[wildcards.point], SETTINGS.study.starts
+
+
+rule study_point:
+    input:
+        SOURCE["tables"],
+        SOURCE["plots"],
+        kernels("runs"),
+        policy=lambda wildcards: policy_file(PROJECT.study[wildcards.point].grid),
+    output:
+        table=f"{STUDY}/points/{{point}}.csv",
+        picture=f"{STUDY}/points/{{point}}.png",
+    log:
+        f"{STUDY}/logs/{{point}}.log",
+    resources:
+        mem_mb=800,
+        runtime=lambda _: 5 + len(SETTINGS.study.starts) // 10,
+    params:
+        **watched(point_of),
+    script:
+        "../scripts/study_point.py"
+
+
+rule study_summary:
+    input:
+        [f"{STUDY}/points/{point}.csv" for point in PROJECT.study],
+    output:
+        report(f"{STUDY}/summary.csv", caption=caption("study"), category="Study"),
+    log:
+        f"{STUDY}/logs/summary.log",
+    resources:
+        mem_mb=800,
+    script:
+        "../scripts/study_summary.py"
+
+
+rule draw_study:
+    input:
+        SOURCE["plots"],
+        rules.study_summary.output,
+        notebook=str(home.HOME / "notebooks/study.ipynb"),
+    output:
+        report(f"{STUDY}/summary.png", caption=caption("study"), category="Study"),
+        f"{STUDY}/summary.pdf",
+        notebook=f"{STUDY}/summary.ipynb",
+    log:
+        f"{STUDY}/logs/draw.log",
+    resources:
+        mem_mb=800,
+    params:
+        given=lambda _: notebook_parameters(
+            "study", figures=STUDY, folder=STUDY, swept=list(SETTINGS.study.sweep)
+        ),
+    script:
+        "../scripts/notebook.py"

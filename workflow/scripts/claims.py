@@ -1,0 +1,14 @@
+"""Judge every claim of the paper."""
+
+from pathlib import Path
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.tables import claims
+from adaptive_therapy.tables.evidence import Evidence
+from adaptive_therapy.tables.rows import read_csv, write_csv
+
+log_to(snakemake.log)
+tables = {Path(path).stem: read_csv(path) for path in snakemake.input.tables}
+evidence = Evidence(tables, Chart.load(snakemake.input.policy).policy)
+write_csv(snakemake.output[0], claims.judge(snakemake.params.given, evidence))

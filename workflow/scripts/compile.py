@@ -1,0 +1,14 @@
+"""Fill numba's cache by running the smallest possible job."""
+
+import adaptive_therapy as at
+from adaptive_therapy.files import write_text
+from adaptive_therapy.pipeline.jobs import log_to
+
+log_to(snakemake.log)
+if snakemake.wildcards.kind == "runs":
+    from adaptive_therapy.trajectories.simulate import compile_kernels
+
+    compile_kernels()
+else:
+    at.solve(at.Problem(), snakemake.wildcards.kind, resolution=32, threads=1)
+write_text(snakemake.output[0], "")

@@ -1,0 +1,11 @@
+"""Solve at several resolutions with both methods."""
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.policy.chart import load_charts
+from adaptive_therapy.tables import convergence
+from adaptive_therapy.tables.rows import write_csv
+
+log_to(snakemake.log)
+cases, resolutions = snakemake.params.given
+table = convergence.tabulate(cases, load_charts(snakemake.input.policies), resolutions)
+write_csv(snakemake.output[0], table)

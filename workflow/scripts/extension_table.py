@@ -1,0 +1,14 @@
+"""Compute one extension."""
+
+from importlib import import_module
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.policy.chart import load_charts
+from adaptive_therapy.tables.rows import write_csv
+
+log_to(snakemake.log)
+extension = import_module(f"adaptive_therapy.extensions.{snakemake.wildcards.extension}")
+cases, settings = snakemake.params.given
+results = extension.tabulate(cases, load_charts(snakemake.input.policies), settings)
+for path, table in zip(snakemake.output, results, strict=True):
+    write_csv(path, table)

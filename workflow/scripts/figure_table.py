@@ -1,0 +1,12 @@
+"""Run the cases of one figure."""
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.policy.chart import load_charts
+from adaptive_therapy.tables import figures
+from adaptive_therapy.tables.rows import write_csv
+
+log_to(snakemake.log)
+cases, printed = snakemake.params.given
+table, paths = figures.tabulate(cases, load_charts(snakemake.input.policies), printed)
+write_csv(snakemake.output.table, table)
+write_csv(snakemake.output.paths, paths)

@@ -1,0 +1,11 @@
+"""Plan every optimal case of the paper with the accurate method."""
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.tables import optima
+from adaptive_therapy.tables.rows import write_csv
+
+log_to(snakemake.log)
+figures, problems = snakemake.params.given
+meshes = dict(zip(problems, snakemake.input.meshes, strict=True))
+lattices = dict(zip(problems, snakemake.input.lattices, strict=True))
+write_csv(snakemake.output[0], optima.tabulate(figures, meshes, lattices))

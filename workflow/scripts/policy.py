@@ -1,0 +1,8 @@
+"""Reduce a grid to its policy and a picture-sized sample of its values."""
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.solvers import grids
+
+log_to(snakemake.log)
+Chart.of(grids.load(snakemake.input.grid)).save(snakemake.output[0])

@@ -1,0 +1,14 @@
+"""Plan and draw one point of a study."""
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.plots import page, summaries
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.tables import study
+from adaptive_therapy.tables.rows import write_csv
+
+log_to(snakemake.log)
+point, starts = snakemake.params.given
+chart = Chart.load(snakemake.input.policy)
+rows, runs = study.tabulate(chart, starts, {"point": snakemake.wildcards.point, **vars(point)})
+write_csv(snakemake.output.table, rows)
+page.save(summaries.policy(chart, [run.to_frame() for run in runs[:20]]), snakemake.output.picture)

@@ -1,0 +1,9 @@
+"""Join the points of a study into one table."""
+
+import pandas as pd
+
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.tables.rows import read_csv, write_csv
+
+log_to(snakemake.log)
+write_csv(snakemake.output[0], pd.concat(map(read_csv, snakemake.input)))
