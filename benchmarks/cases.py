@@ -1,4 +1,4 @@
-"""One measurement each. `run.py` starts a fresh process for it: python cases.py NAME [ARGUMENT...]"""
+"""One measurement each, made in a fresh process: python cases.py NAME [ARGUMENT...]"""
 
 import json
 import sys
@@ -24,11 +24,11 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
-def median_solve(task: Task, threads: int, repeats: int) -> Result:
+def best_solve(task: Task, threads: int, repeats: int) -> Result:
     """The kernels are loaded first, and each grid is dropped before the next is made."""
     Task.of(task.problem, task.method, 64).run(threads)
     runs = [timed(lambda: task.run(threads).updates) for _ in range(repeats)]
-    return {"seconds": np.median([s for s, _ in runs]), "nodes": task.nodes, "updates": runs[0][1]}
+    return {"seconds": min(runs)[0], "nodes": task.nodes, "updates": runs[0][1]}
 
 
 def sweeps(count: int) -> Result:
@@ -46,14 +46,14 @@ def sweeps(count: int) -> Result:
 
 
 def paper(resolution: int, threads: int, repeats: int) -> Result:
-    return median_solve(Task.of(BASE, "paper", resolution), threads, repeats)
+    return best_solve(Task.of(BASE, "paper", resolution), threads, repeats)
 
 
 def fifteen() -> Result:
     from adaptive_therapy.pipeline.project import Project
 
     tasks = [task for task in Project().tasks.values() if task.method == "paper"]
-    runs = [median_solve(task, 1, 1) for task in tasks]
+    runs = [best_solve(task, 1, 1) for task in tasks]
     return {
         "seconds": sum(run["seconds"] for run in runs),
         "nodes": sum(run["nodes"] for run in runs),
@@ -69,7 +69,7 @@ def logit(resolution: int) -> Result:
     """The error is that of the grid itself, without refinement."""
     solution = at.solve(BASE, resolution=resolution)
     error = error_of([solution.value(start, refine=False) for start in BEST_KNOWN])
-    return median_solve(Task.of(BASE, "logit", resolution), 2, 3) | {"error": error}
+    return best_solve(Task.of(BASE, "logit", resolution), 2, 3) | {"error": error}
 
 
 def peer(size: int) -> Result:

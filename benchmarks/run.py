@@ -6,7 +6,6 @@ Let nothing else run meanwhile. It takes about ten minutes and 4 GB.
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -71,11 +70,29 @@ def show(what: str, result: Result, ratio: str = "", target: str = "") -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def solvers(baseline: float) -> None:
-    for threads, target in ((1, 250), (2, 400)):
-        result = case("paper", 9000, threads, 7)
-        speed = f"{baseline / result['seconds']:.0f} times"
-        show(f"paper, base problem, {threads} thread(s)", result, speed, f"{target} times")
+def plain_sweeps(count: int) -> Result:
+    """The baseline, scaled up from `count` sweeps, or run to the end if that is 0."""
+    plain = case("sweeps", count)
+    total = BASELINE_SWEEPS if count else plain["sweeps"]
+    return plain | {"seconds": plain["seconds"] * total / plain["sweeps"], "updates": 2 * total}
+
+
+def base_problem(full: bool) -> float:
+    """Take turns and keep the best of each, so that a busy host favours no side."""
+    turns = [
+        (plain_sweeps(0 if full else 4), case("paper", 9000, 1, 3), case("paper", 9000, 2, 3))
+        for _ in range(1 if full else 5)
+    ]
+    plain, *fast = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
+    scaled = "" if full else ", scaled from 4"
+    show(f"baseline: {plain['updates'] // 2} plain sweeps{scaled}", plain)
+    for result, threads, target in zip(fast, ("1 thread", "2 threads"), (250, 400), strict=True):
+        speed = f"{plain['seconds'] / result['seconds']:.0f} times"
+        show(f"paper, base problem, {threads}", result, speed, f"{target} times")
+    return plain["seconds"]
+
+
+def larger_jobs(baseline: float) -> None:
     result = case("fifteen")
     show("paper, all 15 problems, 1 thread", result, f"{result['seconds'] / baseline:.3f}", "0.12")
     for resolution in (4500, 18000, 28000):
@@ -116,12 +133,8 @@ def main() -> None:
 
     print("| What | Seconds | Ratio | Target | ns per node | Updates per node | Peak MB |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
-    plain = case("sweeps", 0 if full else 24)
-    count = plain["sweeps"] if full else BASELINE_SWEEPS
-    baseline = plain["seconds"] * count / plain["sweeps"]
-    what = f"baseline: {count} plain sweeps" + ("" if full else f", scaled from {plain['sweeps']}")
-    show(what, plain | {"seconds": baseline, "updates": 2 * count})
-    solvers(baseline)
+    baseline = base_problem(full)
+    larger_jobs(baseline)
     accurate()
     with tempfile.TemporaryDirectory() as folder:
         commands(baseline, Path(folder))

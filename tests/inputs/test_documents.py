@@ -38,6 +38,8 @@ def test_numbers_and_starts_are_read_as_people_write_them(read, start, encoding)
         ("d_max: 1\nDMAX: 2", "given twice"),
         ("start: [0,04, 0,9, 0,06]", "three fractions"),
         ("sigma: [1", "line 1: not valid YAML"),
+        ("# nothing", "it is empty"),
+        ("start:\n\t- 1\n  - 0", "both tabs and spaces"),
         ("- 1", "key: value"),
         ("a: " + "[" * 5000, "limit of 20 levels"),
         ("a: &a [*a]", "expands past"),

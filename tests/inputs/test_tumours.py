@@ -70,6 +70,7 @@ def test_rows_without_an_id_are_numbered_and_other_columns_are_mentioned(read):
         ("x_d,x_g\n0.5,0.5", "x_v is missing"),
         ("x_d,x_g,x_v\n", "no rows"),
         ("", "no header"),
+        (CLEAN.replace("007", "éé").encode() + b"\xff", "line 4 has a byte"),
         (b"PK\x03\x04", "workbook"),
     ],
 )

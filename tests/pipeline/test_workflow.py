@@ -19,7 +19,7 @@ class Clone:
     def __init__(self, root, folder):
         self.folder, self.draft = folder, folder / "results/draft-200"
         shutil.copy(root / "Snakefile", folder)
-        for name in ("config", "figures", "notebooks", "src", "workflow"):
+        for name in ("config", "figures", "notebooks", "profiles", "src", "workflow"):
             shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("*.pdf"))
 
     def start(self, *arguments, **options):

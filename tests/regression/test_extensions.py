@@ -56,14 +56,21 @@ def test_mtd_already_maximises_survival_for_the_papers_parameters(results, table
     assert gain["d"] > 0.5 and held["d"] == pytest.approx(0.565, abs=0.001)
 
 
-def test_monitoring_in_the_limit_of_good_data_recovers_the_plan(table):
-    rows = table("monitoring").query("error == 0").set_index(["case", "policy"]).sort_index()
-    for case, name in (("a", "2d"), ("b", "6c")):
-        fixed = rows.loc[case, "fixed schedule"].iloc[0]
-        best = rows.loc[case, "feedback"].query("interval == 0.1 and cells == 10000").iloc[0]
-        assert fixed.overall_cost == pytest.approx(OPTIMA[name].cost, abs=1e-6)
-        assert best.recovery_probability > 0.99
-        assert OPTIMA[name].cost < best.overall_cost < 1.01 * OPTIMA[name].cost
+@pytest.mark.parametrize(("case", "name"), [("a", "2d"), ("b", "6c")])
+def test_monitoring_in_the_limit_of_good_data_recovers_the_plan(table, case, name):
+    rows = table("monitoring").query("error == 0")
+    fixed = rows.query("case == @case and policy == 'fixed schedule'").iloc[0]
+    best = rows.query("case == @case and interval == 0.1 and cells == 10000").iloc[0]
+    assert fixed.overall_cost == pytest.approx(OPTIMA[name].cost, abs=1e-6)
+    assert best.recovery_probability > 0.99
+    assert OPTIMA[name].cost < best.overall_cost < 1.01 * OPTIMA[name].cost
+
+
+def test_feedback_is_not_uniformly_more_robust_than_a_fixed_schedule(table):
+    rows = table("monitoring").query("case == 'b' and error == 0.02")
+    fixed = rows.query("policy == 'fixed schedule'").iloc[0]
+    small, large = (rows[(rows.interval == 0.1) & (rows.cells == m)].iloc[0] for m in (100, 10000))
+    assert small.recovery_high < fixed.recovery_low < fixed.recovery_high < large.recovery_low
 
 
 def test_confidence_intervals_hold_their_estimates(table):

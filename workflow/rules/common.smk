@@ -75,7 +75,7 @@ def policy_files(cases):
 
 def kernels(*kinds):
     """Wait for the kernels to be compiled, once, rather than compile them in every job."""
-    return [ancient(f"{RESULTS}/kernels/{kind}") for kind in kinds]
+    return [f"{RESULTS}/kernels/{kind}" for kind in kinds]
 
 
 def caption(name):

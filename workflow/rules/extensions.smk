@@ -19,8 +19,6 @@ rule extension_table:
         paths=f"{RESULTS}/trajectories/{{extension}}.csv",
     log:
         f"{RESULTS}/logs/extension_table/{{extension}}.log",
-    benchmark:
-        f"{RESULTS}/timings/extension_table/{{extension}}.tsv"
     resources:
         mem_mb=1000,
         runtime=60,

@@ -28,8 +28,6 @@ rule draw:
         notebook=f"{RESULTS}/notebooks/{{name}}.ipynb",
     log:
         f"{RESULTS}/logs/draw/{{name}}.log",
-    benchmark:
-        f"{RESULTS}/timings/draw/{{name}}.tsv"
     wildcard_constraints:
         name="|".join((*FIGURES, *EXTENSIONS)),
     resources:
@@ -53,8 +51,6 @@ rule draw_convergence:
         notebook=f"{RESULTS}/notebooks/convergence.ipynb",
     log:
         f"{RESULTS}/logs/draw/convergence.log",
-    benchmark:
-        f"{RESULTS}/timings/draw/convergence.tsv"
     resources:
         mem_mb=800,
     params:
@@ -63,18 +59,20 @@ rule draw_convergence:
         "../scripts/notebook.py"
 
 
+def section(title, name, folder=None):
+    """A title, a caption, and the picture and the table if there are any."""
+    return (
+        title,
+        caption(name),
+        folder and f"{folder}/{name}.png",
+        next(iter(own_table(name)), None),
+    )
+
+
 SECTIONS = [
-    *(
-        (f"Figure {name[6:]}", caption(name), pictures(name)[0], (own_table(name) or [None])[0])
-        for name in FIGURES
-    ),
-    ("True optima", caption("optima"), None, rules.optima.output[0]),
-    (
-        "Convergence",
-        caption("convergence"),
-        rules.draw_convergence.output[0],
-        rules.convergence_table.output[0],
-    ),
+    *(section(name.replace("figure", "Figure "), name, PICTURES) for name in FIGURES),
+    section("True optima", "optima"),
+    section("Convergence", "convergence", RESULTS),
 ]
 
 
@@ -92,7 +90,7 @@ rule replication_report:
     params:
         sections=SECTIONS,
         settings={key: value for key, value in config.items() if key not in ("extensions", "study")},
-        timings=lambda _, output: Path(output[0]).parent / "timings",
+        logs=lambda _, output: Path(output[0]).parent / "logs",
         draft=PROJECT.draft,
     script:
         "../scripts/report.py"

@@ -18,12 +18,12 @@ def solve_minutes(wildcards, attempt):
 
 
 rule compile:
+    input:
+        lambda wildcards: SOURCE["tables" if wildcards.kind == "runs" else "solvers"],
     output:
         f"{RESULTS}/kernels/{{kind,paper|logit|runs}}",
     log:
         f"{RESULTS}/logs/compile/{{kind}}.log",
-    benchmark:
-        f"{RESULTS}/timings/compile/{{kind}}.tsv"
     priority: 3
     resources:
         mem_mb=600,
@@ -39,8 +39,6 @@ rule solve:
         grid_file("{grid}"),
     log:
         f"{RESULTS}/logs/solve/{{grid}}.log",
-    benchmark:
-        f"{RESULTS}/timings/solve/{{grid}}.tsv"
     priority: 2
     resources:
         mem_mb=solve_memory,
@@ -59,8 +57,6 @@ rule policy:
         policy_file("{grid}"),
     log:
         f"{RESULTS}/logs/policy/{{grid}}.log",
-    benchmark:
-        f"{RESULTS}/timings/policy/{{grid}}.tsv"
     priority: 1
     resources:
         mem_mb=solve_memory,

@@ -17,8 +17,6 @@ rule figure_table:
         paths=f"{RESULTS}/trajectories/{{figure}}.csv",
     log:
         f"{RESULTS}/logs/figure_table/{{figure}}.log",
-    benchmark:
-        f"{RESULTS}/timings/figure_table/{{figure}}.tsv"
     resources:
         mem_mb=600,
     params:
@@ -41,9 +39,7 @@ rule optima:
             labels={"table": "optima"},
         ),
     log:
-        f"{RESULTS}/logs/optima.log",
-    benchmark:
-        f"{RESULTS}/timings/optima/optima.tsv"
+        f"{RESULTS}/logs/optima/optima.log",
     resources:
         mem_mb=lambda _: 600 + SETTINGS.resolution**2 // 200_000,
     params:
@@ -61,9 +57,7 @@ rule convergence_table:
     output:
         f"{RESULTS}/tables/convergence.csv",
     log:
-        f"{RESULTS}/logs/convergence_table.log",
-    benchmark:
-        f"{RESULTS}/timings/convergence_table/convergence.tsv"
+        f"{RESULTS}/logs/convergence_table/convergence.log",
     priority: 1
     resources:
         mem_mb=800,
@@ -84,9 +78,7 @@ rule claims:
     output:
         report(TABLES[-1], caption=caption("claims"), category="Verdicts"),
     log:
-        f"{RESULTS}/logs/claims.log",
-    benchmark:
-        f"{RESULTS}/timings/claims/claims.tsv"
+        f"{RESULTS}/logs/claims/claims.log",
     priority: 1
     resources:
         mem_mb=600,

@@ -4,7 +4,7 @@ import adaptive_therapy as at
 from adaptive_therapy.files import write_text
 from adaptive_therapy.pipeline.jobs import log_to
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 if snakemake.wildcards.kind == "runs":
     from adaptive_therapy.trajectories.simulate import compile_kernels
 

@@ -5,7 +5,7 @@ from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.tables import convergence
 from adaptive_therapy.tables.rows import write_csv
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 cases, resolutions = snakemake.params.given
 table = convergence.tabulate(cases, load_charts(snakemake.input.policies), resolutions)
 write_csv(snakemake.output[0], table)

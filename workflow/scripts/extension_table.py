@@ -6,7 +6,7 @@ from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.tables.rows import write_csv
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 extension = import_module(f"adaptive_therapy.extensions.{snakemake.wildcards.extension}")
 cases, settings = snakemake.params.given
 results = extension.tabulate(cases, load_charts(snakemake.input.policies), settings)

@@ -5,7 +5,7 @@ from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.tables import figures
 from adaptive_therapy.tables.rows import write_csv
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 cases, printed = snakemake.params.given
 table, paths = figures.tabulate(cases, load_charts(snakemake.input.policies), printed)
 write_csv(snakemake.output.table, table)

@@ -4,7 +4,7 @@ from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.tables import optima
 from adaptive_therapy.tables.rows import write_csv
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 figures, problems = snakemake.params.given
 meshes = dict(zip(problems, snakemake.input.meshes, strict=True))
 lattices = dict(zip(problems, snakemake.input.lattices, strict=True))

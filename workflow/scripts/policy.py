@@ -4,5 +4,5 @@ from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.solvers import grids
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 Chart.of(grids.load(snakemake.input.grid)).save(snakemake.output[0])

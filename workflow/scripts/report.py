@@ -6,8 +6,8 @@ from adaptive_therapy.files import write_text
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.pipeline.report import render
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 params = snakemake.params
 sections = [(title, *(p and Path(p) for p in paths)) for title, *paths in params.sections]
-page = render(Path(snakemake.input.claims), sections, params.settings, params.timings, params.draft)
+page = render(Path(snakemake.input.claims), sections, params.settings, params.logs, params.draft)
 write_text(snakemake.output[0], page)

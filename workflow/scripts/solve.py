@@ -3,7 +3,7 @@
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.solvers import grids
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 grid = snakemake.params.given.run(snakemake.threads)
 grids.save(grid, snakemake.output[0])
 print(grid)

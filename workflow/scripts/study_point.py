@@ -6,7 +6,7 @@ from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.tables import study
 from adaptive_therapy.tables.rows import write_csv
 
-log_to(snakemake.log)
+log_to(snakemake.log[0])
 point, starts = snakemake.params.given
 chart = Chart.load(snakemake.input.policy)
 rows, runs = study.tabulate(chart, starts, {"point": snakemake.wildcards.point, **vars(point)})

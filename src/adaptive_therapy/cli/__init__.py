@@ -1,5 +1,6 @@
 """The command line. Only the options stand here, so that --help need not load NumPy."""
 
+import io
 import os
 import sys
 import warnings
@@ -182,6 +183,8 @@ def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):  # ids can be in any script, whatever the locale
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         app(prog_name="adaptive-therapy")
     except (InputError, ConvergenceError, MemoryError) as error:

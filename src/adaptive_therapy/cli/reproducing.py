@@ -16,7 +16,7 @@ from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
 from adaptive_therapy.solvers import methods
 
 TARGETS = ("all", *FIGURES, "tables", "extensions", *EXTENSIONS, "study")
-PROFILES = HOME / "workflow" / "profiles"
+SLURM = HOME / "workflow" / "profiles" / "slurm"
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,10 @@ class Launch:
         options: dict[str, object] = {
             "--snakefile": HOME / "Snakefile",
             "--directory": self.directory.absolute(),
-            "--workflow-profile": PROFILES / "default",
             "--cores": self.cores or methods.cores(),
         }
         if self.profile:
-            options["--profile"] = PROFILES / "slurm" if self.profile == "slurm" else self.profile
+            options["--profile"] = SLURM if self.profile == "slurm" else self.profile
         if self.config:
             # Snakemake parses the file too, and accepts less than we do, so it gets a clean copy.
             text = dumps(read_yaml(self.config))

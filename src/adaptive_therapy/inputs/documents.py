@@ -17,14 +17,17 @@ MOST_VALUES = 200_000
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
     """The mapping at the top of a file."""
-    text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ").expandtabs(4)
+    text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    if re.search(r"(?m)^ *\t\s*[^#\s]", text) and re.search(r"(?m)^\t* +[^#\s]", text):
+        raise InputError(f"{path} is indented with both tabs and spaces: use one or the other")
+    text = text.expandtabs(4)
     text = re.sub("[\u201c\u201d]", '"', text)
     try:
         _check_nesting(text)
         roots = [n for n in yaml.compose_all(text, yaml.BaseLoader) if n.value != ""]
-        if len(roots) > 1:
-            raise InputError("it holds several documents, separated by ---")
-        content = _Builder().build(roots[0], 0) if roots else {}
+        if len(roots) != 1:
+            raise InputError("it holds several documents (---)" if roots else "it is empty")
+        content = _Builder().build(roots[0], 0)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(f"{path}, line {line}: not valid YAML ({error.problem})") from None

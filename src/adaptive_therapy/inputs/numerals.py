@@ -14,12 +14,15 @@ _NUMBER = re.compile(
     rf"|(?:(?P<factor>{_DECIMAL})[*x\u00d7])?10(?:\^|\*\*)[({{]?(?P<power>{_DECIMAL})[)}}]?)"
     r"(?P<percent>%?)"
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}%?")
 
 
 def tidy(text: str) -> str:
     """Without the spaces, invisible marks and typographic minus signs that editors add."""
-    text = re.sub(r"[\u2212\u2013\u2010\u2011]", "-", text.strip().lstrip("'"))
+    text = re.sub(
+        r"[\u2212\u2013\u2010\u2011]", "-", text.translate(_FULL_WIDTH).strip().lstrip("'")
+    )
     text = "".join(ch for ch in text if unicodedata.category(ch) != "Cf").strip().lower()
     return re.sub(r"\s*([%^*x\u00d7])\s*", r"\1", text)
 

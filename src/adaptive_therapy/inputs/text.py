@@ -1,6 +1,7 @@
 """From bytes to text, whichever program saved them."""
 
 import codecs
+import re
 import unicodedata
 import warnings
 from pathlib import Path
@@ -51,11 +52,18 @@ def _detect(data: bytes, path: PathLike) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode("utf-8")
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        if len(re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "ignore"))) > _strays(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path} is UTF-8, but line {line} has a byte that is not") from None
         # Nothing in a file tells code pages apart. They agree on digits, so only names suffer.
         warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252", InputWarning, 2)
         return "cp1252"
     return "utf-8"
+
+
+def _strays(data: bytes) -> int:
+    return data.decode("utf-8", "replace").count("\N{REPLACEMENT CHARACTER}")
 
 
 def plain_name(name: object) -> str:

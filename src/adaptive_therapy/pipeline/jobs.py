@@ -1,18 +1,38 @@
 """What every job of the workflow does around its real work."""
 
+import atexit
+import json
 import os
 import sys
+import time
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from adaptive_therapy.errors import InputError
 
+USAGE = "usage: "
 
-def log_to(log: Any) -> None:
-    """Send this process's output, and its children's, to the rule's log file."""
-    with Path(log[0]).open("w") as stream:
+
+def log_to(path: str) -> None:
+    """Send this process's output, and its children's, to a log that ends with its timings.
+
+    Snakemake's `benchmark:` would poll every job's memory map, at a tenth of a run's whole cost.
+    """
+    with Path(path).open("w") as stream:
         for standard in (sys.stdout, sys.stderr):
             os.dup2(stream.fileno(), standard.fileno())
+    began = time.monotonic()
+
+    @atexit.register
+    def note_usage() -> None:
+        wall, processor = time.monotonic() - began, sum(os.times()[:4])
+        print(USAGE + json.dumps({"wall": round(wall, 2), "processor": round(processor, 2)}))
+
+
+def usage(log: Path) -> dict[str, float]:
+    """The seconds that a finished job took."""
+    _, found, last = log.read_text(errors="replace").rpartition(USAGE)
+    return json.loads(last.splitlines()[0]) if found else {}
 
 
 def lock(folder: Path) -> IO[str] | None:

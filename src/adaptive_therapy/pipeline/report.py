@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 import yaml
 
+from adaptive_therapy.pipeline.jobs import usage
 from adaptive_therapy.tables.rows import read_csv
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
@@ -26,7 +27,7 @@ def render(
     claims: Path,
     sections: Sequence[tuple[str, Path, Path | None, Path | None]],
     settings: Mapping[str, object],
-    timings: Path,
+    logs: Path,
     draft: str,
 ) -> str:
     """A section is a title, its caption's file, and perhaps a picture and a table."""
@@ -50,7 +51,7 @@ def render(
         settings=yaml.safe_dump(
             dict(settings), sort_keys=False, default_flow_style=None, width=110
         ),
-        timings=_html(_timings(timings)),
+        timings=_html(_timings(logs)),
     )
 
 
@@ -64,18 +65,13 @@ def _html(table: pd.DataFrame) -> str:
     return table.to_html(index=False, na_rep="", border=0, float_format="{:.6g}".format)
 
 
-def _timings(folder: Path) -> pd.DataFrame:
-    """Snakemake's measurements of the jobs that made these results, summed by rule."""
-    jobs = pd.DataFrame(
-        [
-            (path.parent.name, *pd.read_csv(path, sep="\t", na_values="-").loc[0, ["s", "max_rss"]])
-            for path in sorted(folder.glob("*/*.tsv"))
-        ],
-        columns=["rule", "seconds", "memory"],
-    )
+def _timings(logs: Path) -> pd.DataFrame:
+    """The jobs that made these results, summed by rule."""
+    jobs = pd.DataFrame({"rule": log.parent.name, **usage(log)} for log in logs.glob("*/*.log"))
     columns = {
-        "jobs": ("seconds", "size"),
-        "wall seconds, summed": ("seconds", "sum"),
-        "largest sampled memory, MB": ("memory", "max"),
+        "jobs": ("wall", "size"),
+        "processor seconds": ("processor", "sum"),
+        "wall seconds": ("wall", "sum"),
     }
+    jobs = jobs.reindex(columns=["rule", "wall", "processor"])
     return jobs.groupby("rule").agg(**columns).round(1).reset_index()

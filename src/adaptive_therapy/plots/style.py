@@ -58,8 +58,9 @@ def mark(name: str) -> dict[str, Any]:
     return {"linestyle": "", "zorder": 6, **MARKS[name]}
 
 
-def key(name: str) -> Artist:
+def key(name: str, label: str = "") -> Artist:
     """The legend entry for a line, a mark or an area."""
     if name in AREAS:
         return Patch(facecolor=AREAS[name], edgecolor=GRAY, linewidth=0.3, label=name)
-    return Line2D([], [], **(line(name) if name in LINES else mark(name)))
+    look = line(name) if name in LINES else mark(name)
+    return Line2D([], [], **{**look, "label": label or look["label"]})

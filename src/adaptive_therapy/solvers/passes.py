@@ -6,9 +6,10 @@ however the threads interleave.
 """
 
 import threading
-from collections import deque
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from graphlib import TopologicalSorter
+from queue import PriorityQueue
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from adaptive_therapy.solvers.strokes import Sheet
 
 BLOCK = 512
 """The side of a block, in nodes."""
+
+STOP = -1
 
 ORDERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 """Directions of (rows, columns). They follow the cycle backwards, as values travel."""
@@ -58,23 +61,32 @@ class Pass:
             tiling.pass_over(sheet, tiles, self.blocks[k : k + 32], scratch)
 
     def run_together(self, sheet: Sheet, tiles: tiling.Tiles, pool: Executor, threads: int) -> None:
-        queue = iter(range(len(self.blocks)))
-        done = [threading.Event() for _ in self.waits]
+        """Each thread takes the first block whose predecessors have finished."""
+        order = TopologicalSorter(dict(enumerate(self.waits)))
+        order.prepare()
+        ready: PriorityQueue[int] = PriorityQueue()
+        lock = threading.Lock()
+
+        def release() -> None:
+            for k in order.get_ready() if order.is_active() else [STOP]:
+                ready.put(k)
 
         def work(_: int) -> None:
             scratch = tiling.new_scratch()
-            for k in queue:
-                try:
-                    for earlier in self.waits[k]:
-                        done[earlier].wait()
+            try:
+                while (k := ready.get()) != STOP:
                     tiling.pass_over(sheet, tiles, self.blocks[k : k + 1], scratch)
-                finally:
-                    done[k].set()
+                    with lock:
+                        order.done(k)
+                        release()
+            finally:
+                ready.put(STOP)  # pass it on, even after a failure
 
+        release()
         try:
             list(pool.map(work, range(threads)))
         finally:
-            deque(queue, maxlen=0)  # after Ctrl-C, leave the threads nothing more to start
+            ready.put(STOP)  # after Ctrl-C
 
 
 def _spans(count: int, size: int, direction: int) -> list[range]:

@@ -10,7 +10,7 @@ Along a row each speed is a quadratic in i and changes sign at most once. A row 
 at most four *pieces* per dose, each with fixed neighbours and two quadratics for its rates.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from adaptive_therapy.model.problem import Problem
 from adaptive_therapy.solvers.mesh import Mesh
 
 PIECES = 4
+BATCH = 1024
+"""Rows worked out together. More would add their temporaries to the peak memory."""
 
 # By the type that gains alone (DEF, GLY, VOP): the step (di, dj) to each of the two neighbours,
 # and the type that loses by it. The first step always changes row. Signs flip if it loses alone.
@@ -40,13 +42,20 @@ class Stencil(NamedTuple):
 
 def build(problem: Problem, mesh: Mesh) -> Stencil:
     """The stencil for no drug (dose 0) and for MTD (dose 1)."""
-    doses = [_for_dose(problem, mesh, d) for d in (0.0, problem.d_max)]
-    return Stencil(*(np.stack(parts) for parts in zip(*doses, strict=True)))
+    rows = mesh.rows
+    shape = (2, len(rows), PIECES, 2)
+    cuts = np.empty((2, len(rows), PIECES + 1), np.int32)
+    stencil = Stencil(cuts, np.empty((*shape, 2), np.int8), np.empty((*shape, 3)))
+    for (dose, d), k in product(enumerate((0.0, problem.d_max)), range(0, len(rows), BATCH)):
+        batch = _for_rows(problem, mesh, rows[k : k + BATCH], d)
+        for whole, part in zip(stencil, batch, strict=True):
+            whole[dose, k : k + BATCH] = part
+    return stencil
 
 
-def _for_dose(problem: Problem, mesh: Mesh, d: float) -> Stencil:
-    width = (mesh.resolution - mesh.rows)[:, None]
-    p = mesh.rows[:, None] / mesh.resolution
+def _for_rows(problem: Problem, mesh: Mesh, rows: np.ndarray, d: float) -> Stencil:
+    width = (mesh.resolution - rows)[:, None]
+    p = rows[:, None] / mesh.resolution
 
     def speeds(r: np.ndarray) -> np.ndarray:
         """[row, sample, type] at the share r = i / width of the way along each row."""

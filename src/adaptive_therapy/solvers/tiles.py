@@ -59,8 +59,8 @@ def lay_out(sheet: Sheet, threshold: float) -> Tiles:
 
 
 def new_scratch() -> np.ndarray:
-    """One thread's workspace: two rows of weights, four sides of a tile, and their falls."""
-    return np.zeros((7, max(WIDTH, HEIGHT)))
+    """One thread's workspace: two rows of weights, a tile's sides twice, and their falls."""
+    return np.zeros((11, max(WIDTH, HEIGHT)))
 
 
 @kernel
@@ -82,28 +82,27 @@ def _survey(stencil: Stencil, strokes: np.ndarray, reads: np.ndarray) -> None:
 
 
 @inline
-def fall(before: float, after: float) -> float:
-    return (before - after) / max(1.0, after * (1 / ORDINARY))
-
-
-@inline
-def watch_sides(sheet: Sheet, box: Box, sides: np.ndarray, falls: np.ndarray) -> None:
-    """Copy a tile's four sides, and note how far each has fallen since the last copy."""
+def copy_sides(sheet: Sheet, box: Box, sides: np.ndarray) -> None:
+    """The values along a tile's four sides, where they are inside the triangle."""
     left, right, bottom, top = box
     u, starts = sheet.values, sheet.starts
     for side, j in ((BELOW, bottom), (ABOVE, top - 1)):
-        at, largest = uint64(starts[j] + left), 0.0
+        at, out = uint64(starts[j] + left), sides[side]
         for k in range(uint64(max(0, min(right, sheet.resolution - j + 1) - left))):
-            largest = max(largest, fall(sides[side, k], u[at + k]))
-            sides[side, k] = u[at + k]
-        falls[side] = largest
+            out[k] = u[at + k]
     for side, i in ((LEFT, left), (RIGHT, right - 1)):
-        largest = 0.0
         for k in range(min(top, sheet.resolution - i + 1) - bottom):
-            value = u[uint64(starts[bottom + k] + i)]
-            largest = max(largest, fall(sides[side, k], value))
-            sides[side, k] = value
-        falls[side] = largest
+            sides[side, k] = u[uint64(starts[bottom + k] + i)]
+
+
+@inline
+def largest_fall(before: np.ndarray, after: np.ndarray, length: int) -> float:
+    """Numbers that are not negative order like their bits, whose maximum can be vectorised."""
+    largest = np.int64(0)
+    for k in range(uint64(length)):
+        fall = (before[k] - after[k]) / max(1.0, after[k] * (1 / ORDINARY))
+        largest = max(largest, np.float64(fall).view(np.int64))
+    return np.int64(largest).view(np.float64)
 
 
 @inline
@@ -120,8 +119,10 @@ def tell_neighbours(tiles: Tiles, r: int, c: int, falls: np.ndarray) -> None:
 def visit(sheet: Sheet, tiles: Tiles, r: int, c: int, scratch: np.ndarray) -> None:
     bottom = sheet.first + (r - 1) * HEIGHT
     box = ((c - 1) * WIDTH, c * WIDTH, bottom, min(bottom + HEIGHT, sheet.last + 1))
-    sides, falls = scratch[2:6], scratch[6]
-    watch_sides(sheet, box, sides, falls)
+    before, after, falls = scratch[2:6], scratch[6:10], scratch[10]
+    if box[1] + box[3] > sheet.resolution or box[3] > sheet.last:  # some sides are short
+        scratch[2:10] = 0.0
+    copy_sides(sheet, box, before)
     own = todo = tiles.strokes[r, c] & ALL_STROKES
     lead, changed = tiles.lead[r, c], False
     rounds = SLIDING_ROUNDS if box[3] > sheet.last - 2 else ROUNDS
@@ -137,7 +138,9 @@ def visit(sheet: Sheet, tiles: Tiles, r: int, c: int, scratch: np.ndarray) -> No
                     tiles.lead[r, c], changed = s, True
     tiles.pending[r, c] = np.inf if todo else 0.0
     if changed:
-        watch_sides(sheet, box, sides, falls)
+        copy_sides(sheet, box, after)
+        for side in range(4):
+            falls[side] = largest_fall(before[side], after[side], WIDTH if side < LEFT else HEIGHT)
         tell_neighbours(tiles, r, c, falls)
 
 
