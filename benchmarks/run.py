@@ -39,7 +39,7 @@ def measure(*command: object, sampled: bool = False, **environment: str) -> Resu
             with suppress(psutil.Error):
                 family = [child, *child.children(recursive=True)]
                 peak = max(peak, sum(process.memory_info().rss for process in family))
-            time.sleep(0.25)
+            time.sleep(0.5)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - began
         output.seek(0), errors.seek(0)
@@ -103,7 +103,7 @@ def accurate() -> None:
     ours = coarsest("logit", (60, 90, 120, 180, 240))
     ratio = "peer not installed"
     if find_spec("hj_reachability"):
-        size, peer = coarsest("peer", (101, 201, 401, 501))
+        size, peer = coarsest("peer", (201, 401, 501))
         show(f"hj_reachability, {size} x {size}, error {peer['error']:.0e}", peer)
         ratio = f"{peer['seconds'] / ours[1]['seconds']:.0f} times the peer"
     show(f"logit at resolution {ours[0]}, error {ours[1]['error']:.0e}", ours[1], ratio, "50 times")

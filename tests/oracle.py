@@ -88,8 +88,9 @@ def _cost(lengths, a, b_v, c, n, d_max, sigma, low, high, x, y):
             dx, dy = h * (u1 + 2 * u2 + 2 * u3 + u4) / 6, h * (v1 + 2 * v2 + 2 * v3 + v4) / 6
             if y + dy < low:
                 return cost + (d + sigma) * h * (low - y) / dy
+            peak = y + h * v1 * v1 / (v1 - v4) / 2 if v1 > 0 > v4 else y + dy  # inside the step
             x, y, cost, lowest = x + dx, y + dy, cost + (d + sigma) * h, min(lowest, y + dy)
-            if y > high:
+            if peak > high - 1e-6:
                 return 1e4 + lowest
     return 1e3 + lowest
 

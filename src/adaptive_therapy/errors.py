@@ -13,7 +13,7 @@ class ConvergenceError(RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """A file was read on an assumption that its author should know about."""
+    """An input was used on an assumption that its author should know about."""
 
 
 class HorizonWarning(UserWarning):

@@ -12,7 +12,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from adaptive_therapy.model import game
@@ -54,12 +53,12 @@ _CACHE = _cache_folder()
 class _QuickCache(FunctionCache):
     """Loads a kernel without first importing everything that numba could compile.
 
-    Finished machine code needs none of that, and it costs each process half a second and 60 MB.
+    Machine code that never allocates needs none of that, nor numba's runtime. Together they
+    would cost each process half a second and 50 MB.
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except (AttributeError, OSError):  # such as a numba that is arranged differently
             return super().load_overload(sig, target_context)

@@ -90,9 +90,9 @@ class Solution:
             return math.inf
         if not self.incurable_area:
             return value
-        from adaptive_therapy.trajectories.simulate import HORIZON, run_policy
+        from adaptive_therapy.trajectories.simulate import patience, run_policy
 
-        real = run_policy(self.problem, start, self.policy, HORIZON).cost
+        real = run_policy(self.problem, start, self.policy, patience(self.problem)).cost
         return real if real == math.inf or value > real * (1 + SEEPAGE) else value
 
     def plot(self) -> "Figure":

@@ -35,6 +35,12 @@ def test_the_thread_count_changes_no_bit():
     assert np.array_equal(one, three)
 
 
+def test_a_sigma_too_small_for_the_grid_warns_and_still_gives_a_real_cost():
+    with pytest.warns(UserWarning, match="too small for the grid"):
+        solution = at.solve(at.Problem(sigma=1e-7), resolution=120)
+    assert 2.129786 < solution.value(S1) < 2.1331
+
+
 def test_failure_to_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(logit, "MAX_SWEEPS", 2)
     with pytest.raises(at.ConvergenceError):

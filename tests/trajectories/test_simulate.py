@@ -95,6 +95,13 @@ def test_a_policy_that_never_ends_stops_at_the_horizon_with_a_warning():
     assert (run.outcome, run.total_time, run.cost) == ("neither", 5, math.inf)
 
 
+def test_the_default_horizon_suits_a_slow_game_and_a_hopeless_one_is_refused():
+    slow = at.Problem(b_a=2.5e-4, b_v=2e-4, c=1e-4, d_max=3e-4)
+    assert at.simulate(slow, S1, at.Schedule(MTD)).total_time == pytest.approx(18138.58, abs=0.1)
+    with pytest.raises(at.InputError, match="too far ahead"):
+        at.simulate(BASE, S1, at.Schedule(), horizon=1e12)
+
+
 def test_the_frame_runs_from_the_start_to_the_barrier():
     frame = at.simulate(BASE, S1, at.Schedule([(10, math.inf)])).to_frame()
     assert frame.loc[0, ["x_d", "x_g", "x_v"]].tolist() == pytest.approx([0.04, 0.9, 0.06])

@@ -1,6 +1,7 @@
 """What every job of the workflow does around its real work."""
 
 import atexit
+import gc
 import json
 import os
 import sys
@@ -25,6 +26,7 @@ def log_to(path: str) -> None:
 
     @atexit.register
     def note_usage() -> None:
+        gc.freeze()  # spares a last collection over every loaded library
         wall, processor = time.monotonic() - began, sum(os.times()[:4])
         print(USAGE + json.dumps({"wall": round(wall, 2), "processor": round(processor, 2)}))
 

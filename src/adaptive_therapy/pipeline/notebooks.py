@@ -13,16 +13,24 @@ from jupyter_core.utils import run_sync
 
 from adaptive_therapy.files import PathLike, replacing
 
+# A kernel that lives for seconds needs no debugger, completion or garbage collector, and starts
+# much sooner without them.
+LAUNCH = """
+import gc, sys
+gc.disable()
+sys.modules.update(debugpy=None, jedi=None)
+from ipykernel.kernelapp import launch_new_instance
+launch_new_instance()
+"""
+
 
 class _OwnKernel(AsyncKernelManager):
     """Ignores whatever kernels the user has installed."""
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        # Parallel kernels would contend for one history database, and need none. The debugger
-        # is kept from loading because it takes a third of the start-up time.
-        launch = "import sys; sys.modules['debugpy'] = None; import ipykernel.kernelapp as k; "
-        argv = [sys.executable, "-c", launch + "k.launch_new_instance()", "-f", "{connection_file}"]
+        # Parallel kernels would contend for one history database, and need none.
+        argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
         return KernelSpec(argv=[*argv, "--HistoryManager.enabled=False"], language="python")
 
 

@@ -117,7 +117,9 @@ class Project:
         return Case(name, label, problem, self.start(start), "optimal", grid=self.grid(problem))
 
     def _started(self, cases: Mapping[str, Started]) -> list[Case]:
-        return [self._accurate(k, c.label, c.over(self.base), c.start) for k, c in cases.items()]
+        return [
+            self._accurate(k, c.label or k, c.over(self.base), c.start) for k, c in cases.items()
+        ]
 
     def _extension(self, name: str) -> list[Case]:
         own = getattr(self.settings.extensions, name)

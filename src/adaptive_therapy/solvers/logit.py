@@ -7,18 +7,18 @@ at running costs c_k. With V_d the best cost that begins with dose d,
 
 A path is thus interpolated once per dozen stops, not once per cell, and may switch at any stop.
 The incurable set is known in closed form and is simply left out, so no penalty enters the
-values: stops in a cell that touches it are passed over. The bilinear equations are swept to the
-tolerance, and then once more with a frozen curvature correction (see `lattice.bends`).
+values: stops in a cell that touches it are passed over. The bilinear equations are solved
+roughly, and then to the tolerance with a frozen curvature correction (see `lattice.bends`).
 """
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.errors import ConvergenceError
+from adaptive_therapy.errors import ConvergenceError, InputWarning
 from adaptive_therapy.jit import inline, kernel, uint64
 from adaptive_therapy.model import flow, regions
 from adaptive_therapy.model.flow import Dynamics, Point
@@ -33,6 +33,10 @@ SPACING = 1.5
 """The distance between stops, in rows of the lattice."""
 LONGEST_ARC = 100_000
 MAX_SWEEPS = 20_000
+ROUGH = 1e-3
+"""The tolerance of the first stage, which has only to give the curvature."""
+LEAST_PER_RADIAN = 2.8e-4
+"""If time costs less, going round and round to collect interpolation error becomes the optimum."""
 ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
 """Directions of (rows, columns). They follow the cycle backwards, as values travel."""
 
@@ -68,7 +72,7 @@ def solve(
     objective: Objective | None = None,
 ) -> LogitGrid:
     """Solve with `resolution` cells between the barriers; by default, for the cheapest recovery."""
-    objective = objective or Objective(problem.sigma, 1.0, flow.RECOVERED, regions.RECOVERS)
+    objective = objective or _cheapest_recovery(problem)
     lattice = Lattice.of(problem, resolution)
     inside = regions.best_policy(problem, lattice.xs, lattice.ys[:, None]) == objective.fate
     arcs = _trace(problem, lattice, inside, objective, threads, report)
@@ -77,15 +81,28 @@ def solve(
     above = 100 * (problem.y_f - problem.y_r) * (1 + problem.sigma / problem.d_max)
     values = np.stack([np.where(inside, above, np.inf)] * 2)
     flat = np.zeros((*values.shape, 2), np.float32)
-    sweeps, visits = _settle(arcs, inside, values, flat, tolerance, MAX_SWEEPS, report)
-    corrected = values.copy()
-    # Beside a jump that the lattice cannot resolve, the correction may never settle. The
-    # bilinear values have converged, and then stand as they are.
-    with suppress(ConvergenceError):
-        more = _settle(arcs, inside, corrected, bends(values), tolerance, 200 + 2 * sweeps, report)
-        values, sweeps, visits = corrected, sweeps + more[0], visits + more[1]
+    sweeps, visits = _settle(arcs, inside, values, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
+    try:
+        corrected, limit = values.copy(), 1000 + 2 * sweeps
+        more = _settle(arcs, inside, corrected, bends(values), tolerance, limit, report)
+        values = corrected
+    except ConvergenceError:
+        # Beside a jump that the lattice cannot resolve, the correction may never settle.
+        more = _settle(arcs, inside, values, flat, tolerance, MAX_SWEEPS, report)
+    sweeps, visits = sweeps + more[0], visits + more[1]
     updates = 2 * visits / inside.size
     return LogitGrid(problem, resolution, tolerance, sweeps, updates, values, lattice.scale)
+
+
+def _cheapest_recovery(problem: Problem) -> Objective:
+    least = LEAST_PER_RADIAN * Dynamics.of(problem).pace
+    if problem.sigma < least:
+        message = (
+            f"sigma = {problem.sigma:g} is too small for the grid, which uses {least:.2g}: plans "
+            "and values are costed with your sigma, but slower ones may be slightly cheaper"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Objective(max(problem.sigma, least), 1.0, flow.RECOVERED, regions.RECOVERS)
 
 
 def _trace(

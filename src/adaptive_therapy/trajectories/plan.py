@@ -19,8 +19,8 @@ from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.run import Run
 from adaptive_therapy.trajectories.simulate import (
-    HORIZON,
     MTD,
+    patience,
     run_policy,
     run_schedule,
     schedule_of,
@@ -57,17 +57,17 @@ def best_run(policy: Policy, start: State) -> Run:
 def _incurable(policy: Policy, start: State) -> Run:
     """MTD if failure is certain, or else the policy, which holds it off."""
     problem = policy.problem
+    horizon = patience(problem)
     if fate(problem, start) == regions.FAILS:
-        return run_schedule(problem, start, MTD, 100 * HORIZON)
-    runs = run_policy(problem, start, policy, HORIZON), run_schedule(problem, start, MTD, HORIZON)
+        return run_schedule(problem, start, MTD, 100 * horizon)
+    runs = run_policy(problem, start, policy, horizon), run_schedule(problem, start, MTD, horizon)
     return max(runs, key=lambda run: run.total_time)
 
 
 def _rivals(policy: Policy, start: State) -> tuple[Search, list[np.ndarray]]:
     """The cheapest first guess of each kind, kinds differing in duration or number of bursts."""
-    search = Search(policy.problem, start, HORIZON)
-    slowest = min(search.model.pace, policy.problem.d_max, 1.0)
-    end, traced = trace(search.model, search.origin, policy, HORIZON / slowest)
+    search = Search(policy.problem, start, 10 * patience(policy.problem))
+    end, traced = trace(search.model, search.origin, policy, search.horizon)
     search = replace(search, horizon=2 * end.t + 50 / search.model.pace)
 
     guesses = _recovering(search, _departures(search, policy, search.plain(traced)))

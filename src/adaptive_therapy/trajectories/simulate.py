@@ -19,6 +19,8 @@ MOST_SWITCHES = 100_000
 LOOKING_STRIDE = 0.01
 """A policy is consulted this often, as a distance in (x, y)."""
 
+INSTANT = 1e-7
+
 MTD = Schedule([(0, math.inf)])
 NO_LOG = np.empty((0, 5))
 
@@ -32,7 +34,7 @@ def simulate(
     """Run a schedule or a feedback policy until a barrier is crossed.
 
     A run that reaches `horizon` first has the outcome "neither", and for a policy that is also a
-    warning. By default the horizon lies 1000 time units after the schedule's last switch.
+    warning. By default the horizon lies about 1000 time units after the schedule's last switch.
     A policy never lets a tumour cross the failure barrier while the drug can still prevent it.
     """
     expect("problem", problem, Problem)
@@ -41,9 +43,11 @@ def simulate(
         raise InputError("the control must be a Schedule, or the policy of a solution")
     if horizon is None:
         times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
-        horizon = HORIZON + times.max(initial=0.0)
+        horizon = patience(problem) + times.max(initial=0.0)
     if finite("horizon", horizon) <= 0:
         raise InputError(f"horizon must be greater than 0, not {horizon:g}")
+    if horizon > (longest := _longest(problem)):
+        raise InputError(f"time {horizon:g} is too far ahead: this problem allows {longest:.3g}")
     if isinstance(control, Schedule):
         return run_schedule(problem, start, control, float(horizon))
 
@@ -52,6 +56,17 @@ def simulate(
         message = f"the policy reached neither barrier by time {horizon:g}"
         warnings.warn(message, HorizonWarning, stacklevel=2)
     return run
+
+
+def patience(problem: Problem) -> float:
+    """The default horizon: HORIZON, unless the game is far slower or faster than the paper's."""
+    slowest = min(Dynamics.of(problem).pace, problem.d_max, 0.1)
+    return min(HORIZON * (0.1 / slowest), _longest(problem) / 100)
+
+
+def _longest(problem: Problem) -> float:
+    model = Dynamics.of(problem)
+    return MOST_STEPS * model.stride / model.pace
 
 
 def origin(start: State) -> Point:
@@ -121,13 +136,14 @@ def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: fl
     model, times = Dynamics.of(problem)._replace(guarded=schedule.guarded), timetable(schedule)
     log = np.empty((4096, 5))
     end, count = kernels.keep_to(model, origin(start), times, horizon, log, True)
-    if count > MOST_STEPS:
-        raise InputError(f"a horizon of {horizon:g} needs over {MOST_STEPS:,} steps: shorten it")
     if count > len(log):
         log = np.empty((count, 5))
         kernels.keep_to(model, origin(start), times, horizon, log, True)
-    # A switch is logged twice, and the later row has the treatment that follows.
-    path = log[:count][np.diff(log[:count, 0], append=math.inf) > 0]
+    # A switch is logged twice, and the later row has the treatment that follows. A pause of an
+    # instant, before the ceiling forces the drug back on, goes the same way.
+    lasting = np.diff(log[:count, 0], append=math.inf) * (model.pace + model.d_max) > INSTANT
+    path = log[:count][lasting]
+    path[0, :4] = log[0, :4]
     path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]
     path[-1, 4] = path[max(len(path) - 2, 0), 4]
     return Run(problem, start, schedule, _OUTCOMES.get(end.mode, "neither"), path)
