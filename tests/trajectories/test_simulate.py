@@ -22,6 +22,7 @@ def random_schedule(rng, problem):
         (BASE, S1, [(0, 1.7)], "failure", 18.32633, math.inf),
         (BASE, S1, [(10, math.inf)], "recovery", 10.72848, 2.292725),
         (BASE, S1, MTD, "recovery", 1.813858, 5.459713),
+        (BASE, S1, [(0, 1e9)], "recovery", 1.813858, 5.459713),
         (WIDE, S3, MTD, "failure", 20.13662, math.inf),
         (WEAK, S3, MTD, "neither", 1000, math.inf),
     ],

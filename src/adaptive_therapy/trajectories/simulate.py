@@ -18,8 +18,8 @@ MOST_STEPS = 20_000_000
 MOST_SWITCHES = 100_000
 LOOKING_STRIDE = 0.01
 """A policy is consulted this often, as a distance in (x, y)."""
-
 INSTANT = 1e-7
+"""An arc shorter than this distance is not reported."""
 
 MTD = Schedule([(0, math.inf)])
 NO_LOG = np.empty((0, 5))
@@ -43,7 +43,7 @@ def simulate(
         raise InputError("the control must be a Schedule, or the policy of a solution")
     if horizon is None:
         times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
-        horizon = patience(problem) + times.max(initial=0.0)
+        horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
     if finite("horizon", horizon) <= 0:
         raise InputError(f"horizon must be greater than 0, not {horizon:g}")
     if horizon > (longest := _longest(problem)):
