@@ -9,7 +9,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -77,7 +77,14 @@ def plain_sweeps(count: int) -> Result:
     return plain | {"seconds": plain["seconds"] * total / plain["sweeps"], "updates": 2 * total}
 
 
-def base_problem(full: bool) -> float:
+def show_share(what: str, work: Callable[[], Result], target: str) -> None:
+    """A long job as a share of the baseline, which is timed just before it and just after."""
+    before, result, after = plain_sweeps(8), work(), plain_sweeps(8)
+    baseline = min(before["seconds"], after["seconds"])
+    show(what, result, f"{result['seconds'] / baseline:.3f} of {baseline:.0f} s", target)
+
+
+def base_problem(full: bool) -> None:
     """Take turns and keep the best of each, so that a busy host favours no side."""
     turns = [
         (plain_sweeps(0 if full else 4), case("paper", 9000, 1, 3), case("paper", 9000, 2, 3))
@@ -89,12 +96,10 @@ def base_problem(full: bool) -> float:
     for result, threads, target in zip(fast, ("1 thread", "2 threads"), (250, 400), strict=True):
         speed = f"{plain['seconds'] / result['seconds']:.0f} times"
         show(f"paper, base problem, {threads}", result, speed, f"{target} times")
-    return plain["seconds"]
 
 
-def larger_jobs(baseline: float) -> None:
-    result = case("fifteen")
-    show("paper, all 15 problems, 1 thread", result, f"{result['seconds'] / baseline:.3f}", "0.12")
+def larger_jobs() -> None:
+    show_share("paper, all 15 problems, 1 thread", lambda: case("fifteen"), "0.12")
     for resolution in (4500, 18000, 28000):
         show(f"paper at resolution {resolution}, 1 thread", case("paper", resolution, 1, 3))
 
@@ -109,11 +114,10 @@ def accurate() -> None:
     show(f"logit at resolution {ours[0]}, error {ours[1]['error']:.0e}", ours[1], ratio, "50 times")
 
 
-def commands(baseline: float, folder: Path) -> None:
+def commands(folder: Path) -> None:
     caches = {"NUMBA_CACHE_DIR": str(folder / "numba"), "MPLCONFIGDIR": str(folder / "matplotlib")}
     reproduce = (*CLI, "reproduce", "--cores", 8, "--directory", folder)
-    cold = measure(*reproduce, sampled=True, **caches)
-    show("cold pipeline, --cores 8", cold, f"{cold['seconds'] / baseline:.3f}", "0.25")
+    show_share("cold pipeline", lambda: measure(*reproduce, sampled=True, **caches), "0.25")
     show("the same again", measure(*reproduce, **caches))
     show("extensions, after it", measure(*reproduce, "extensions", sampled=True, **caches))
 
@@ -133,11 +137,11 @@ def main() -> None:
 
     print("| What | Seconds | Ratio | Target | ns per node | Updates per node | Peak MB |")
     print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
-    baseline = base_problem(full)
-    larger_jobs(baseline)
+    base_problem(full)
+    larger_jobs()
     accurate()
     with tempfile.TemporaryDirectory() as folder:
-        commands(baseline, Path(folder))
+        commands(Path(folder))
 
 
 if __name__ == "__main__":
