@@ -68,7 +68,7 @@ class Solution:
 
         For the logit method this is the cost of the schedule that `plan` finds on this grid,
         which stays accurate beside shocklines and jumps, and takes some milliseconds. With
-        `refine=False` it is read off the grid, in microseconds.
+        `refine=False` it is read off the grid, which is quicker.
 
         For the paper's method it is the mesh value U. Beside an incurable area U holds part of
         the failure penalty, so there the cost of following the policy is given instead.

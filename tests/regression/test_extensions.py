@@ -77,3 +77,4 @@ def test_confidence_intervals_hold_their_estimates(table):
     rows = table("monitoring")
     assert rows.recovery_probability.between(rows.recovery_low, rows.recovery_high).all()
     assert (rows.recovery_high - rows.recovery_low).max() < 0.05
+    assert (rows.outcome[rows.recovery_probability == 0] != "recovery").all()

@@ -80,12 +80,18 @@ class Trials:
         drugs = pd.Series(drugs * self.problem.d_max)
         cost = drugs + self.problem.sigma * time
         margin = cost.sem() * stats.t.ppf((1 + CONFIDENCE) / 2, max(len(cost) - 1, 1))
+        failed = ends[:, 4] == flow.FAILED
+        counts = {
+            "recovery": cured.sum(),
+            "failure": failed.sum(),
+            "neither": (~cured & ~failed).sum(),
+        }
         return {
             "recovery_probability": cured.mean(),
             "recovery_low": chance.low,
             "recovery_high": chance.high,
-            "failure_probability": (ends[:, 4] == flow.FAILED).mean(),
-            "outcome": "recovery",
+            "failure_probability": failed.mean(),
+            "outcome": max(counts, key=counts.__getitem__),
             "total_time": time.mean(),
             "total_drugs": drugs.mean(),
             "overall_cost": cost.mean(),

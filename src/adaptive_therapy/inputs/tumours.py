@@ -41,8 +41,6 @@ def read_tumours(path: PathLike, base: Problem, encoding: str | None = None) -> 
         columns = _columns(header, path)
         if not rows:
             raise InputError("there are no rows below the header")
-        if len(rows) > MOST_ROWS:
-            raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
         numeric = [k for name, k in columns.items() if name != "id"]
         cells = [row[k] for _, row in rows for k in numeric if k < len(row)]
         layout = _Layout(header, columns, numerals.decimal_mark(cells))
@@ -79,6 +77,8 @@ def _table(text: str) -> tuple[list[str], list[Row]]:
         raise InputError("found no header with the columns x_d, x_g, x_v (or DEF, GLY, VOP)")
     below = "\n" * -line + re.sub(r'" +(?=[,;\t\n])', '"', "\n".join(text.split("\n")[-line:]))
     rows = _split(below, DELIMITERS[-rank], MOST_ROWS + 1, strict=True)
+    if len(rows) > MOST_ROWS:
+        raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
     return header, [(k, row) for k, row in rows if row != header and not _is_comment(row)]
 
 

@@ -17,6 +17,11 @@ def stretches(path: pd.DataFrame) -> list[tuple[int, int, str]]:
     return [(a, b, treatment[a]) for a, b in zip(firsts, [*firsts[1:], len(path) - 1], strict=True)]
 
 
+def crosses(problem: Problem, path: pd.DataFrame) -> bool:
+    """Whether a trajectory ends on a barrier, and not at its horizon."""
+    return not problem.r_b + 1e-9 < path.x_g.iloc[-1] < 1 - problem.f_b - 1e-9
+
+
 def time_series(ax: Axes, problem: Problem, path: pd.DataFrame, label: bool = True) -> None:
     time = path.time.to_numpy()
     for first, last, treatment in stretches(path):
@@ -26,7 +31,7 @@ def time_series(ax: Axes, problem: Problem, path: pd.DataFrame, label: bool = Tr
     ax.axhline(1 - problem.f_b, **style.line("failure"))
     for name in ("x_d", "x_v", "x_g"):
         ax.plot(time, path[name], **style.line(name))
-    if not problem.r_b + 1e-9 < path.x_g.iloc[-1] < 1 - problem.f_b - 1e-9:
+    if crosses(problem, path):
         ax.plot(time[-1], path.x_g.iloc[-1], clip_on=False, **style.mark("end"))
     ax.set(xlim=(0, 1.03 * time[-1] or 1), ylim=(0, 1), yticks=[0, 0.5, 1], xlabel="time")
     ax.set_ylabel("fraction of cells" if label else "")

@@ -15,7 +15,7 @@ from adaptive_therapy.model import game, regions
 from adaptive_therapy.model.game import Real
 from adaptive_therapy.model.problem import Problem
 from adaptive_therapy.plots import style
-from adaptive_therapy.plots.series import stretches
+from adaptive_therapy.plots.series import crosses, stretches
 from adaptive_therapy.policy import chart as charts
 from adaptive_therapy.policy.chart import Chart, Curve
 
@@ -107,7 +107,7 @@ class Triangle:
             if first:
                 self.ax.plot(*points[first], **style.mark("switch"))
         self.ax.plot(*points[0], **style.mark(start))
-        if not self.problem.r_b + 1e-9 < path.x_g.iloc[-1] < 1 - self.problem.f_b - 1e-9:
+        if crosses(self.problem, path):
             self.ax.plot(*points[-1], **style.mark("end"))
         return self
 
