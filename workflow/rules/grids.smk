@@ -12,7 +12,7 @@ def solve_memory(wildcards, attempt):
 
 
 def solve_minutes(wildcards, attempt):
-    """Ten times what the slowest problem that we know takes, and time to compile."""
+    """A few times what the slowest problem that we know takes, and time to compile."""
     seconds_per_node = 2e-6 if task(wildcards).method == "paper" else 1e-3
     return math.ceil(attempt * (3 + task(wildcards).nodes * seconds_per_node / 60))
 
