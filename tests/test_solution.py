@@ -88,3 +88,24 @@ def test_arguments_of_the_wrong_kind_are_named():
         at.plan(WEAK, S1, solution=solved(BASE))
     with pytest.raises(at.InputError, match="must be a Schedule"):
         at.simulate(BASE, S1, [(0, 1)])
+
+
+@pytest.mark.parametrize("method", ["paper", "logit"])
+def test_a_tumour_that_has_recovered_gets_no_drug(method):
+    policy = at.solve(BASE, method, 64).policy
+    cured = [(1, 0, 0), (0, 0, 1), (0.9, 0.03, 0.07), (0.5, 0, 0.5)]
+    assert [policy(at.State(*shares)) for shares in cured] == [0] * 4
+    assert policy(at.State(0.9, 0.04, 0.06)) == 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("real", [np.float16, np.float32, np.float64, np.longdouble])
+@pytest.mark.parametrize("integer", [np.int8, np.uint8, np.int64, np.uint64])
+def test_numpy_scalars_of_any_width_are_taken_quietly(real, integer):
+    problem = at.Problem(b_a=real(2.5), n=integer(4), d_max=integer(3))
+    start = at.State(*real([0.25, 0.5, 0.25]))
+    assert (problem, start) == (BASE, at.State(0.25, 0.5, 0.25))
+    schedule = at.Schedule([(integer(1), real("inf"))])
+    run = at.simulate(problem, start, schedule, horizon=real(50))
+    assert run.cost == at.simulate(BASE, start, at.Schedule([(1, math.inf)])).cost < math.inf
+    assert at.solve(problem, "paper", integer(120), real(2**-10), integer(1)).resolution == 120

@@ -23,15 +23,19 @@ def finite(name: str, value: Any) -> float:
     """Return `value` as a float, or say why it is not a finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not -1e308 < value < 1e308:  # type: ignore[operator]
-        raise InputError(f"{name} must be finite, not {value}")
-    return float(value)
+    try:
+        number = float(value)  # before any comparison, in which a narrow NumPy type overflows
+    except OverflowError:
+        number = math.inf
+    if not -1e308 < number < 1e308:
+        raise InputError(f"{name} must be finite, not {number}")
+    return number
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int, or say why it is not a whole number of at least `least`."""
-    if finite(name, value) % 1 or value < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value:g}")
+    if (number := finite(name, value)) % 1 or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {number:g}")
     return int(value)
 
 

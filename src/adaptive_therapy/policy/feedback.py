@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.model.game import Real
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.model.problem import ON_BARRIER, Problem, State, expect
 
 BRINK = 0.01
 """How near to the ceiling, in y, a policy that is asked for a dose starts to give the drug."""
@@ -44,10 +44,16 @@ class Policy:
     on: Zone = field(repr=False)
 
     def __call__(self, state: State) -> float:
-        """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour."""
+        """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour.
+
+        A tumour that has recovered gets none.
+        """
         from adaptive_therapy.model import flow
 
+        expect("state", state, State)
         x, y = state.logit
-        ahead = max(min(y + BRINK, self.problem.y_f), self.problem.y_r)
+        if y < self.problem.y_r - ON_BARRIER:
+            return 0.0
+        ahead = min(y + BRINK, self.problem.y_f)
         brink = flow.mode_at(flow.Dynamics.of(self.problem), x, ahead, flow.OFF) != flow.OFF
         return self.problem.d_max if brink or self.on.covers(x, y) else 0.0

@@ -44,14 +44,14 @@ def simulate(
     if horizon is None:
         times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
         horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
-    if finite("horizon", horizon) <= 0:
+    if (horizon := finite("horizon", horizon)) <= 0:
         raise InputError(f"horizon must be greater than 0, not {horizon:g}")
     if horizon > (longest := _longest(problem)):
         raise InputError(f"time {horizon:g} is too far ahead: this problem allows {longest:.3g}")
     if isinstance(control, Schedule):
-        return run_schedule(problem, start, control, float(horizon))
+        return run_schedule(problem, start, control, horizon)
 
-    run = run_policy(problem, start, control, float(horizon))
+    run = run_policy(problem, start, control, horizon)
     if run.outcome == "neither":
         message = f"the policy reached neither barrier by time {horizon:g}"
         warnings.warn(message, HorizonWarning, stacklevel=2)
