@@ -7,6 +7,7 @@ The names exported here are the public interface. Each is imported on first use,
 importing the package does not load NumPy or numba.
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,8 @@ __all__ = [
     "simulate",
     "solve",
 ]
+
+_IMPORTED_AT = time.time()
 
 _HOMES = {
     "errors": ("ConvergenceError", "InputError"),

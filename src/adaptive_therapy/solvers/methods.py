@@ -3,7 +3,6 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 
 from adaptive_therapy.errors import InputError, unknown
@@ -70,7 +69,9 @@ class Task:
     def run(self, threads: int | None = None) -> Grid:
         self.check_memory()
         threads = cores() if threads is None else min(whole("threads", threads), 256)
-        solver = import_module(f"adaptive_therapy.solvers.{self.method}")  # this loads numba
+        from adaptive_therapy.solvers import logit, paper  # these load numba
+
+        solver = paper if self.method == "paper" else logit
         with progress(f"solving ({self.method}, {self.nodes:,} nodes)") as report:
             return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
 
