@@ -11,8 +11,10 @@ dependencies:
   - matplotlib>=3.10
   - numba>=0.61
   - numpy>=2.1
+  - openpyxl>=3.1.5
   - pandas>=2.2
   - papermill>=2.6
+  - psutil>=6.0
   - pydantic>=2.10
   - pyyaml>=6.0
   - rich>=14.0

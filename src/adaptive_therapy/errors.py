@@ -1,7 +1,10 @@
 """The errors and warnings that are meant for users to read."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+MOST_LISTED = 20
 
 
 class InputError(ValueError):
@@ -26,3 +29,35 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name).lower(), choices, n=1)
     hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
     return f"unknown {kind} '{name}': {hint}"
+
+
+def cause_of(error: BaseException) -> str:
+    """One line for the user. An error that is not meant for users keeps the name of its class."""
+    if isinstance(error, InputError | ConvergenceError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
+
+
+def listed(faults: Sequence[str]) -> str:
+    """The first few faults, each on an indented line."""
+    more = [f"and {len(faults) - MOST_LISTED:,} more"] if len(faults) > MOST_LISTED else []
+    return "".join(f"\n  {fault}" for fault in [*faults[:MOST_LISTED], *more])
+
+
+def refuse_rows(faults: Sequence[str]) -> None:
+    """Raise one error for all the bad rows of a table, if there are any."""
+    if len(faults) > 1:
+        raise InputError(f"{len(faults):,} rows cannot be used:{listed(faults)}")
+    if faults:
+        raise InputError(faults[0])
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or a key in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

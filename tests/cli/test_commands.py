@@ -63,6 +63,36 @@ def test_ids_stay_text_in_every_output(cli, tmp_path):
     assert "<td>007</td>" in html and "<td>&lt;b&gt;</td>" in html
 
 
+def test_a_workbook_of_cell_counts_gives_a_workbook_of_plans(cli, tmp_path):
+    counts = pd.DataFrame({"id": ["007"], "DEF": 400, "GLY": 9000, "VOP": 600})
+    counts.to_excel(tmp_path / "in.xlsx", index=False)
+    cli("plan", "in.xlsx", "--rescale", "--resolution", 40, "--out", "plans.xlsx")
+    plan = pd.read_excel(tmp_path / "plans.xlsx", dtype={"id": str}).iloc[0]
+    assert (plan.id, plan.overall_cost) == ("007", pytest.approx(2.249084, abs=1e-6))
+    assert "2.2491" in cli("plan", "--start", "40,900,60", "--rescale", "--resolution", 40).stdout
+
+
+def test_a_row_that_cannot_be_planned_is_named_and_loses_no_other(tmp_path, monkeypatch, capsys):
+    from adaptive_therapy.cli import main
+    from adaptive_therapy.tables import batch
+
+    def fragile(policy, start, real=batch.plan_and_mtd):
+        if start.x_g == 0.5:
+            raise at.ConvergenceError("too hard")
+        return real(policy, start)
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in.csv").write_text("id,x_d,x_g,x_v\nhard,.15,.5,.35\neasy,.04,.9,.06")
+    monkeypatch.setattr(batch, "plan_and_mtd", fragile)
+    monkeypatch.setattr("sys.argv", ["", "plan", "in.csv", "--resolution", "40", "--out", "o.csv"])
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    assert capsys.readouterr().err == "Error: no plan for 1 of 2 rows: id hard: too hard\n"
+    hard, easy = pd.read_csv(tmp_path / "o.csv").itertuples()
+    assert (hard.error, hard.x_g, pd.isna(hard.outcome)) == ("too hard", 0.5, True)
+    assert pd.isna(easy.error) and easy.overall_cost == pytest.approx(2.249084, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

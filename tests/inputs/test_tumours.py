@@ -84,3 +84,24 @@ def test_the_limits_are_stated_when_passed(read, monkeypatch, limit):
     monkeypatch.setattr(tumours, limit, 1)
     with pytest.raises(InputError, match="limit of"):
         read(CLEAN)
+
+
+def test_up_to_twenty_bad_rows_are_named_at_once(read):
+    with pytest.raises(InputError, match="25 rows cannot be used") as caught:
+        read(CLEAN + "".join(f"p{k},0.2,x,0.3\n" for k in range(25)))
+    assert re.findall(r"id (\w+)", str(caught.value)) == [f"p{k}" for k in range(20)]
+    assert str(caught.value).endswith("and 5 more")
+
+
+@pytest.mark.parametrize("shares", ["400,9000,600", "3.988,89.73,5.982", "0.02,0.45,0.03"])
+def test_counts_and_shares_with_any_sum_are_rescaled_on_request(read, shares):
+    content = f"DEF,GLY,VOP\n{shares}\n0.1,0.2,0.7"
+    with pytest.raises(InputError, match="--rescale"):
+        read(content)
+    assert vars(read(content, rescale=True)[0].start) == pytest.approx(vars(S1))
+
+
+@pytest.mark.parametrize(("shares", "cause"), [("0,0,0", "sum to 0"), ("-1,-2,-3", "negative")])
+def test_rescaling_makes_no_tumour_out_of_nothing(read, shares, cause):
+    with pytest.raises(InputError, match=cause):
+        read(f"DEF,GLY,VOP\n{shares}", rescale=True)

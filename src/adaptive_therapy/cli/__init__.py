@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from adaptive_therapy import __version__
-from adaptive_therapy.errors import ConvergenceError, InputError
+from adaptive_therapy.errors import ConvergenceError, InputError, cause_of
 
 app = typer.Typer(
     add_completion=False,
@@ -74,9 +74,9 @@ def about(
 @app.command()
 def plan(
     context: typer.Context,
-    table: Annotated[Path | None, typer.Argument(help="A CSV file of tumours.")] = None,
+    table: Annotated[Path | None, typer.Argument(help="A CSV or .xlsx file of tumours.")] = None,
     start: Annotated[str | None, typer.Option(metavar="DEF,GLY,VOP", help="One tumour.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Write to this .csv, .html or .json.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .csv, .xlsx, .html or .json file.")] = None,
     picture: Picture = None,
     b_a: BA = None,
     b_v: BV = None,
@@ -92,6 +92,9 @@ def plan(
     resolution: Resolution = None,
     tolerance: Tolerance = None,
     encoding: Annotated[str | None, typer.Option(help="Of the table, such as cp1250.")] = None,
+    rescale: Annotated[
+        bool, typer.Option("--rescale", help="Divide cell counts, or shares, by their sum.")
+    ] = False,
     cores: Cores = None,
     json: Json = False,
 ) -> None:
@@ -112,7 +115,7 @@ def plan(
     scenarios.check_outputs([out, picture], inputs=[table, config, grid])
     planner = planning.Planner.of(scenarios.gather(config, context.params), grid, cores)
     if table:
-        planner.plan_table(table, encoding, out, json)
+        planner.plan_table(table, encoding, rescale, out, json)
     else:
         planner.plan_start(out, picture, json)
 
@@ -188,5 +191,5 @@ def main() -> None:
     try:
         app(prog_name="adaptive-therapy")
     except (InputError, ConvergenceError, MemoryError) as error:
-        print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
+        print(f"Error: {cause_of(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -27,6 +27,8 @@ def json_text(content: Any) -> str:
 
 
 def html_text(rows: list[dict[str, Any]]) -> str:
-    table = pd.DataFrame(rows).to_html(index=False, border=0, float_format="{:.6g}".format)
+    table = pd.DataFrame(rows).to_html(
+        index=False, border=0, na_rep="", float_format="{:.6g}".format
+    )
     head = f'<meta charset="utf-8">\n<title>Treatment plans</title>\n<style>{STYLE}</style>'
     return f'<!doctype html>\n<html lang="en">\n{head}\n{table}\n</html>\n'

@@ -8,14 +8,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from adaptive_therapy import machine
 from adaptive_therapy.cli.output import html_text, json_text
-from adaptive_therapy.errors import InputError
+from adaptive_therapy.errors import ConvergenceError, InputError, listed, located, refuse_rows
 from adaptive_therapy.files import check_picture, write_text
 from adaptive_therapy.inputs.schema import Scenario
 from adaptive_therapy.inputs.tumours import read_tumours
+from adaptive_therapy.inputs.workbooks import write_workbook
 from adaptive_therapy.model.problem import Problem
 from adaptive_therapy.solution import Solution, load
-from adaptive_therapy.solvers import methods
 from adaptive_therapy.solvers.methods import Task
 from adaptive_therapy.tables import batch
 from adaptive_therapy.tables.rows import beside_mtd, csv_text, write_csv
@@ -35,7 +36,7 @@ class Planner:
         problem = scenario.over(stored.problem if stored else Problem())
         if stored and problem != stored.problem:
             raise InputError(f"{grid} was solved for other parameters: {stored.problem}")
-        return cls(scenario, problem, stored, cores or methods.cores())
+        return cls(scenario, problem, stored, cores or machine.cores())
 
     def source(self, problem: Problem) -> batch.Source:
         """The stored policy if it fits, or else a solve that has been checked."""
@@ -66,32 +67,40 @@ class Planner:
         else:
             _describe(best, mtd)
 
-    def plan_table(self, table: Path, encoding: str | None, out: Path | None, json: bool) -> None:
+    def plan_table(
+        self, table: Path, encoding: str | None, rescale: bool, out: Path | None, json: bool
+    ) -> None:
         _check_table(out)
-        tumours = read_tumours(table, self.problem, encoding)
-        sources = {}
+        tumours = read_tumours(table, self.problem, encoding, rescale)
+        sources, faults = {}, []
         for tumour in tumours:
             try:
                 if tumour.problem not in sources:
                     sources[tumour.problem] = self.source(tumour.problem)
             except InputError as error:
-                raise InputError(f"{table}: id {tumour.id}: {error}") from None
+                faults.append(f"id {tumour.id}: {error}")
+        with located(table):
+            refuse_rows(faults)
         planned = batch.plan_all([(t.problem, t.start) for t in tumours], sources, self.cores)
         rows = [{"id": tumour.id, **row} for tumour, row in zip(tumours, planned, strict=True)]
+        faults = [f"id {row['id']}: {row['error']}" for row in rows if row["error"]]
         if out:
             _write(out, rows)
         if json:
             print(json_text([_with_lists(row) for row in rows]), end="")
         elif out:
-            cured = sum(row["outcome"] == "recovery" for row in rows)
-            print(f"Wrote {len(rows)} plans to {out}: {cured} recover, {len(rows) - cured} do not.")
+            made, cured = len(rows) - len(faults), sum(r["outcome"] == "recovery" for r in rows)
+            print(f"Wrote {made} plans to {out}: {cured} recover, {made - cured} do not.")
         else:
             print(csv_text(rows), end="")
+        if faults:
+            which = listed(faults) if len(faults) > 1 else f" {faults[0]}"
+            raise ConvergenceError(f"no plan for {len(faults)} of {len(rows)} rows:{which}")
 
 
 def _check_table(out: Path | None) -> None:
-    if out and out.suffix.lower() not in ("", ".csv", ".txt", ".html", ".json"):
-        raise InputError(f"cannot write plans to {out}: the name must end in .csv, .html or .json")
+    if out and out.suffix.lower() not in ("", ".csv", ".txt", ".xlsx", ".html", ".json"):
+        raise InputError(f"cannot write {out}: the name must end in .csv, .xlsx, .html or .json")
 
 
 def _write(out: Path, rows: list[dict[str, Any]]) -> None:
@@ -99,6 +108,8 @@ def _write(out: Path, rows: list[dict[str, Any]]) -> None:
         write_text(out, html_text(rows))
     elif out.suffix.lower() == ".json":
         write_text(out, json_text([_with_lists(row) for row in rows]))
+    elif out.suffix.lower() == ".xlsx":
+        write_workbook(out, rows, "plans")
     else:
         write_csv(out, rows)
 

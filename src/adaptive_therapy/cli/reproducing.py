@@ -8,12 +8,12 @@ from importlib.util import find_spec
 from json import dumps
 from pathlib import Path
 
+from adaptive_therapy import machine
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.files import check_writable, write_text
 from adaptive_therapy.inputs.documents import read_yaml
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
-from adaptive_therapy.solvers import methods
 
 TARGETS = ("all", *FIGURES, "tables", "extensions", *EXTENSIONS, "study")
 SLURM = HOME / "workflow" / "profiles" / "slurm"
@@ -66,7 +66,7 @@ class Launch:
         options: dict[str, object] = {
             "--snakefile": HOME / "Snakefile",
             "--directory": self.directory.absolute(),
-            "--cores": self.cores or methods.cores(),
+            "--cores": self.cores or machine.cores(),
         }
         if self.profile:
             options["--profile"] = SLURM if self.profile == "slurm" else self.profile

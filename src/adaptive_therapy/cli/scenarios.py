@@ -12,11 +12,12 @@ from adaptive_therapy.inputs.schema import Scenario
 
 def gather(config: Path | None, flags: Mapping[str, Any]) -> Scenario:
     """The settings of a scenario file, under those given as flags."""
-    scenario = Scenario.check(read_yaml(config), config) if config else Scenario()
+    rescale = flags.get("rescale", False)
+    scenario = Scenario.check(read_yaml(config), config, rescale) if config else Scenario()
     for name in Scenario.model_fields:
         if flags.get(name) is not None:
             try:
-                value = getattr(Scenario.check({name: flags[name]}, ""), name)
+                value = getattr(Scenario.check({name: flags[name]}, "", rescale), name)
             except InputError as error:
                 cause = str(error).removeprefix(name)
                 raise InputError(f"--{name.replace('_', '-')}{cause}") from None

@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -37,17 +38,18 @@ def spelled_as(known: Iterable[str], given: Mapping[Any, Any], kind: str = "key"
     return result
 
 
-def _state(value: Any) -> State:
+def _state(value: Any, info: ValidationInfo) -> State:
+    rescale = bool(info.context and info.context["rescale"])
     if isinstance(value, State):
         return value
     if isinstance(value, str):
-        return numerals.state_from_text(value)
+        return numerals.state_from_text(value, rescale)
     if isinstance(value, Mapping):
         named = spelled_as(FRACTIONS, value)
         value = [named[name] for name in FRACTIONS if name in named]
     if not isinstance(value, list | tuple):
         raise InputError("a start is a list of three fractions: [x_d, x_g, x_v]")
-    return numerals.state([numerals.number(share) for share in value])
+    return numerals.state([numerals.number(share) for share in value], rescale)
 
 
 Number = Annotated[float, BeforeValidator(lambda value: numerals.number(value))]
@@ -70,10 +72,10 @@ class Section(BaseModel):
         return spelled_as(cls.model_fields, given or {})
 
     @classmethod
-    def check(cls, given: Any, source: object) -> Self:
+    def check(cls, given: Any, source: object, rescale: bool = False) -> Self:
         """Validate, or raise one message that names the place and the cause."""
         try:
-            return cls.model_validate(given)
+            return cls.model_validate(given, context={"rescale": rescale})
         except ValidationError as errors:
             first = errors.errors()[0]
             place = ".".join(str(part) for part in first["loc"])

@@ -19,8 +19,11 @@ MARKS = (
 )
 
 
-def read_text(path: PathLike, limit: int, encoding: str | None = None) -> str:
-    """The text of a file of at most `limit` bytes, with plain line ends."""
+def read_text(path: PathLike, limit: int) -> str:
+    return decode(read_bytes(path, limit), path)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
     try:
         with Path(path).open("rb") as stream:
             data = stream.read(limit + 1)
@@ -28,8 +31,16 @@ def read_text(path: PathLike, limit: int, encoding: str | None = None) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
+    return data
+
+
+def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
+    """The text of a file, with plain line ends."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive: save it as plain text, such as CSV")
+        raise InputError(
+            f"{path} is an archive, or an old or locked workbook: "
+            "save it as text, or a table as .xlsx"
+        )
     encoding = encoding or _detect(data, path)
     try:
         text = data.decode(encoding)

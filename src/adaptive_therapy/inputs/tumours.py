@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from adaptive_therapy.errors import InputError, InputWarning, unknown
+from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows, unknown
 from adaptive_therapy.files import PathLike
-from adaptive_therapy.inputs import numerals
+from adaptive_therapy.inputs import numerals, workbooks
 from adaptive_therapy.inputs.schema import ALIASES, FRACTIONS
-from adaptive_therapy.inputs.text import plain_name, read_text
+from adaptive_therapy.inputs.text import decode, plain_name, read_bytes
+from adaptive_therapy.inputs.workbooks import Row
 from adaptive_therapy.model.problem import PARAMETERS, Problem, State
 from adaptive_therapy.tables.labels import unprotected
 
@@ -21,9 +22,8 @@ MOST_BYTES = 50_000_000
 MOST_ROWS = 100_000
 MOST_TITLE_ROWS = 100
 DELIMITERS = ",;\t| "
+NO_HEADER = "found no header with the columns x_d, x_g, x_v (or DEF, GLY, VOP)"
 COLUMNS = {plain_name(name): name for name in ("id", *FRACTIONS, *PARAMETERS)} | ALIASES
-
-Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -33,20 +33,31 @@ class Tumour:
     problem: Problem
 
 
-def read_tumours(path: PathLike, base: Problem, encoding: str | None = None) -> list[Tumour]:
+def read_tumours(
+    path: PathLike, base: Problem, encoding: str | None = None, rescale: bool = False
+) -> list[Tumour]:
     """Every row of the file. A parameter without a column, or with an empty cell, is `base`'s."""
-    text = read_text(path, MOST_BYTES, encoding)
-    try:
-        header, rows = _table(text)
+    data = read_bytes(path, MOST_BYTES)
+    text = None if workbooks.is_workbook(data) else decode(data, path, encoding)
+    with located(path):
+        header, rows = _sheet(data, path) if text is None else _delimited(text)
+        if len(rows) > MOST_ROWS:
+            raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
+        rows = [(k, row) for k, row in rows if row != header and not _is_comment(row)]
         columns = _columns(header, path)
         if not rows:
             raise InputError("there are no rows below the header")
         numeric = [k for name, k in columns.items() if name != "id"]
         cells = [row[k] for _, row in rows for k in numeric if k < len(row)]
-        layout = _Layout(header, columns, numerals.decimal_mark(cells))
-        return [layout.tumour(row, str(k), base) for k, row in enumerate(rows, start=1)]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        layout = _Layout(header, columns, numerals.decimal_mark(cells), rescale, text is not None)
+        tumours, faults = [], []
+        for k, row in enumerate(rows, start=1):
+            try:
+                tumours.append(layout.tumour(row, str(k), base))
+            except InputError as error:
+                faults.append(str(error))
+        refuse_rows(faults)
+    return tumours
 
 
 def _column(title: str) -> str | None:
@@ -65,21 +76,39 @@ def _split(text: str, delimiter: str, most: int, strict: bool) -> list[Row]:
         raise InputError(f"row {reader.line_num} has a misplaced quote ({error})") from None
 
 
-def _table(text: str) -> tuple[list[str], list[Row]]:
+def _fractions_in(row: list[str]) -> int:
+    return len({_column(cell) for cell in row} & set(FRACTIONS))
+
+
+def _delimited(text: str) -> tuple[list[str], list[Row]]:
     """The header is the first row that names the most fractions, under any delimiter."""
     found = [
-        (len({_column(cell) for cell in row} & set(FRACTIONS)), -line, -rank, row)
+        (_fractions_in(row), -line, -rank, row)
         for rank, delimiter in enumerate(DELIMITERS)
         for line, row in _split(text, delimiter, MOST_TITLE_ROWS, strict=False)
     ]
     named, line, rank, header = max(found, default=(0, 0, 0, []))
     if not named:
-        raise InputError("found no header with the columns x_d, x_g, x_v (or DEF, GLY, VOP)")
+        raise InputError(NO_HEADER)
     below = "\n" * -line + re.sub(r'" +(?=[,;\t\n])', '"', "\n".join(text.split("\n")[-line:]))
-    rows = _split(below, DELIMITERS[-rank], MOST_ROWS + 1, strict=True)
-    if len(rows) > MOST_ROWS:
-        raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
-    return header, [(k, row) for k, row in rows if row != header and not _is_comment(row)]
+    return header, _split(below, DELIMITERS[-rank], MOST_ROWS + 1, strict=True)
+
+
+def _sheet(data: bytes, path: PathLike) -> tuple[list[str], list[Row]]:
+    """The same for a workbook, on any sheet."""
+    sheets = workbooks.read_sheets(data, MOST_TITLE_ROWS + MOST_ROWS + 1)
+    found = [
+        (_fractions_in(row), title, k)
+        for title, rows in sheets.items()
+        for k, (_, row) in enumerate(rows[:MOST_TITLE_ROWS])
+    ]
+    named, title, k = max(found, key=lambda entry: entry[0], default=(0, "", 0))
+    if not named:
+        raise InputError(NO_HEADER)
+    if others := sorted({name for count, name, _ in found if count == named} - {title}):
+        message = f"{path}: read the sheet '{title}', and not {', '.join(map(repr, others))}"
+        warnings.warn(message, InputWarning, 2)
+    return sheets[title][k][1], sheets[title][k + 1 :]
 
 
 def _is_comment(row: list[str]) -> bool:
@@ -114,14 +143,18 @@ class _Layout:
     header: list[str]
     columns: dict[str, int]
     mark: str | None
+    rescale: bool
+    delimited: bool
+    """In text, unlike a workbook, cells can shift, and ids carry the guards of CSV output."""
 
     def tumour(self, row: Row, default_id: str, base: Problem) -> Tumour:
         line, cells = row
         cell = {name: cells[k] if k < len(cells) else "" for name, k in self.columns.items()}
-        name = unprotected(cell.pop("id", default_id))
+        name = str(cell.pop("id", default_id))
+        name = unprotected(name) if self.delimited else name
         where = f"row {line}" + (f" (id {name})" if name and "id" in self.columns else "")
         last = max(k for k, title in enumerate(self.header) if title)
-        if any(cells[last + 1 :]):
+        if self.delimited and any(cells[last + 1 :]):
             raise InputError(
                 f"{where} has more cells than the header; "
                 "with decimal commas, separate cells by semicolons or quote them"
@@ -136,7 +169,7 @@ class _Layout:
                     if "%" in self.header[self.columns[column]] and column in PARAMETERS:
                         values[column] /= 1 if "%" in text else 100
             blamed = list(FRACTIONS)
-            start = numerals.state([values.pop(column) for column in FRACTIONS])
+            start = numerals.state([values.pop(column) for column in FRACTIONS], self.rescale)
             blamed = list(values)
             return Tumour(name, start, replace(base, **values))
         except InputError as error:

@@ -3,12 +3,11 @@
 import hashlib
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from typing import Any
 
-from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.files import PathLike
 from adaptive_therapy.inputs.claims import Claims
 from adaptive_therapy.inputs.documents import read_yaml
@@ -30,14 +29,6 @@ class StudyPoint:
     grid: str
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
 class Project:
     """Building one checks every problem, so that nothing fails after the work has begun."""
 
@@ -45,7 +36,7 @@ class Project:
         self.settings = settings = Settings.layered(HOME / "config/config.yaml", *layers)
         self.claims = Claims.check(read_yaml(path := HOME / "config/claims.yaml"), path)
         self.tasks: dict[str, Task] = {}
-        with _at("base"):
+        with located("base"):
             self.base = settings.base.over(Problem())
         for figure in settings.figures:
             if figure not in FIGURES or figure == "figure8":
@@ -54,10 +45,10 @@ class Project:
         started = (c for cases in self.figures.values() for c in cases if c.grid and c.start)
         self.meshes = {case.problem: case.grid for case in started}
         self.lattices = {problem: self.grid(problem) for problem in self.meshes}
-        with _at("convergence"):
+        with located("convergence"):
             self.convergence = self._started(settings.convergence.cases)
         self.extensions = {name: self._extension(name) for name in EXTENSIONS}
-        with _at("study"):
+        with located("study"):
             self.study = dict(self._study(settings.study)) if settings.study else {}
 
     @property
@@ -96,7 +87,7 @@ class Project:
 
     def _cases(self, figure: str) -> Iterator[Case]:
         for name, panel in self.settings.figures[figure].items():
-            with _at(f"figures.{figure}.{name}"):
+            with located(f"figures.{figure}.{name}"):
                 problem = panel.over(self.base)
                 solved = panel.policy == "optimal"
                 if bool(panel.drug_on) != (panel.policy == "schedule"):
@@ -123,7 +114,7 @@ class Project:
 
     def _extension(self, name: str) -> list[Case]:
         own = getattr(self.settings.extensions, name)
-        with _at(f"extensions.{name}"):
+        with located(f"extensions.{name}"):
             if name == "monitoring":
                 return self._started(own.cases)
             if name == "survival":
@@ -154,7 +145,7 @@ class Project:
             if both := sorted(swept.keys() & scenario.given.keys()):
                 raise InputError(f"{both[0]} is swept, and also set by the scenario '{name}'")
             label = ", ".join(filter(None, [name, *(f"{k}={v:g}" for k, v in swept.items())]))
-            with _at(label or "base"):
+            with located(label or "base"):
                 problem = replace(self.base, **{**study.base.given, **scenario.given, **swept})
                 grid = self.grid(problem, study.method, study.resolution)
             yield f"{number:04d}", StudyPoint(name, grid)

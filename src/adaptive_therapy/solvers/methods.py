@@ -1,10 +1,8 @@
 """Choosing a solver, and refusing at once a solve that cannot work."""
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
+from adaptive_therapy import machine
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.model.problem import Problem, expect, finite, whole
 from adaptive_therapy.progress import progress
@@ -60,7 +58,7 @@ class Task:
         return INTERPRETER + self.nodes * (8.5 if self.method == "paper" else 600)
 
     def check_memory(self) -> None:
-        if self.memory > (have := machine_memory()):
+        if self.memory > (have := machine.memory()):
             raise InputError(
                 f"resolution {self.resolution} needs {self.memory / 1e9:,.1f} GB of memory with "
                 f"the {self.method} method, and this machine has {have / 1e9:,.1f} GB"
@@ -68,23 +66,9 @@ class Task:
 
     def run(self, threads: int | None = None) -> Grid:
         self.check_memory()
-        threads = cores() if threads is None else min(whole("threads", threads), 256)
+        threads = machine.cores() if threads is None else min(whole("threads", threads), 256)
         from adaptive_therapy.solvers import logit, paper  # these load numba
 
         solver = paper if self.method == "paper" else logit
         with progress(f"solving ({self.method}, {self.nodes:,} nodes)") as report:
             return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def machine_memory() -> float:
-    """Bytes of physical memory, or a container's limit if that is lower."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

@@ -1,19 +1,18 @@
 """Plans for many tumours at once. Those with the same parameters share a solve."""
 
-import multiprocessing
-import signal
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from adaptive_therapy import machine
 from adaptive_therapy.model.problem import Problem, State
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
-from adaptive_therapy.progress import progress, silence
-from adaptive_therapy.solvers.methods import Task, machine_memory
-from adaptive_therapy.tables.rows import beside_mtd
+from adaptive_therapy.progress import progress
+from adaptive_therapy.solvers.methods import INTERPRETER, Task
+from adaptive_therapy.tables.rows import beside_mtd, no_plan
 from adaptive_therapy.trajectories.run import Run
+from adaptive_therapy.workers import Failure, Workers
 
 Source = Task | Policy
 
@@ -38,29 +37,36 @@ def plan_and_mtd(policy: Policy, start: State) -> tuple[Run, Run]:
 def plan_all(
     tumours: Sequence[tuple[Problem, State]], sources: Mapping[Problem, Source], cores: int
 ) -> list[dict[str, Any]]:
-    """A row for each tumour, in the order given."""
+    """A row for each tumour, in the order given. Its `error` says why it has no plan, if so."""
     starts: dict[Problem, list[State]] = defaultdict(list)
     for problem, start in dict.fromkeys(tumours):
         starts[problem].append(start)
-    largest = max((s.memory for s in sources.values() if isinstance(s, Task)), default=1.0)
+    largest = max((s.memory for s in sources.values() if isinstance(s, Task)), default=INTERPRETER)
     work = len(tumours) / CHUNK + len(starts)
-    workers = int(min(cores, work / 2, machine_memory() / largest))
+    count = int(min(cores, work / 2, machine.spare_memory() / largest))
 
-    rows: dict[tuple[Problem, State], dict[str, Any]] = {}
+    found: dict[tuple[Problem, State], dict[str, Any] | Failure] = {}
     problems, total = list(starts), sum(map(len, starts.values()))
-    with _mapper(workers) as each, progress("planning") as report:
+    with Workers(count) as workers, progress("planning") as report:
         for first in range(0, len(problems), WINDOW):
-            window = problems[first : first + WINDOW]
-            policies = list(each(policy_from, [sources[problem] for problem in window]))
-            jobs = [
-                (policy, starts[problem][k : k + CHUNK])
-                for problem, policy in zip(window, policies, strict=True)
-                for k in range(0, len(starts[problem]), CHUNK)
-            ]
-            for (policy, chunk), planned in zip(jobs, each(_rows, jobs), strict=True):
-                rows.update(zip([(policy.problem, start) for start in chunk], planned, strict=True))
-                report(f"{len(rows)} of {total}")
-    return [rows[tumour] for tumour in tumours]
+            window = [sources[problem] for problem in problems[first : first + WINDOW]]
+            jobs = []
+            for source, policy in workers.each(policy_from, window):
+                own = starts[source.problem]
+                if isinstance(policy, Failure):
+                    found.update({(source.problem, start): policy for start in own})
+                else:
+                    jobs += [(policy, own[k : k + CHUNK]) for k in range(0, len(own), CHUNK)]
+            while jobs:
+                finished, jobs = workers.each(_rows, jobs), []
+                for (policy, chunk), rows in finished:
+                    if isinstance(rows, Failure) and len(chunk) > 1:  # one of them is to blame
+                        jobs += [(policy, [start]) for start in chunk]
+                        continue
+                    rows = [rows] if isinstance(rows, Failure) else rows
+                    found.update(zip([(policy.problem, s) for s in chunk], rows, strict=True))
+                    report(f"{len(found)} of {total}")
+    return [_row(*tumour, found[tumour]) for tumour in tumours]
 
 
 def _rows(job: tuple[Policy, list[State]]) -> list[dict[str, Any]]:
@@ -68,17 +74,7 @@ def _rows(job: tuple[Policy, list[State]]) -> list[dict[str, Any]]:
     return [beside_mtd(*plan_and_mtd(policy, start)) for start in starts]
 
 
-@contextmanager
-def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    """A lazy `map`, across processes if there is enough work to pay for starting them."""
-    if workers < 2:
-        yield map
-        return
-    with multiprocessing.get_context("spawn").Pool(workers, _start_worker) as pool:
-        yield pool.imap
-
-
-def _start_worker() -> None:
-    """The parent alone shows progress and answers Ctrl-C, by ending its workers."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    silence()
+def _row(problem: Problem, start: State, found: dict[str, Any] | Failure) -> dict[str, Any]:
+    if not isinstance(found, Failure):
+        return found | {"error": ""}
+    return {**no_plan(problem, start), "error": found.cause}

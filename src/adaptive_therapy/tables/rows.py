@@ -1,5 +1,6 @@
 """The columns that every table shares, and writing tables out."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import pandas as pd
 
 from adaptive_therapy.files import PathLike, write_text
+from adaptive_therapy.model.problem import Problem, State
 from adaptive_therapy.tables.labels import protected, unprotected
 from adaptive_therapy.trajectories.run import Intervals, Run
 
-LABELS = ("id", "scenario", "start")
+TOTALS = ("outcome", "total_time", "total_drugs", "overall_cost")
+LABELS = ("id", "scenario", "start", "case", "label")
 """Columns that hold names chosen by users."""
 
 
@@ -30,9 +33,21 @@ def row_of(run: Run) -> dict[str, Any]:
 
 def beside_mtd(run: Run, mtd: Run) -> dict[str, Any]:
     """The row of a plan, with what constant MTD does from the same start."""
-    totals = ("outcome", "total_time", "total_drugs", "overall_cost")
-    compared = {f"mtd_{name}": value for name, value in row_of(mtd).items() if name in totals}
+    compared = {f"mtd_{name}": value for name, value in row_of(mtd).items() if name in TOTALS}
     return {**row_of(run), "regime": run.problem.regime, **compared}
+
+
+def no_plan(problem: Problem, start: State) -> dict[str, Any]:
+    """The columns of `beside_mtd`, with only the inputs filled in."""
+    blank = {"outcome": "", **dict.fromkeys(TOTALS[1:], math.nan)}
+    return {
+        **blank,
+        **dict.fromkeys(("switch_times", "drug_on", "held"), ""),
+        **asdict(start),
+        **asdict(problem),
+        "regime": problem.regime,
+        **{f"mtd_{name}": value for name, value in blank.items()},
+    }
 
 
 def spans(intervals: Intervals) -> str:
@@ -61,7 +76,7 @@ def write_csv(path: PathLike, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) 
 
 def read_csv(path: PathLike) -> pd.DataFrame:
     """A table written by `write_csv`, with its text columns as text."""
-    texts = (*LABELS, "case", "point", "switch_times", "drug_on", "held", "label")
+    texts = (*LABELS, "point", "switch_times", "drug_on", "held")
     table = pd.read_csv(
         path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
     ).fillna(dict.fromkeys(texts, ""))
