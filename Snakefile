@@ -8,6 +8,7 @@ min_version("9.10")
 report: "workflow/report/workflow.rst"
 
 
+include: "workflow/rules/package.smk"
 include: "workflow/rules/common.smk"  # reads config/config.yaml and config/claims.yaml
 include: "workflow/rules/grids.smk"
 include: "workflow/rules/tables.smk"
@@ -17,7 +18,6 @@ include: "workflow/rules/study.smk"
 
 
 rule all:
-    default_target: True
     input:
         pictures(*FIGURES),
         TABLES,

@@ -1,4 +1,4 @@
-# Every result that the paper prints (arXiv 1812.01805v2), once. Its inputs are in config.yaml.
+# Every result that the paper prints (arXiv 1812.01805v2), once. Its inputs are in paper.yaml.
 # Verdicts are computed, and written to results/tables/claims.csv.
 
 tolerances:

@@ -1,6 +1,8 @@
+import fcntl
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -13,12 +15,31 @@ def root():
     return Path(__file__).parents[1]
 
 
+def pytest_itemcollected(item):
+    if "results" in item.fixturenames:
+        item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
-def results(root):
+def alone(root):
+    """Makes parallel test processes take turns at Snakemake in the checkout."""
+
+    @contextmanager
+    def turn():
+        with (root / "Snakefile").open() as stream:
+            fcntl.flock(stream, fcntl.LOCK_EX)
+            yield
+
+    return turn
+
+
+@pytest.fixture(scope="session")
+def results(root, alone):
     """The full run, at resolution 9000, brought up to date."""
-    command = [sys.executable, "-m", "snakemake", "all", "extensions", "--cores", "8"]
-    done = subprocess.run(command, cwd=root, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-4000:]
+    command = [sys.executable, "-m", "adaptive_therapy", "reproduce", "all", "extensions"]
+    with alone():
+        done = subprocess.run(command, cwd=root, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
     return root / "results"
 
 

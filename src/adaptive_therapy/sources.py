@@ -14,6 +14,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parent
 
 
+@cache
 def file_of(module: str) -> Path | None:
     """The source of a dotted name, if it is one of this package's modules."""
     first, *rest = module.split(".")
@@ -43,6 +44,15 @@ def _imports(code: bytes, drawing: bool) -> tuple[Path, ...]:
         return ()
 
 
+_read = cache(Path.read_bytes)
+
+
+@cache
+def _with_data(module: Path) -> tuple[Path, ...]:
+    files = (module.with_suffix(suffix) for suffix in (".py", ".html", ".mplstyle"))
+    return tuple(filter(Path.exists, files))
+
+
 def needed_by(code: bytes, drawing: bool = False) -> set[Path]:
     """Every file that `code` can reach through imports.
 
@@ -53,16 +63,16 @@ def needed_by(code: bytes, drawing: bool = False) -> set[Path]:
     waiting = list(_imports(code, drawing))
     while waiting:
         if (path := waiting.pop()) not in found:
-            found.update([path, *path.parent.glob(f"{path.stem}.*")])
-            waiting += _imports(path.read_bytes(), drawing)
-    return {path for path in found if path.suffix in (".py", ".html", ".mplstyle")}
+            found.update(_with_data(path))
+            waiting += _imports(_read(path), drawing)
+    return found
 
 
 def digest(codes: Iterable[bytes], drawing: bool = False) -> str:
     """Changes when any of the pieces of code does, or anything that they need."""
     codes = list(codes)
     needed = sorted(set().union(*(needed_by(code, drawing) for code in codes)))
-    return hashlib.sha256(b"\0".join([*codes, *map(Path.read_bytes, needed)])).hexdigest()
+    return hashlib.sha256(b"\0".join([*codes, *map(_read, needed)])).hexdigest()
 
 
 def edited_since_import(code: bytes) -> bool:

@@ -34,4 +34,4 @@ def test_a_sweep_through_slurm_equals_a_local_run(cli, root, tmp_path):
     queue = ["squeue", "--states=all", "--noheader", "--format=%k %T %m %l"]
     jobs = [line.split() for line in subprocess.check_output(queue, text=True).splitlines()]
     solves = [job[1:] for job in jobs if job[0].startswith("rule_solve")]
-    assert solves == [["COMPLETED", "344M", "4:00"]] * 2
+    assert solves == [["COMPLETED", "664M", "4:00"]] * 2

@@ -1,6 +1,8 @@
-import nbformat
+import subprocess
+import sys
 
-from adaptive_therapy.pipeline import notebooks
+import nbformat
+import pytest
 
 
 def test_notebooks_are_stored_without_outputs(root):
@@ -8,11 +10,16 @@ def test_notebooks_are_stored_without_outputs(root):
     assert cells and not any(cell.get("outputs") for cell in cells)
 
 
-def test_the_tutorial_runs_whatever_kernel_the_user_has_installed(root, tmp_path, monkeypatch):
-    (kernel := tmp_path / "kernels/python3").mkdir(parents=True)
-    (kernel / "kernel.json").write_text('{"argv": ["false"], "display_name": "", "language": "r"}')
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    notebooks.execute(root / "notebooks/tutorial.ipynb", done := tmp_path / "done.ipynb", {})
-    shown = [o.get("data", {}) for c in nbformat.read(done, 4).cells for o in c.get("outputs", [])]
+@pytest.mark.slow
+def test_the_tutorial_runs_and_keeps_what_it_shows(root, tmp_path):
+    code = (
+        "import sys; from adaptive_therapy.pipeline.notebooks import *; execute(*sys.argv[1:], {})"
+    )
+    done = tmp_path / "{done}.ipynb"
+    subprocess.run(
+        [sys.executable, "-c", code, root / "notebooks/tutorial.ipynb", done], check=True
+    )
+    nbformat.validate(notebook := nbformat.read(done, 4))
+    shown = [o.get("data", {}) for c in notebook.cells for o in c.get("outputs", [])]
     assert sum("image/png" in data for data in shown) == 2
     assert any("4.63009" in data.get("text/plain", "") for data in shown)

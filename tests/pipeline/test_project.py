@@ -55,3 +55,18 @@ def test_a_study_crosses_its_scenarios_with_its_sweep(root):
 def test_a_fault_in_the_config_is_named_before_any_work(change, cause):
     with pytest.raises(InputError, match=cause):
         Project(change)
+
+
+def changed(*layers):
+    return {key: names for key, names in Project(*layers).changes.items() if names}
+
+
+def test_the_shipped_cases_are_the_papers_however_they_are_written():
+    assert changed() == changed({"base": {"r_b": 0.0316227766017}, "resolution": 300}) == {}
+
+
+def test_only_the_cases_that_inherit_a_change_stop_being_the_papers():
+    found = changed({"base": {"d_max": 1.5}})
+    assert found["figure2", "a"] == found["convergence", "Figure 2(d)"] == "d_max"
+    assert ("figure4", "c") in found and ("figure4", "a") not in found
+    assert changed({"figures": {"figure3": {"z": {"start": "S2"}}}}) == {("figure3", "z"): "added"}

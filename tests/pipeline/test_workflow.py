@@ -1,46 +1,23 @@
 """The workflow itself, on drafts in a copy of the checkout."""
 
 import os
-import re
-import shutil
 import signal
 import subprocess
-import sys
 import time
 
 import pytest
+from clone import DRAFT, Clone
+from matplotlib.image import imread
 
 from adaptive_therapy.tables.rows import read_csv
 
-DRAFT = ("--config", "resolution=200")
-
-
-class Clone:
-    def __init__(self, root, folder):
-        self.folder, self.draft = folder, folder / "results/draft-200"
-        shutil.copy(root / "Snakefile", folder)
-        for name in ("config", "figures", "notebooks", "profiles", "src", "workflow"):
-            shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("*.pdf"))
-
-    def start(self, *arguments, **options):
-        command = [sys.executable, "-m", "snakemake", "--cores", "8", *arguments]
-        environment = os.environ | {"PYTHONPATH": str(self.folder / "src")}
-        return subprocess.Popen(command, cwd=self.folder, env=environment, text=True, **options)
-
-    def run(self, *arguments, code=0):
-        process = self.start(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-        output = process.communicate()[0]
-        assert process.returncode == code, output[-4000:]
-        return output
-
-    def would_run(self, *arguments):
-        return set(re.findall(r"^(?:local)?rule (\w+):", self.run("-n", *arguments), re.MULTILINE))
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def drafted(root, tmp_path_factory):
     """A clone whose draft of Figure 2 was killed while solving, and then restarted."""
-    clone = Clone(root, tmp_path_factory.mktemp("clone"))
+    clone = Clone.of(root, tmp_path_factory.mktemp("clone"))
     process = clone.start("figure2", *DRAFT, stderr=subprocess.DEVNULL, start_new_session=True)
     while not list(clone.draft.glob("logs/solve/*")) and process.poll() is None:
         time.sleep(0.01)
@@ -52,7 +29,7 @@ def drafted(root, tmp_path_factory):
 
 @pytest.mark.parametrize("target", ["figure8", "figures/figure2.png", "figures/pareto.png"])
 def test_committed_figures_do_not_pass_for_finished_work(root, tmp_path, target):
-    assert "draw" in Clone(root, tmp_path).would_run(target)
+    assert "draw" in Clone.of(root, tmp_path).would_run(target)
 
 
 def test_a_killed_run_finishes_when_restarted(drafted):
@@ -84,12 +61,44 @@ def test_a_misspelt_key_stops_the_workflow_with_one_line(drafted):
     assert "did you mean 'resolution'" in output and "Traceback" not in output
 
 
-def test_a_plotting_edit_only_redraws_and_a_solver_edit_solves_again(drafted):
-    for module, solves in (("plots/style.py", False), ("solvers/stencil.py", True)):
-        with (drafted.folder / "src/adaptive_therapy" / module).open("a") as source:
-            source.write("# edited\n")
-        rules = drafted.would_run("figure2", *DRAFT)
-        assert "draw" in rules and ("solve" in rules) == solves
+@pytest.mark.parametrize(
+    ("source", "redone"),
+    [
+        ("src/adaptive_therapy/plots/style.mplstyle", {"draw"}),
+        ("src/adaptive_therapy/trajectories/run.py", {"figure_table", "draw"}),
+        ("src/adaptive_therapy/solvers/stencil.py", {"solve", "policy", "figure_table", "draw"}),
+        ("src/adaptive_therapy/cli/output.py", set()),
+    ],
+)
+def test_an_edit_redoes_what_it_can_affect_and_a_dry_run_writes_nothing(
+    drafted, tmp_path, source, redone
+):
+    clone = drafted.copy(tmp_path / "copy")
+    clone.edit(source, "\n", "\n\n")
+    before = clone.snapshot()
+    assert clone.would_run("figure2", *DRAFT) - {"figure2", "compile"} == redone
+    assert clone.snapshot() == before
+
+
+def test_results_from_the_future_are_kept_and_an_edit_still_redoes_them(drafted, tmp_path):
+    clone = drafted.copy(tmp_path / "copy")
+    for path in clone.folder.rglob("*"):
+        os.utime(path, (path.stat().st_mtime + 5 * 3600,) * 2)
+    assert "Nothing to be done" in clone.run("figure2", *DRAFT)
+    clone.edit("notebooks/figure2.ipynb", "timing matters", "edited")
+    assert "rule solve" not in clone.run("figure2", *DRAFT)
+    assert "edited" in (clone.draft / "notebooks/figure2.ipynb").read_text()
+
+
+def test_a_changed_case_has_no_printed_values_and_its_figure_says_so(drafted, tmp_path):
+    clone = drafted.copy(tmp_path / "copy")
+    clone.edit("config/config.yaml", "[[10, inf]]", "[[9, inf]]")
+    clone.run("figure2", *DRAFT)
+    table = read_csv(clone.draft / "tables/figure2.csv")
+    assert table.changed.tolist() == ["", "drug_on", "", ""]
+    assert table.filter(like="printed_").isna().all(axis=1).tolist() == [False, True, False, False]
+    taller, usual = (imread(c.draft / "figures/figure2.png") for c in (clone, drafted))
+    assert len(taller) > len(usual)
 
 
 def test_a_study_runs_outside_the_checkout(cli, tmp_path):

@@ -31,3 +31,12 @@ def test_drawing_twice_gives_the_same_bytes_and_leaves_matplotlib_alone(tmp_path
     assert first.read_bytes() == second.read_bytes()
     assert matplotlib.__version__.encode() not in first.read_bytes()
     assert matplotlib.rcParams["font.size"] == before
+
+
+def test_the_users_matplotlibrc_changes_no_byte(tmp_path):
+    run = at.plan(WEAK, S3, solution=solved(WEAK))
+    page.save(run.plot(), tmp_path / "usual.png")
+    theirs = {"savefig.bbox": "tight", "font.family": "serif", "savefig.transparent": True}
+    with matplotlib.rc_context(theirs | {"text.usetex": True, "xtick.labelsize": 30}):
+        page.save(run.plot(), tmp_path / "theirs.png")
+    assert (tmp_path / "theirs.png").read_bytes() == (tmp_path / "usual.png").read_bytes()

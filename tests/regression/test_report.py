@@ -43,9 +43,10 @@ def test_the_page_is_self_contained_and_starts_with_the_verdicts(results, table)
     assert page.index("Differs: proved") < page.index("<img") < page.index("<h3>Versions")
 
 
-def test_snakemakes_own_report_has_the_captions(results, root, tmp_path):
+def test_snakemakes_own_report_has_the_captions(results, root, alone, tmp_path):
     command = [sys.executable, "-m", "snakemake", "--report", tmp_path / "report.html"]
-    done = subprocess.run(command, cwd=root, capture_output=True, text=True)
+    with alone():
+        done = subprocess.run(command, cwd=root, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     assert "Four policies from one start" in (tmp_path / "report.html").read_text()
 

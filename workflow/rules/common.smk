@@ -1,10 +1,16 @@
-import os
+import math
 import sys
+import time
 from pathlib import Path
 
+from adaptive_therapy import machine
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.pipeline import home, jobs
+from adaptive_therapy.pipeline import home, jobs, stamps, summary
 from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
+from adaptive_therapy.pipeline.settings import Settings
+
+AS_MODULE = workflow.modifier.base_snakefile is not None
+CLUSTER_OVERHEAD_MB = 320  # a cluster job also holds two Snakemake processes
 
 
 def refuse(cause):
@@ -13,26 +19,38 @@ def refuse(cause):
     raise SystemExit(2)
 
 
-# The files are read by the package, which keeps 1e-5 a number and 007 a name, and rejects typos.
 try:
-    PROJECT = Project(*workflow.config_settings.configfiles, workflow.config_settings.config)
+    home.check_unmixed(HERE, Path())
+    if not AS_MODULE:
+        # The package reads the files itself, to keep 1e-5 a number and 007 a name.
+        PROJECT = Project(*workflow.config_settings.configfiles, workflow.config_settings.config)
+    else:  # a module's config may be its parent's, with keys that are none of our business
+        PROJECT = Project({key: config[key] for key in Settings.model_fields if key in config})
 except InputError as error:
     refuse(error)
 
 SETTINGS = PROJECT.settings
-config.clear()
-config.update(SETTINGS.model_dump(mode="json", exclude_unset=True, warnings=False))
+RESOLVED = SETTINGS.model_dump(mode="json", exclude_unset=True, warnings=False)
+if not AS_MODULE:
+    config.clear()
+    config.update(RESOLVED)
 
 RESULTS, PICTURES = PROJECT.results, PROJECT.pictures
 TABLES = [
     f"{RESULTS}/tables/{n}.csv" for n in (*PROJECT.figures, "optima", "convergence", "claims")
 ]
-SOURCE = {layer: home.stamp(layer, Path(RESULTS)) for layer in home.LAYERS}
 
-# Scripts run under the first `python` on the path, which must be this one even if its
-# environment is not activated. BLAS threads would only contend with the other jobs.
-os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+def placed(path, modify=workflow.modifier.modify_path):
+    """Where a path of ours really is: a parent workflow may have given them all a prefix."""
+    return str(modify(path))
+
+
+STAMPS = stamps.Stamps(Path(placed(f"{RESULTS}/stamps")), workflow.output_settings.dryrun)
+if workflow.is_main_process and not STAMPS.dry_run:
+    folders = {Path(placed(f"{folder}/")) for folder in (RESULTS, PICTURES)}
+    folders.add(home.HOME / "workflow/scripts")  # Snakemake compares their dates with the results'
+    stamps.bring_back_from_the_future(path for folder in folders for path in folder.rglob("*"))
 
 
 wildcard_constraints:
@@ -43,14 +61,51 @@ wildcard_constraints:
 
 
 onstart:
-    global LOCK
+    global LOCK, BEGAN
     try:
         LOCK = jobs.lock(Path(RESULTS))
         if not workflow.non_local_exec:  # a cluster's nodes may be larger than this one
             PROJECT.check_memory()
+            share_out_memory()
     except InputError as error:
         refuse(error)
+    BEGAN = Path(RESULTS, ".lock").stat().st_mtime if LOCK else time.time()
     jobs.sweep_up(Path(PICTURES), *Path(RESULTS).glob("*/"))
+
+
+onsuccess:
+    page = Path(RESULTS, "report.html")
+    if page.exists() and page.stat().st_mtime >= BEGAN:
+        print(summary.findings(Path(RESULTS)), file=sys.stderr)
+
+
+onerror:
+    for failure in jobs.failures(Path(RESULTS), BEGAN):
+        print(f"Error: {failure}", file=sys.stderr)
+
+
+def share_out_memory():
+    """Unless the user has set a limit, run together only the jobs that fit. One always may."""
+    if not any(name.startswith("mem") for name in workflow.global_resources.keys()):
+        largest = max(job.resources.get("mem_mb", 0) for job in workflow.dag.needrun_jobs())
+        workflow.register_resource("mem_mb", max(int(machine.spare_memory() / 1e6), largest))
+
+
+def memory(mb):
+    """The request for a job whose own process needs `mb`. It grows with each retry."""
+
+    def request(wildcards, attempt):
+        own = mb(wildcards) if callable(mb) else mb
+        return math.ceil(attempt * own + CLUSTER_OVERHEAD_MB * workflow.non_local_exec)
+
+    return request
+
+
+def code(script, module="", notebook=""):
+    """The input that stands for a job's code. Call it before Snakemake starts to look for files."""
+    name = "-".join(filter(None, [script, module.rpartition(".")[2], notebook]))
+    digest = stamps.digest(script, module, notebook) if workflow.is_main_process else None
+    return str(digest and STAMPS.renew(name, digest) or f"{RESULTS}/stamps/{name}")
 
 
 def pictures(*names):

@@ -1,3 +1,6 @@
+COMPUTING = {n: code("extension_table", f"adaptive_therapy.extensions.{n}") for n in EXTENSIONS}
+
+
 def extension_of(wildcards):
     name = wildcards.extension
     return PROJECT.extensions[name], getattr(SETTINGS.extensions, name)
@@ -5,8 +8,7 @@ def extension_of(wildcards):
 
 rule extension_table:
     input:
-        SOURCE["tables"],
-        SOURCE["extensions"],
+        lambda wildcards: COMPUTING[wildcards.extension],
         kernels("logit", "runs"),
         policies=lambda wildcards: policy_files(PROJECT.extensions[wildcards.extension]),
     output:
@@ -20,7 +22,7 @@ rule extension_table:
     log:
         f"{RESULTS}/logs/extension_table/{{extension}}.log",
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=60,
     params:
         **watched(extension_of),

@@ -1,3 +1,6 @@
+DRAWING = {name: code("notebook", notebook=name) for name in (*FIGURES, *EXTENSIONS)}
+
+
 def drawn_from(name):
     """What a figure's notebook reads."""
     if name == "figure8":
@@ -6,17 +9,21 @@ def drawn_from(name):
     return [*own_table(name), f"{RESULTS}/trajectories/{name}.csv", *policy_files(cases)]
 
 
-def notebook_parameters(name, figures=PICTURES, **own):
+def notebook_parameters(name, figures=PICTURES, folder=RESULTS, **own):
     if name == "figure8":
         own = {"problem": vars(PROJECT.base), **SETTINGS.figure8.model_dump(mode="json")}
-    return {"folder": RESULTS, "figures": figures, "draft": PROJECT.draft, **own}
+    return {
+        "folder": placed(f"{folder}/"),
+        "figures": placed(f"{figures}/"),
+        "draft": PROJECT.draft,
+        **own,
+    }
 
 
 rule draw:
     input:
-        SOURCE["plots"],
+        lambda wildcards: DRAWING[wildcards.name],
         lambda wildcards: drawn_from(wildcards.name),
-        notebook=str(home.HOME / "notebooks/{name}.ipynb"),
     output:
         report(
             f"{PICTURES}/{{name}}.png",
@@ -31,10 +38,11 @@ rule draw:
     wildcard_constraints:
         name="|".join((*FIGURES, *EXTENSIONS)),
     resources:
-        mem_mb=800,
+        mem_mb=memory(800),
     params:
+        notebook="{name}",
         given=lambda wildcards: notebook_parameters(wildcards.name),
-        caption=lambda wildcards: Path(caption(wildcards.name)).read_text(),
+        caption=lambda wildcards: Path(caption(wildcards.name)).read_text("utf-8"),
     script:
         "../scripts/notebook.py"
 
@@ -42,9 +50,8 @@ rule draw:
 # This figure has timings in it and differs from run to run, so it is not among the committed ones.
 rule draw_convergence:
     input:
-        SOURCE["plots"],
+        code("notebook", notebook="convergence"),
         rules.convergence_table.output,
-        notebook=str(home.HOME / "notebooks/convergence.ipynb"),
     output:
         report(f"{RESULTS}/convergence.png", caption=caption("convergence"), category="Verdicts"),
         f"{RESULTS}/convergence.pdf",
@@ -52,8 +59,9 @@ rule draw_convergence:
     log:
         f"{RESULTS}/logs/draw/convergence.log",
     resources:
-        mem_mb=800,
+        mem_mb=memory(800),
     params:
+        notebook="convergence",
         given=notebook_parameters("convergence", figures=RESULTS),
     script:
         "../scripts/notebook.py"
@@ -63,7 +71,7 @@ def section(title, name, folder=None):
     """A title, a caption, and the picture and the table if there are any."""
     return (
         title,
-        caption(name),
+        Path(caption(name)).read_text("utf-8"),
         folder and f"{folder}/{name}.png",
         next(iter(own_table(name)), None),
     )
@@ -78,18 +86,20 @@ SECTIONS = [
 
 rule replication_report:
     input:
-        SOURCE["report"],
-        [path for _, *paths in SECTIONS for path in paths if path],
+        code("report"),
+        [path for _, _, *paths in SECTIONS for path in paths if path],
         claims=rules.claims.output[0],
     output:
         f"{RESULTS}/report.html",
     log:
         f"{RESULTS}/logs/replication_report.log",
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
-        sections=SECTIONS,
-        settings={key: value for key, value in config.items() if key not in ("extensions", "study")},
+        sections=[(*words, *(p and placed(p) for p in (a, b))) for *words, a, b in SECTIONS],
+        settings={
+            key: value for key, value in RESOLVED.items() if key not in ("extensions", "study")
+        },
         logs=lambda _, output: Path(output[0]).parent / "logs",
         draft=PROJECT.draft,
     script:

@@ -1,5 +1,12 @@
 import math
 
+# Only what every user of the kernels imports too, so that compiling again redoes nothing else.
+COMPILING = {
+    "paper": code("", "adaptive_therapy.solvers.paper"),
+    "logit": code("", "adaptive_therapy.solvers.logit"),
+    "runs": code("", "adaptive_therapy.trajectories.simulate"),
+}
+
 
 def task(wildcards):
     if wildcards.grid not in PROJECT.tasks:
@@ -7,8 +14,8 @@ def task(wildcards):
     return PROJECT.tasks[wildcards.grid]
 
 
-def solve_memory(wildcards, attempt):
-    return math.ceil(attempt * 1.2 * task(wildcards).memory / 1e6)
+def solve_mb(wildcards):
+    return 1.2 * task(wildcards).memory / 1e6
 
 
 def solve_minutes(wildcards, attempt):
@@ -19,21 +26,21 @@ def solve_minutes(wildcards, attempt):
 
 rule compile:
     input:
-        lambda wildcards: SOURCE["tables" if wildcards.kind == "runs" else "solvers"],
+        lambda wildcards: COMPILING[wildcards.kind],
     output:
         f"{RESULTS}/kernels/{{kind,paper|logit|runs}}",
     log:
         f"{RESULTS}/logs/compile/{{kind}}.log",
     priority: 3
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     script:
         "../scripts/compile.py"
 
 
 rule solve:
     input:
-        SOURCE["solvers"],
+        code("solve"),
         lambda wildcards: kernels(task(wildcards).method),
     output:
         grid_file("{grid}"),
@@ -41,7 +48,7 @@ rule solve:
         f"{RESULTS}/logs/solve/{{grid}}.log",
     priority: 2
     resources:
-        mem_mb=solve_memory,
+        mem_mb=memory(solve_mb),
         runtime=solve_minutes,
     params:
         **watched(task),
@@ -51,7 +58,7 @@ rule solve:
 
 rule policy:
     input:
-        SOURCE["policy"],
+        code("policy"),
         grid=grid_file("{grid}"),
     output:
         policy_file("{grid}"),
@@ -59,7 +66,7 @@ rule policy:
         f"{RESULTS}/logs/policy/{{grid}}.log",
     priority: 1
     resources:
-        mem_mb=solve_memory,
+        mem_mb=memory(solve_mb),
         runtime=solve_minutes,
     script:
         "../scripts/policy.py"

@@ -14,8 +14,7 @@ def point_of(wildcards):
 
 rule study_point:
     input:
-        SOURCE["tables"],
-        SOURCE["plots"],
+        code("study_point"),
         kernels("runs"),
         policy=lambda wildcards: policy_file(PROJECT.study[wildcards.point].grid),
     output:
@@ -24,7 +23,7 @@ rule study_point:
     log:
         f"{STUDY}/logs/{{point}}.log",
     resources:
-        mem_mb=800,
+        mem_mb=memory(800),
         runtime=lambda _: 5 + len(SETTINGS.study.starts) // 10,
     params:
         **watched(point_of),
@@ -34,22 +33,22 @@ rule study_point:
 
 rule study_summary:
     input:
-        [f"{STUDY}/points/{point}.csv" for point in PROJECT.study],
+        code("study_summary"),
+        points=[f"{STUDY}/points/{point}.csv" for point in PROJECT.study],
     output:
         report(f"{STUDY}/summary.csv", caption=caption("study"), category="Study"),
     log:
         f"{STUDY}/logs/summary.log",
     resources:
-        mem_mb=800,
+        mem_mb=memory(800),
     script:
         "../scripts/study_summary.py"
 
 
 rule draw_study:
     input:
-        SOURCE["plots"],
+        code("notebook", notebook="study"),
         rules.study_summary.output,
-        notebook=str(home.HOME / "notebooks/study.ipynb"),
     output:
         report(f"{STUDY}/summary.png", caption=caption("study"), category="Study"),
         f"{STUDY}/summary.pdf",
@@ -57,8 +56,9 @@ rule draw_study:
     log:
         f"{STUDY}/logs/draw.log",
     resources:
-        mem_mb=800,
+        mem_mb=memory(800),
     params:
+        notebook="study",
         given=lambda _: notebook_parameters(
             "study", figures=STUDY, folder=STUDY, swept=list(SETTINGS.study.sweep)
         ),

@@ -4,7 +4,7 @@ def cases_of(wildcards):
 
 rule figure_table:
     input:
-        SOURCE["tables"],
+        code("figure_table"),
         kernels("runs"),
         policies=lambda wildcards: policy_files(PROJECT.figures[wildcards.figure]),
     output:
@@ -18,7 +18,7 @@ rule figure_table:
     log:
         f"{RESULTS}/logs/figure_table/{{figure}}.log",
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         **watched(cases_of),
     script:
@@ -27,7 +27,7 @@ rule figure_table:
 
 rule optima:
     input:
-        SOURCE["tables"],
+        code("optima"),
         kernels("runs"),
         meshes=[grid_file(name) for name in PROJECT.meshes.values()],
         lattices=[grid_file(name) for name in PROJECT.lattices.values()],
@@ -41,7 +41,7 @@ rule optima:
     log:
         f"{RESULTS}/logs/optima/optima.log",
     resources:
-        mem_mb=lambda _: 600 + SETTINGS.resolution**2 // 200_000,
+        mem_mb=memory(600 + SETTINGS.resolution**2 // 200_000),
     params:
         **watched(lambda _: (PROJECT.figures, list(PROJECT.meshes))),
     script:
@@ -50,8 +50,7 @@ rule optima:
 
 rule convergence_table:
     input:
-        SOURCE["solvers"],
-        SOURCE["tables"],
+        code("convergence"),
         kernels("paper", "logit", "runs"),
         policies=policy_files(PROJECT.convergence),
     output:
@@ -60,7 +59,7 @@ rule convergence_table:
         f"{RESULTS}/logs/convergence_table/convergence.log",
     priority: 1
     resources:
-        mem_mb=800,
+        mem_mb=memory(800),
     params:
         **watched(
             lambda _: (PROJECT.convergence, SETTINGS.convergence.model_dump(exclude={"cases"}))
@@ -71,18 +70,18 @@ rule convergence_table:
 
 rule claims:
     input:
-        SOURCE["tables"],
+        code("claims"),
         kernels("runs"),
         tables=TABLES[:-1],
-        policy=policy_file(PROJECT.grid(PROJECT.figures["figure2"][-1].problem)),
+        policy=policy_file(PROJECT.headline_grid),
     output:
         report(TABLES[-1], caption=caption("claims"), category="Verdicts"),
     log:
         f"{RESULTS}/logs/claims/claims.log",
     priority: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
-        **watched(lambda _: PROJECT.claims),
+        **watched(lambda _: (PROJECT.claims, PROJECT.changes)),
     script:
         "../scripts/claims.py"

@@ -10,5 +10,6 @@ from adaptive_therapy.tables.rows import read_csv, write_csv
 
 log_to(snakemake.log[0])
 tables = {Path(path).stem: read_csv(path) for path in snakemake.input.tables}
-evidence = Evidence(tables, Chart.load(snakemake.input.policy).policy)
-write_csv(snakemake.output[0], claims.judge(snakemake.params.given, evidence))
+listed, changes = snakemake.params.given
+evidence = Evidence(tables, Chart.load(snakemake.input.policy).policy, changes)
+write_csv(snakemake.output[0], claims.judge(listed, evidence))

@@ -8,6 +8,8 @@ from adaptive_therapy.pipeline.report import render
 
 log_to(snakemake.log[0])
 params = snakemake.params
-sections = [(title, *(p and Path(p) for p in paths)) for title, *paths in params.sections]
+sections = [
+    (title, text, *(p and Path(p) for p in paths)) for title, text, *paths in params.sections
+]
 page = render(Path(snakemake.input.claims), sections, params.settings, params.logs, params.draft)
 write_text(snakemake.output[0], page)

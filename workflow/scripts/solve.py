@@ -2,8 +2,10 @@
 
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.solvers import grids
+from adaptive_therapy.solvers.methods import Task
 
 log_to(snakemake.log[0])
-grid = snakemake.params.given.run(snakemake.threads)
+task: Task = snakemake.params.given
+grid = task.run(snakemake.threads)
 grids.save(grid, snakemake.output[0])
 print(grid)

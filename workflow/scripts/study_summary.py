@@ -6,4 +6,4 @@ from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.tables.rows import read_csv, write_csv
 
 log_to(snakemake.log[0])
-write_csv(snakemake.output[0], pd.concat(map(read_csv, snakemake.input)))
+write_csv(snakemake.output[0], pd.concat(map(read_csv, snakemake.input.points)))

@@ -105,8 +105,8 @@ def plan(
     \b
     Examples:
       adaptive-therapy plan --start 0.04,0.9,0.06 --plot plan.png
-      adaptive-therapy plan --config scenario.yaml --sigma 0.08 --json
-      adaptive-therapy plan tumours.csv --out plans.csv
+      adaptive-therapy plan --config examples/scenario.yaml --sigma 0.08 --json
+      adaptive-therapy plan examples/tumours.csv --out plans.csv
     """
     from adaptive_therapy.cli import planning, scenarios
 
@@ -166,6 +166,7 @@ def reproduce(
     resolution: Annotated[str | None, _number("Of the mesh. Any but 9000 makes a draft.")] = None,
     profile: Annotated[str | None, typer.Option(help="slurm, or a Snakemake profile.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the jobs.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's output.")] = False,
     json: Json = False,
 ) -> None:
     """Run the pipeline that reproduces the paper, or a study of your own.
@@ -174,17 +175,19 @@ def reproduce(
     Examples:
       adaptive-therapy reproduce --cores 8 --directory replication
       adaptive-therapy reproduce figure2 figure3 --resolution 1000
-      adaptive-therapy reproduce study --config study.yaml --profile slurm
+      adaptive-therapy reproduce study --config examples/study.yaml --profile slurm
     """
     from adaptive_therapy.cli.reproducing import Launch
 
-    launch = Launch(targets or ["all"], cores, directory, config, resolution, profile, dry_run)
+    options = (cores, directory, config, resolution, profile, dry_run, verbose)
+    launch = Launch(targets or ["all"], *options)
     raise typer.Exit(launch.run(json))
 
 
 def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["MPLBACKEND"] = "agg"  # pictures go to files, whatever backend the user has chosen
     warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):  # ids can be in any script, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")

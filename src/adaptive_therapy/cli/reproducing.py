@@ -1,22 +1,33 @@
 """The `reproduce` command: Snakemake, pointed at the workflow that the package carries."""
 
 import hashlib
+import os
+import re
+import shutil
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from json import dumps
 from pathlib import Path
+from typing import IO
 
 from adaptive_therapy import machine
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.files import check_writable, write_text
 from adaptive_therapy.inputs.documents import read_yaml
-from adaptive_therapy.pipeline.home import HOME
+from adaptive_therapy.pipeline import summary
+from adaptive_therapy.pipeline.home import HOME, check_unmixed
 from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
+from adaptive_therapy.progress import progress
 
 TARGETS = ("all", *FIGURES, "tables", "extensions", *EXTENSIONS, "study")
 SLURM = HOME / "workflow" / "profiles" / "slurm"
+LAST_LINES = 30
+"""Of Snakemake's output, shown after a failure that no job explains."""
 
 
 @dataclass(frozen=True)
@@ -28,26 +39,39 @@ class Launch:
     resolution: str | None
     profile: str | None
     dry_run: bool
+    verbose: bool
 
     def run(self, json: bool) -> int:
         """Check everything, run Snakemake, and return the exit code."""
         project = self._checked()
-        process = subprocess.Popen(self._command(project), stdout=sys.stderr if json else None)
-        try:
-            code = process.wait()
-        except KeyboardInterrupt:
-            process.wait()  # it has had the same signal, and is stopping its jobs
-            raise
+        results, screen = self.directory / project.results, sys.stderr if json else sys.stdout
+        with self._workspace() as workspace:
+            command, environment = self._command(project, workspace), _environment(workspace)
+            if self.verbose or self.dry_run:
+                code = _finish(subprocess.Popen(command, env=environment, stdout=screen))
+            else:
+                code = _run_quietly(command, environment, results / "logs" / "snakemake.log")
+                if code == 0:
+                    print(self._outcome(project), file=screen)
         if json:
-            folders = {"results": project.results, "figures": project.pictures}
-            paths = {name: str(self.directory / folder) for name, folder in folders.items()}
+            paths = {"results": str(results), "figures": str(self.directory / project.pictures)}
             print(dumps({"ok": code == 0, "targets": self.targets, **paths}, indent=2))
         return code if code in (0, 2) else 1
+
+    def _outcome(self, project: Project) -> str:
+        results = self.directory / project.results
+        if "all" in self.targets:
+            return summary.findings(results)
+        if self.targets == ["study"]:
+            return f"The study is in {results / 'studies'}."
+        pictures = self.directory / project.pictures
+        return f"Up to date: {', '.join(self.targets)}. See {pictures} and {results / 'tables'}."
 
     def _checked(self) -> Project:
         for target in self.targets:
             if target not in TARGETS and "/" not in target:
                 raise InputError(unknown("target", target, TARGETS))
+        check_unmixed(HOME, self.directory)
         project = Project(
             self.config or {}, {"resolution": self.resolution} if self.resolution else {}
         )
@@ -62,11 +86,29 @@ class Launch:
         check_writable(self.directory / "results" / "report.html")
         return project
 
-    def _command(self, project: Project) -> list[str]:
+    @contextmanager
+    def _workspace(self) -> Iterator[Path]:
+        """A folder for our own files. A dry run leaves nothing, not even Snakemake's folders."""
+        records = self.directory.absolute() / ".snakemake"
+        if not self.dry_run:
+            yield records
+            return
+        new = [folder for folder in (records, *records.parents) if not folder.exists()]
+        with tempfile.TemporaryDirectory() as elsewhere:
+            yield Path(elsewhere)
+        if new:
+            shutil.rmtree(records, ignore_errors=True)
+        with suppress(OSError):
+            for folder in new[1:]:
+                folder.rmdir()
+
+    def _command(self, project: Project, workspace: Path) -> list[str]:
         options: dict[str, object] = {
             "--snakefile": HOME / "Snakefile",
             "--directory": self.directory.absolute(),
             "--cores": self.cores or machine.cores(),
+            # By default a profiles/default in the current folder would take the place of ours.
+            "--workflow-profile": HOME / "profiles" / "default",
         }
         if self.profile:
             options["--profile"] = SLURM if self.profile == "slurm" else self.profile
@@ -74,16 +116,67 @@ class Launch:
             # Snakemake parses the file too, and accepts less than we do, so it gets a clean copy.
             text = dumps(read_yaml(self.config))
             name = f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
-            options["--configfile"] = copy = self.directory.absolute() / ".snakemake" / name
-            write_text(copy, text)
+            options["--configfile"] = workspace / name
+            write_text(workspace / name, text)
         if self.resolution:
             options["--config"] = f"resolution={project.settings.resolution}"
         flags = [str(part) for option in options.items() for part in option]
-        return [
-            sys.executable,
-            "-m",
-            "snakemake",
-            *self.targets,
-            *flags,
-            *["--dry-run"] * self.dry_run,
-        ]
+        flags += ["--dry-run"] * self.dry_run
+        return [sys.executable, "-P", "-m", "snakemake", *self.targets, *flags]
+
+
+def _environment(workspace: Path) -> dict[str, str]:
+    """Without the user's default profile, and with a cache folder even if there is no home."""
+    environment = {k: v for k, v in os.environ.items() if k != "SNAKEMAKE_PROFILE"}
+    try:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        check_writable(cache / "snakemake" / "source-cache" / "file")
+    except (InputError, RuntimeError, OSError):
+        environment["XDG_CACHE_HOME"] = str(workspace / "cache")
+    return environment
+
+
+def _finish(process: subprocess.Popen[bytes], lines: list[str] | None = None) -> int:
+    """Wait for Snakemake, keeping what it prints in `lines`."""
+    try:
+        if lines is not None and process.stdout:
+            _show_progress(_kept(process.stdout, lines))
+        return process.wait()
+    except KeyboardInterrupt:
+        process.communicate()  # it has had the same signal, and is stopping its jobs
+        raise
+
+
+def _kept(stream: IO[bytes], lines: list[str]) -> Iterator[str]:
+    for line in stream:
+        lines.append(line.decode(errors="replace"))
+        yield lines[-1]
+
+
+def _show_progress(lines: Iterable[str]) -> None:
+    """One line that is rewritten on a terminal, or a line for each fifth of the jobs in a log."""
+    fifths = 0
+    with progress("running") as report:
+        for line in lines:
+            if steps := re.match(r"(\d+) of (\d+) steps", line):
+                report(text := f"{steps[1]} of {steps[2]} jobs done")
+                before, fifths = fifths, 5 * int(steps[1]) // int(steps[2])
+                if fifths > before and not sys.stderr.isatty():
+                    print(text, file=sys.stderr)
+
+
+def _run_quietly(command: list[str], environment: dict[str, str], log: Path) -> int:
+    lines: list[str] = []
+    pipe, merged = subprocess.PIPE, subprocess.STDOUT
+    try:
+        code = _finish(
+            subprocess.Popen(command, env=environment, stdout=pipe, stderr=merged), lines
+        )
+    finally:
+        write_text(log, "".join(lines))
+    if code:
+        causes = [line for line in lines if line.startswith("Error: ")]
+        print("".join(causes or lines[-LAST_LINES:]), end="", file=sys.stderr)
+        if code != 2:
+            print(f"The whole log is {log}", file=sys.stderr)
+    return code

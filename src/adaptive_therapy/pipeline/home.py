@@ -1,33 +1,27 @@
-"""Where the workflow's own files are, and which source files each of its stages depends on."""
+"""Where the workflow's own files are."""
 
-import hashlib
 from pathlib import Path
 
-from adaptive_therapy.files import write_text
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.sources import PACKAGE
 
-PACKAGE = Path(__file__).resolve().parents[1]
 HOME = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 """Holds the Snakefile, config and notebooks: inside an installed wheel, or the checkout."""
 
-LAYERS = {
-    "solvers": ("model/*.py", "solvers/*.py", "jit.py", "archive.py"),
-    "policy": ("model/*.py", "policy/*.py"),
-    "tables": ("model/*.py", "trajectories/*.py", "tables/*.py", "solution.py"),
-    "extensions": ("extensions/*.py", "solvers/*.py"),
-    "plots": ("model/*.py", "plots/*.*", "pipeline/results.py", "pipeline/notebooks.py"),
-    "report": ("pipeline/report.*",),
-}
+
+def _is_checkout(folder: Path) -> bool:
+    return (folder / "Snakefile").is_file() and (folder / "src" / PACKAGE.name).is_dir()
 
 
-def stamp(layer: str, folder: Path) -> str:
-    """A file that changes when the layer's source does, for rules to take as an input.
+def check_unmixed(workflow: Path, directory: Path) -> None:
+    """Refuse to run one copy of the project with the files of another.
 
-    Snakemake cannot see edits to imported modules. In a fresh clone the stamp is also newer
-    than the committed figures, so they are never mistaken for finished work.
+    `workflow` holds the Snakefile, unless that is remote, and `directory` receives the results.
     """
-    sources = sorted(path for pattern in LAYERS[layer] for path in PACKAGE.glob(pattern))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    path = folder / "stamps" / layer
-    if not path.exists() or path.read_text() != digest:
-        write_text(path, digest)
-    return str(path)
+    if workflow.is_dir() and not workflow.samefile(HOME):
+        raise InputError(f"the workflow in {workflow} cannot run with the package in {PACKAGE}")
+    if _is_checkout(HOME) and _is_checkout(directory) and not directory.samefile(HOME):
+        raise InputError(
+            f"{directory.absolute()} is a checkout, but the code of {HOME} is running: "
+            "run make here, which rebuilds .venv"
+        )

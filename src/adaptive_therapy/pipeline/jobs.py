@@ -6,35 +6,69 @@ import json
 import os
 import sys
 import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from types import TracebackType
+from typing import IO, Any
 
-from adaptive_therapy.errors import InputError
+from adaptive_therapy.errors import InputError, cause_of
 
 USAGE = "usage: "
 
 
 def log_to(path: str) -> None:
-    """Send this process's output, and its children's, to a log that ends with its timings.
+    """Begin a job. Its output goes to a log, whose last line says how it ended and what it used.
 
     Snakemake's `benchmark:` would poll every job's memory map, at a tenth of a run's whole cost.
     """
     with Path(path).open("w") as stream:
         for standard in (sys.stdout, sys.stderr):
             os.dup2(stream.fileno(), standard.fileno())
-    began = time.monotonic()
+    os.environ["MPLBACKEND"] = "agg"
+    os.environ.pop("NUMBA_DISABLE_JIT", None)
+    if sys.warnoptions:  # PYTHONWARNINGS=error would make a failure of any library's warning
+        warnings.resetwarnings()
+    began, ending = time.monotonic(), {"error": ""}
+
+    def note_error(_: object, error: BaseException, __: TracebackType | None) -> None:
+        ending["error"] = cause_of(error)
+        traceback.print_exception(error)
+
+    sys.excepthook = note_error
 
     @atexit.register
     def note_usage() -> None:
         gc.freeze()  # spares a last collection over every loaded library
         wall, processor = time.monotonic() - began, sum(os.times()[:4])
-        print(USAGE + json.dumps({"wall": round(wall, 2), "processor": round(processor, 2)}))
+        used = {"wall": round(wall, 2), "processor": round(processor, 2), "mb": _peak_mb()}
+        modules = [name for name in sys.modules if name.startswith("adaptive_therapy.")]
+        print(USAGE + json.dumps(used | ending | {"modules": modules}))
 
 
-def usage(log: Path) -> dict[str, float]:
-    """The seconds that a finished job took."""
+def _peak_mb() -> int:
+    """Linux only. `getrusage` would count what Snakemake held when it started this process."""
+    with suppress(OSError, IndexError):
+        kibibytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+        return int(kibibytes) * 1024 // 10**6
+    return 0
+
+
+def usage(log: Path) -> dict[str, Any]:
+    """The last line of a job's log, or nothing if the job was killed."""
     _, found, last = log.read_text(errors="replace").rpartition(USAGE)
     return json.loads(last.splitlines()[0]) if found else {}
+
+
+def failures(folder: Path, since: float) -> Iterator[str]:
+    """The cause and the log of each job that has failed since a time."""
+    for log in sorted(folder.glob("**/logs/**/*.log")):
+        if log.stat().st_mtime >= since and log.name != "snakemake.log":
+            cause = usage(log).get("error", "the job was killed, perhaps for want of memory")
+            if cause:
+                yield f"{cause} ({log})"
 
 
 def lock(folder: Path) -> IO[str] | None:
@@ -47,6 +81,7 @@ def lock(folder: Path) -> IO[str] | None:
         return None
     import fcntl
 
+    folder.mkdir(parents=True, exist_ok=True)
     stream = (folder / ".lock").open("w")
     try:
         fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)

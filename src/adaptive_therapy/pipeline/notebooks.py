@@ -1,54 +1,74 @@
-"""Running a notebook with papermill, in this very interpreter."""
+"""Running a notebook with papermill, inside this process.
 
-import sys
-import tempfile
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
-
-import papermill
-from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
-
-from adaptive_therapy.files import PathLike, replacing
-
-# A kernel that lives for seconds needs no debugger, completion or garbage collector, and starts
-# much sooner without them.
-LAUNCH = """
-import gc, sys
-gc.disable()
-sys.modules.update(debugpy=None, jedi=None)
-from ipykernel.kernelapp import launch_new_instance
-launch_new_instance()
+A kernel would bring in what the user has set up: kernel specs, IPython's start-up files and
+settings, and a temporary folder whose name is short enough for a socket. A bare shell reads
+none of them.
 """
 
+import base64
+import tempfile
+from collections.abc import Mapping
+from typing import Any
 
-class _OwnKernel(AsyncKernelManager):
-    """Ignores whatever kernels the user has installed."""
+import nbformat
+import papermill
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.capture import capture_output
+from nbformat.v4 import new_output
+from papermill.engines import Engine, papermill_engines
+from traitlets.config import Config
 
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        # Parallel kernels would contend for one history database, and need none.
-        argv = [sys.executable, "-c", LAUNCH, "-f", "{connection_file}"]
-        return KernelSpec(argv=[*argv, "--HistoryManager.enabled=False"], language="python")
+from adaptive_therapy.files import PathLike, write_text
+
+
+class _Shell(InteractiveShell):
+    def init_virtualenv(self) -> None:
+        """IPython would add the packages of whichever environment is activated."""
+
+    def showtraceback(self, *_: Any, **__: Any) -> None:
+        """The error is raised instead."""
+
+
+class _InProcess(Engine):
+    @classmethod
+    def execute_managed_notebook(
+        cls, nb_man: Any, kernel_name: str, shell: _Shell, **_: Any
+    ) -> None:
+        count = 0
+        for index, cell in enumerate(nb_man.nb.cells):
+            nb_man.cell_start(cell, index)
+            if cell.cell_type == "code":
+                with shell.display_trap, capture_output() as shown:  # or the cell would set its own
+                    result = shell.run_cell(cell.source)
+                result.raise_error()
+                cell.execution_count = count = count + 1
+                cell.outputs = _outputs(shown)
+            nb_man.cell_complete(cell, index)
+
+
+def _outputs(shown: Any) -> list[Any]:
+    streams = {"stdout": shown.stdout, "stderr": shown.stderr}
+    outputs = [new_output("stream", name=name, text=text) for name, text in streams.items() if text]
+    for rich in shown.outputs:
+        data = {
+            kind: base64.b64encode(content).decode() if isinstance(content, bytes) else content
+            for kind, content in rich.data.items()
+        }
+        outputs.append(new_output("display_data", data, metadata=rich.metadata))
+    return outputs
 
 
 def execute(notebook: PathLike, executed: PathLike, parameters: Mapping[str, Any]) -> None:
-    with tempfile.TemporaryDirectory() as sockets, replacing(executed) as temporary:
-        # Kernels that start together race for TCP ports. Socket files cannot collide.
-        ipc = {"transport": "ipc", "ip": str(Path(sockets, "k"))} if sys.platform != "win32" else {}
-        manager = _OwnKernel(**ipc)
-        try:
-            papermill.execute_notebook(
-                notebook,
-                temporary,
-                dict(parameters),
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                start_timeout=600,
-                km=manager,
-            )
-        finally:
-            if manager.has_kernel:
-                run_sync(manager.shutdown_kernel)(now=True)
+    """Papermill is given no paths, because it would take braces in them for parameters."""
+    papermill_engines.register("in-process", _InProcess)
+    with tempfile.TemporaryDirectory() as empty:
+        shell = _Shell.instance(ipython_dir=empty, config=Config(HistoryManager={"enabled": False}))
+        done = papermill.execute_notebook(
+            nbformat.read(notebook, 4),
+            None,
+            dict(parameters),
+            "in-process",
+            progress_bar=False,
+            shell=shell,
+        )
+    write_text(executed, nbformat.writes(done))

@@ -14,10 +14,9 @@ from adaptive_therapy.inputs.documents import read_yaml
 from adaptive_therapy.inputs.schema import Parameters
 from adaptive_therapy.model.problem import Problem, State
 from adaptive_therapy.pipeline.home import HOME
-from adaptive_therapy.pipeline.settings import MOST_SCENARIOS, Settings, Started, Study
+from adaptive_therapy.pipeline.settings import MOST_SCENARIOS, Figures, Settings, Started, Study
 from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE, Task
-from adaptive_therapy.tables.cases import Case
-from adaptive_therapy.trajectories.run import Schedule
+from adaptive_therapy.tables.cases import HEADLINE, Case
 
 FIGURES = tuple(f"figure{k}" for k in range(1, 11))
 EXTENSIONS = ("barriers", "pareto", "survival", "monitoring")
@@ -35,6 +34,8 @@ class Project:
     def __init__(self, *layers: PathLike | Mapping[str, Any]) -> None:
         self.settings = settings = Settings.layered(HOME / "config/config.yaml", *layers)
         self.claims = Claims.check(read_yaml(path := HOME / "config/claims.yaml"), path)
+        paper = Figures.check(read_yaml(path := HOME / "config/paper.yaml"), path)
+        self._originals = {(f, case.name): case for f in paper.figures for case in paper.cases(f)}
         self.tasks: dict[str, Task] = {}
         with located("base"):
             self.base = settings.base.over(Problem())
@@ -45,6 +46,7 @@ class Project:
         started = (c for cases in self.figures.values() for c in cases if c.grid and c.start)
         self.meshes = {case.problem: case.grid for case in started}
         self.lattices = {problem: self.grid(problem) for problem in self.meshes}
+        self.headline_grid = self.grid(self._originals[HEADLINE].problem)
         with located("convergence"):
             self.convergence = self._started(settings.convergence.cases)
         self.extensions = {name: self._extension(name) for name in EXTENSIONS}
@@ -80,32 +82,27 @@ class Project:
         self.tasks[name] = task
         return name
 
-    def start(self, given: State | str) -> State:
-        if isinstance(given, str) and given not in self.settings.starts:
-            raise InputError(unknown("start", given, self.settings.starts))
-        return self.settings.starts[given] if isinstance(given, str) else given
-
     def _cases(self, figure: str) -> Iterator[Case]:
-        for name, panel in self.settings.figures[figure].items():
-            with located(f"figures.{figure}.{name}"):
-                problem = panel.over(self.base)
-                solved = panel.policy == "optimal"
-                if bool(panel.drug_on) != (panel.policy == "schedule"):
-                    raise InputError("drug_on goes with the policy 'schedule', and only with it")
-                yield Case(
-                    name,
-                    panel.label,
-                    problem,
-                    self.start(panel.start) if panel.start else None,
-                    panel.policy,
-                    Schedule(panel.drug_on).intervals,
-                    panel.horizon,
-                    panel.on_shockline,
-                    self.grid(problem, "paper", self.settings.resolution) if solved else "",
-                )
+        for case in self.settings.cases(figure):
+            grid = ""
+            if case.control == "optimal":
+                with located(f"figures.{figure}.{case.name}"):
+                    grid = self.grid(case.problem, "paper", self.settings.resolution)
+            changed = case.differences(self._originals.get((figure, case.name)))
+            yield replace(case, grid=grid, changed=changed)
+
+    @property
+    def changes(self) -> dict[tuple[str, str], str]:
+        """For each table and case that a claim may rest on, what is no longer as in the paper."""
+        ours = {(f, case.name): case.changed for f, cases in self.figures.items() for case in cases}
+        first, headline = self.convergence[0], self._originals[HEADLINE]
+        studied = {("convergence", first.name): first.differences(headline)}
+        return dict.fromkeys(self._originals, "removed") | ours | studied
 
     def _accurate(self, name: str, label: str, problem: Problem, start: State | str) -> Case:
-        return Case(name, label, problem, self.start(start), "optimal", grid=self.grid(problem))
+        return Case(
+            name, label, problem, self.settings.start(start), "optimal", grid=self.grid(problem)
+        )
 
     def _started(self, cases: Mapping[str, Started]) -> list[Case]:
         return [

@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 
 from adaptive_therapy.pipeline.jobs import usage
-from adaptive_therapy.tables.rows import read_csv
+from adaptive_therapy.tables.rows import changes_in, read_csv
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
 SHOWN = (
@@ -25,12 +25,12 @@ SHOWN = (
 
 def render(
     claims: Path,
-    sections: Sequence[tuple[str, Path, Path | None, Path | None]],
+    sections: Sequence[tuple[str, str, Path | None, Path | None]],
     settings: Mapping[str, object],
     logs: Path,
     draft: str,
 ) -> str:
-    """A section is a title, its caption's file, and perhaps a picture and a table."""
+    """A section is a title, its caption, and perhaps a picture and a table."""
     verdicts = pd.read_csv(claims, dtype=str, keep_default_na=False)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
@@ -40,8 +40,9 @@ def render(
         sections=[
             {
                 "title": title,
-                "caption": caption.read_text("utf-8"),
+                "caption": caption,
                 "picture": picture and base64.b64encode(picture.read_bytes()).decode(),
+                "warning": table and changes_in(read_csv(table)),
                 "table": table and _html(_essentials(read_csv(table))),
             }
             for title, caption, picture, table in sections

@@ -11,7 +11,7 @@ from IPython.display import Image
 from adaptive_therapy.model.problem import PARAMETERS, Problem
 from adaptive_therapy.plots import page as pages
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.tables.rows import read_csv
+from adaptive_therapy.tables.rows import changes_in, read_csv
 
 _read = cache(read_csv)
 
@@ -49,8 +49,10 @@ class Results:
     def problem(row: Any) -> Problem:
         return Problem(**{name: getattr(row, name) for name in PARAMETERS})
 
-    def publish(self, page: pages.Page) -> Image:
-        """Save the figure as PNG and PDF, and show it."""
+    def publish(self, page: pages.Page, warning: str | None = None) -> Image:
+        """Save the figure as PNG and PDF, and show it. By default its table gives any warning."""
+        if warning := changes_in(self.table) if warning is None else warning:
+            page.warn(warning)
         if self.draft:
             page.stamp(self.draft.upper())
         for suffix in ("pdf", "png"):

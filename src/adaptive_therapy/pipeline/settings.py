@@ -1,12 +1,12 @@
 """The keys of config/config.yaml and of users' own config files, and how they are merged."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
-from adaptive_therapy.errors import InputError
+from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.files import PathLike
 from adaptive_therapy.inputs import numerals
 from adaptive_therapy.inputs.documents import read_yaml
@@ -21,8 +21,9 @@ from adaptive_therapy.inputs.schema import (
     spelled_as,
 )
 from adaptive_therapy.inputs.text import plain_name
-from adaptive_therapy.model.problem import PARAMETERS, State
-from adaptive_therapy.tables.cases import Control
+from adaptive_therapy.model.problem import PARAMETERS, Problem, State
+from adaptive_therapy.tables.cases import Case, Control
+from adaptive_therapy.trajectories.run import Schedule
 
 MOST_SCENARIOS = 10_000
 
@@ -131,12 +132,39 @@ class Study(Section):
     resolution: Count | None = None
 
 
-class Settings(Section):
-    resolution: Count
-    tolerance: Positive
+class Figures(Section):
+    """The cases of the figures. config/paper.yaml has these keys alone."""
+
     base: Parameters
     starts: dict[str, Start]
     figures: dict[str, dict[str, Panel]]
+
+    def start(self, given: State | str) -> State:
+        if isinstance(given, str) and given not in self.starts:
+            raise InputError(unknown("start", given, self.starts))
+        return self.starts[given] if isinstance(given, str) else given
+
+    def cases(self, figure: str) -> Iterator[Case]:
+        base = self.base.over(Problem())
+        for name, panel in self.figures[figure].items():
+            with located(f"figures.{figure}.{name}"):
+                if bool(panel.drug_on) != (panel.policy == "schedule"):
+                    raise InputError("drug_on goes with the policy 'schedule', and only with it")
+                yield Case(
+                    name,
+                    panel.label,
+                    panel.over(base),
+                    self.start(panel.start) if panel.start else None,
+                    panel.policy,
+                    Schedule(panel.drug_on).intervals,
+                    panel.horizon,
+                    panel.on_shockline,
+                )
+
+
+class Settings(Figures):
+    resolution: Count
+    tolerance: Positive
     figure8: Figure8
     convergence: Convergence
     extensions: Extensions

@@ -1,12 +1,14 @@
 """A figure laid out in inches from the top, row after row, and saved reproducibly."""
 
 import io
+import textwrap
 from collections.abc import Sequence
 
-from matplotlib import rc_context, style
+from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from adaptive_therapy.files import PathLike, check_picture, replacing
 from adaptive_therapy.plots.style import GRAY, INK, RED, STYLE, key
@@ -29,6 +31,7 @@ class Page(Figure):
     def __init__(self, width: float, height: float) -> None:
         super().__init__(figsize=(width, height))
         self.used = 0.0
+        self.headroom = 0.0
 
     def box(self, left: float, top: float, width: float, height: float) -> Axes:
         """Axes at a distance in inches from the left and the top."""
@@ -79,13 +82,23 @@ class Page(Figure):
         """Write across the whole figure, so that a draft cannot pass for the real thing."""
         self.text(0.5, 0.5, text, size=26, color=RED, alpha=0.35, rotation=20, ha="center")
 
+    def warn(self, text: str) -> None:
+        """Write above the figure, in room that is added when it is saved."""
+        lines = textwrap.wrap(text, int(13 * self.get_figwidth()))
+        self.headroom = 0.1 + 0.16 * len(lines)
+        self.text(0.5, 1, "\n".join(lines), ha="center", va="bottom", color=RED, parse_math=False)
+
     def _repr_png_(self) -> bytes:
         """Show the figure in a notebook that has not imported pyplot."""
         self.savefig(stream := io.BytesIO(), format="png")
         return stream.getvalue()
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def save(page: Figure, path: PathLike) -> None:
+    """The style is applied again, because the user's own would shape the ticks and the file."""
     check_picture(path)
-    with replacing(path) as temporary, rc_context({"svg.hashsalt": "0", "pdf.fonttype": 42}):
-        figure.savefig(temporary, dpi=200, metadata=METADATA[temporary.suffix.lower()])
+    width, height = page.get_size_inches()
+    headroom = page.headroom if isinstance(page, Page) else 0
+    box = Bbox.from_bounds(0, 0, width, height + headroom) if headroom else None
+    with replacing(path) as temporary, style.context(["default", STYLE]):
+        page.savefig(temporary, bbox_inches=box, metadata=METADATA[temporary.suffix.lower()])

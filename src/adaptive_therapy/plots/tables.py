@@ -32,7 +32,8 @@ def optimal_runs(page: Page, table: pd.DataFrame) -> None:
     header = ["", "sigma", "d_max", "start (DEF, GLY, VOP)", "total time", "total drugs"]
     rows = [cells(row) for row in table.itertuples()]
     page.table([*header, "overall cost"], rows, [0.35, 0.65, 0.55, 1.45, 1.4, 1.35, 1.1])
-    page.note(
-        "The paper's values are in brackets. "
-        "\N{DAGGER} No schedule can recover with as little drug as printed."
-    )
+    if table.printed_total_time.notna().any():
+        page.note(
+            "The paper's values are in brackets. "
+            "\N{DAGGER} No schedule can recover with as little drug as printed."
+        )

@@ -1,13 +1,14 @@
 """Every printed number and checkable statement, with a computed verdict."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from adaptive_therapy.inputs.claims import Claims, Statement, Tolerances
-from adaptive_therapy.tables.evidence import Evidence, Finding
+from adaptive_therapy.tables.evidence import Evidence, Finding, NotThePapersError
 from adaptive_therapy.tables.statements import CHECKS
 
 QUANTITIES = {
@@ -20,38 +21,54 @@ QUANTITIES = {
 
 
 def judge(claims: Claims, evidence: Evidence) -> pd.DataFrame:
-    found = list(_numbers(claims, evidence))
-    found += [(name, s, CHECKS[name](evidence, s.printed)) for name, s in claims.statements.items()]
+    checks = list(_numbers(claims, evidence))
+    checks += [
+        (k, s, partial(CHECKS[k], evidence, s.printed)) for k, s in claims.statements.items()
+    ]
     return pd.DataFrame(
         {
             "claim": name,
             "place": statement.place,
             "statement": statement.says,
             "printed": statement.printed,
-            "paper_method": _shown(finding.paper_method),
-            "best": _shown(finding.best),
-            "tolerance": finding.tolerance,
-            "verdict": "reproduced" if finding.holds else "differs",
-            "certainty": finding.certainty,
-            "reason": finding.reason,
+            **_verdict(check),
         }
-        for name, statement, finding in found
+        for name, statement, check in checks
     )
+
+
+def _verdict(check: Callable[[], Finding]) -> dict[str, str]:
+    try:
+        finding = check()
+    except NotThePapersError as error:
+        blank = dict.fromkeys(("paper_method", "best", "tolerance", "verdict", "certainty"), "")
+        return blank | {"reason": f"Not judged: {error}."}
+    return {
+        "paper_method": _shown(finding.paper_method),
+        "best": _shown(finding.best),
+        "tolerance": finding.tolerance,
+        "verdict": "reproduced" if finding.holds else "differs",
+        "certainty": finding.certainty,
+        "reason": finding.reason,
+    }
 
 
 def _shown(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _numbers(claims: Claims, evidence: Evidence) -> Iterator[tuple[str, Statement, Finding]]:
+def _numbers(
+    claims: Claims, evidence: Evidence
+) -> Iterator[tuple[str, Statement, Callable[[], Finding]]]:
     for figure in claims.numbers:
         for case, printed in claims.printed(figure).items():
             place = f"Figure {figure.removeprefix('figure')}({case[0]})"
-            ours, best = evidence.row(figure, case), evidence.best(figure, case)
             for name, value in printed.items():
                 statement = Statement(place=place, says=QUANTITIES[name], printed=_shown(value))
-                finding = _compare(name, printed, ours, best, claims.tolerances)
-                yield f"{figure}.{case}.{name}", statement, finding
+                check = partial(
+                    _compare, name, printed, evidence, (figure, case), claims.tolerances
+                )
+                yield f"{figure}.{case}.{name}", statement, check
 
 
 def _value(row: Any, name: str) -> Any:
@@ -59,9 +76,10 @@ def _value(row: Any, name: str) -> Any:
 
 
 def _compare(
-    name: str, printed: dict[str, Any], ours: Any, best: Any, limit: Tolerances
+    name: str, printed: dict[str, Any], evidence: Evidence, case: tuple[str, str], limit: Tolerances
 ) -> Finding:
     """A number is reproduced if the paper's method gives it, and the drug bound allows it."""
+    ours, best = evidence.row(*case), evidence.best(*case)
     stated, mine, at_best = printed[name], _value(ours, name), _value(best, name)
     if name == "outcome":
         return Finding(mine == stated, f"The simulation ends in {mine}.", mine, at_best)

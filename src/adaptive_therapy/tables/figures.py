@@ -1,5 +1,6 @@
 """The table under each figure: its cases run on the exact dynamics, beside the printed values."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -27,8 +28,12 @@ def tabulate(
             "policy": case.control,
             **(_totals(runs[case.name]) if case.start else _areas(case)),
             **(_regions(charts[case.grid]) if case.grid else {}),
-            **{f"printed_{name}": value for name, value in printed.get(case.name, {}).items()},
+            **{
+                f"printed_{name}": math.nan if case.changed else value
+                for name, value in printed.get(case.name, {}).items()
+            },
             "grid": case.grid,
+            "changed": case.changed,
         }
         for case in cases
     ]

@@ -60,6 +60,15 @@ def paths_of(runs: Mapping[str, Run]) -> pd.DataFrame:
     return pd.concat(frames) if frames else pd.DataFrame(columns=["case"])
 
 
+def changes_in(table: pd.DataFrame) -> str:
+    """A warning for a figure whose table has cases that are not the paper's, or else nothing."""
+    if "changed" not in table or (changed := table[table.changed != ""]).empty:
+        return ""
+    names = dict.fromkeys(" ".join(changed.changed).split())
+    panels = ", ".join(f"({panel})" for panel in changed.panel.unique())
+    return f"Not the paper's case in {panels}. Changed: {', '.join(names)}."
+
+
 def csv_text(rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> str:
     table = pd.DataFrame(rows)
     safe = {
@@ -76,7 +85,7 @@ def write_csv(path: PathLike, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) 
 
 def read_csv(path: PathLike) -> pd.DataFrame:
     """A table written by `write_csv`, with its text columns as text."""
-    texts = (*LABELS, "point", "switch_times", "drug_on", "held")
+    texts = (*LABELS, "point", "switch_times", "drug_on", "held", "changed")
     table = pd.read_csv(
         path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
     ).fillna(dict.fromkeys(texts, ""))

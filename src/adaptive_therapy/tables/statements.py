@@ -118,7 +118,7 @@ def no_optimum_without_time_penalty(e: Evidence, _: str) -> Finding:
 
 @check
 def bang_bang(e: Evidence, _: str) -> Finding:
-    optima = e.tables["optima"]
+    optima = e.table("optima")
     worst = float(optima[["pontryagin_at_switches", "pontryagin_wrong_sign"]].max().max())
     reason = (
         "Along every refined schedule the switching function has the sign that rules out a gain "
@@ -137,7 +137,7 @@ def optimal_is_cheapest(e: Evidence, _: str) -> Finding:
 
 @check
 def caption_names_failing_panel(e: Evidence, printed: str) -> Finding:
-    table = e.tables["figure2"]
+    table = e.table("figure2")
     ours = ", ".join(table.panel[table.outcome == "failure"])
     return Finding(ours == printed, f"The policy that fails is in ({ours}).", ours, ours)
 
@@ -188,14 +188,14 @@ def two_local_optima(e: Evidence, _: str) -> Finding:
 def three_kinds_of_schedule(e: Evidence, _: str) -> Finding:
     starts = [State(i / 12, j / 12, (12 - i - j) / 12) for i in range(12) for j in range(1, 12 - i)]
     kinds = {tuple(kind for *_, kind in best_run(e.policy, start).arcs) for start in starts[::2]}
-    bursts = max(len(spans.split()) for spans in e.tables["optima"].drug_on)
+    bursts = max(len(spans.split()) for spans in e.table("optima").drug_on)
     reason = f"Optimal runs include pure MTD, no drug at all, and up to {bursts} bursts."
     return Finding({("on",), ("off",)} <= kinds and bursts > 1, reason, certainty="likely")
 
 
 @check
 def mesh_policy_is_globally_optimal(e: Evidence, _: str) -> Finding:
-    optima = e.tables["optima"]
+    optima = e.table("optima")
     pairs = list(zip(optima.figure, optima.case, strict=True))
     excess = {p: e.row(*p).overall_cost / e.best(*p).overall_cost - 1 for p in pairs}
     figure, case = worst = max(excess, key=excess.__getitem__)
@@ -333,7 +333,7 @@ def sweep_count(e: Evidence, printed: str) -> Finding:
 
 @check
 def scheme_is_first_order(e: Evidence, printed: str) -> Finding:
-    table = e.tables["convergence"]
+    table = e.table("convergence")
     order = float(table[table.method == "paper"].order.iloc[0])
     reason = "Fitted to the error of the value at the start of Figure 2."
     return Finding(abs(order - float(printed)) < 0.25, reason, order, tolerance="0.25")
