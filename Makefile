@@ -1,45 +1,48 @@
-PYTHON ?= python3
 CORES ?= 8
 BIN := .venv/bin
-READY := .venv/.installed
-SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
+REPRODUCE := $(BIN)/adaptive-therapy reproduce --cores $(CORES)
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all extensions test lint format benchmark tutorial clean
+unexport PYTHONPATH PYTHONHOME
 
-all: $(READY)
-	$(SNAKEMAKE)
+.PHONY: all extensions test test-quick lint format benchmark tutorial clean install
+.NOTPARALLEL:
 
-extensions: $(READY)
-	$(SNAKEMAKE) extensions
+all: install
+	@$(REPRODUCE)
 
-# The regression tests bring results/ up to date by themselves before they read it.
-test: $(READY)
-	$(BIN)/pytest
+extensions: install
+	@$(REPRODUCE) extensions
 
-lint: $(READY)
+test: install
+	@$(REPRODUCE) all extensions
+	$(PYTEST)
+
+test-quick: install
+	$(PYTEST) -m "not slow"
+
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
 
-format: $(READY)
+format: install
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
 
-benchmark: $(READY)
-	-$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[benchmark]"
+benchmark: install
+	-@sh tools/install benchmark
 	$(BIN)/python benchmarks/run.py
 
-tutorial: $(READY)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[notebooks]"
+tutorial: install
+	@sh tools/install notebooks
 	$(BIN)/jupyter lab notebooks/tutorial.ipynb
 
 clean:
 	rm -rf results .snakemake figures/*.pdf
 
-$(READY): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.12")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,cluster]"
-	touch $@
+# `make PYTHON=python3.12` chooses the interpreter.
+install:
+	@sh tools/install

@@ -1,11 +1,12 @@
 # conda env create --file environment.yml
 # Untested: a test checks only that this lists the dependencies of pyproject.toml.
 name: adaptive-therapy
-channels: [conda-forge, bioconda]
+channels: [conda-forge, bioconda, nodefaults]
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14
   - contourpy>=1.3
   - ipykernel>=7.0
+  - ipython>=8.30
   - jinja2>=3.1
   - jupyter>=1.1
   - matplotlib>=3.10
@@ -16,10 +17,11 @@ dependencies:
   - papermill>=2.6
   - psutil>=6.0
   - pydantic>=2.10
-  - pyyaml>=6.0
+  - pyyaml>=6.0.2
   - rich>=14.0
   - scipy>=1.16
-  - snakemake>=9.10
+  - snakemake-executor-plugin-slurm>=2.0
+  - snakemake-minimal>=9.10
   - typer>=0.20
   - pip
   - pip:

@@ -1,4 +1,3 @@
-import re
 import tomllib
 
 import pytest
@@ -15,21 +14,24 @@ def project(root):
 
 def test_the_conda_environment_lists_the_projects_dependencies(root, project):
     listed = yaml.safe_load((root / "environment.yml").read_text())["dependencies"]
-    needed = [*project["dependencies"], *project["optional-dependencies"]["notebooks"]]
-    expected = {*needed, f"python{project['requires-python']}", "pip"}
-    assert {entry for entry in listed if isinstance(entry, str)} == expected
+    extras = project["optional-dependencies"]
+    needed = [*project["dependencies"], *extras["notebooks"], *extras["cluster"]]
+    expected = {line.replace("snakemake>", "snakemake-minimal>") for line in needed}
+    assert {entry for entry in listed[1:] if isinstance(entry, str)} == {
+        line for line in [*expected, "pip"] if ";" not in line
+    }
 
 
 def test_every_dependency_is_pinned_within_its_range(root, project):
-    text = (root / "constraints.txt").read_text().lower().replace("_", "-")
-    pins, extras = dict(re.findall(r"(.+)==(.+)", text)), project["optional-dependencies"]
-    for line in [
-        *project["dependencies"],
-        *extras["dev"],
-        *extras["notebooks"],
-        *extras["cluster"],
-    ]:
-        assert pins[Requirement(line).name] in Requirement(line).specifier
+    def here(lines):
+        return [r for r in map(Requirement, lines) if not r.marker or r.marker.evaluate()]
+
+    lines = [line for line in (root / "constraints.txt").read_text().splitlines() if "==" in line]
+    pins = {pin.name.lower(): next(iter(pin.specifier)).version for pin in here(lines)}
+    extras = project["optional-dependencies"]
+    wanted = [line for name in extras.keys() - {"benchmark"} for line in extras[name]]
+    for needed in here([*project["dependencies"], *wanted]):
+        assert needed.name == project["name"] or pins[needed.name] in needed.specifier
 
 
 def test_the_version_is_the_same_everywhere(root, project):

@@ -1,4 +1,4 @@
-# Untested on GitHub itself. All the work is in .ci/run, which is tested.
+# Untested on GitHub itself. All the work is in .ci/run, which is tested on x86-64 Linux.
 name: CI
 
 on:
@@ -11,18 +11,25 @@ permissions:
 
 jobs:
   reproduce:
-    runs-on: ubuntu-latest
-    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-latest, python: "3.11" }
+          - { os: ubuntu-24.04-arm, python: "3.12" }
+          - { os: macos-latest, python: "3.13" }
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
       - run: bash .ci/run
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         if: ${{ !cancelled() }}
         with:
-          name: figures-and-tables
+          name: figures-and-tables-${{ matrix.os }}
           path: |
             figures/
             results/tables/

@@ -30,6 +30,7 @@ def test_the_outcome_map_agrees_with_simulation(seed):
             assert run.outcome == NAMES[regions.constant_dose(problem, dose, *start.logit)]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the policy reached neither")
 @pytest.mark.parametrize("seed", range(16))
 def test_no_simple_rule_beats_the_best_policys_fate(seed):

@@ -36,6 +36,7 @@ def test_pontryagins_conditions_reject_a_schedule_that_is_merely_good():
     assert pontryagin.residuals(run).at_switches > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_an_independent_search_finds_nothing_cheaper(seed):
     rng = np.random.default_rng(seed)
