@@ -74,8 +74,9 @@ def test_a_dry_run_leaves_nothing_behind(cli, root, tmp_path):
 def test_as_a_module_it_takes_its_own_keys_and_leaves_the_parents_alone(clone, tmp_path):
     (tmp_path / "Snakefile").write_text(PARENT % str(clone.folder / "Snakefile"))
     assert "resolution samples theirs" in clone.run(*DRAFT, "samples=x", cwd=tmp_path)
-    clone.run("paper_figure8", *DRAFT, "samples=x", cwd=tmp_path)
-    assert (tmp_path / "paper/results/draft-200/figures/figure8.png").exists()
+    picture = "paper/results/draft-200/figures/figure8.png"
+    clone.run(picture, *DRAFT, "samples=x", cwd=tmp_path)
+    assert (tmp_path / picture).exists()
     assert not (tmp_path / "results").exists()
 
 
