@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 
 from adaptive_therapy import Problem, State
-from adaptive_therapy.model import game
+from adaptive_therapy.models.game import equations
 
 HORIZON = 30.0
 HALF_WIDTH = 6.0
@@ -19,7 +19,9 @@ class Tumour(hj.ControlAndDisturbanceAffineDynamics):
 
     def open_loop_dynamics(self, state: jax.Array, time: float) -> jax.Array:
         q, p = jax.nn.sigmoid(state)
-        return jnp.array([game.vop_advantage(self.problem, p), game.gly_advantage(self.problem, q)])
+        return jnp.array(
+            [equations.vop_advantage(self.problem, p), equations.gly_advantage(self.problem, q)]
+        )
 
     def control_jacobian(self, state: jax.Array, time: float) -> jax.Array:
         return jnp.array([[0.0], [-1.0]])
@@ -38,7 +40,7 @@ def values(problem: Problem, starts: list[State], size: int) -> list[float]:
     grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(
         hj.sets.Box(*corners), (size, size), edges
     )
-    slowest_fall = problem.d_max - game.gly_advantage(problem, 0)
+    slowest_fall = problem.d_max - equations.gly_advantage(problem, 0)
     under_mtd = (grid.states[..., 1] - problem.y_r) * (problem.d_max + problem.sigma) / slowest_fall
     settings = hj.SolverSettings.with_accuracy(
         "very_high", value_postprocessor=lambda _, v: v.at[:, 0].set(0)

@@ -12,9 +12,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from adaptive_therapy.api.solution import Solution, load, plan, solve
     from adaptive_therapy.errors import ConvergenceError, InputError
-    from adaptive_therapy.model.problem import Problem, State
-    from adaptive_therapy.solution import Solution, load, plan, solve
+    from adaptive_therapy.models.game.problem import Problem, State
     from adaptive_therapy.trajectories.run import Run, Schedule
     from adaptive_therapy.trajectories.simulate import simulate
 
@@ -37,8 +37,8 @@ _IMPORTED_AT = time.time()
 
 _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
-    "model.problem": ("Problem", "State"),
-    "solution": ("Solution", "load", "plan", "solve"),
+    "models.game.problem": ("Problem", "State"),
+    "api.solution": ("Solution", "load", "plan", "solve"),
     "trajectories.run": ("Run", "Schedule"),
     "trajectories.simulate": ("simulate",),
 }

@@ -83,6 +83,8 @@ def test_as_a_module_it_takes_its_own_keys_and_leaves_the_parents_alone(clone, t
 @pytest.mark.slow
 @pytest.mark.parametrize(("spare", "at_once"), [(1e8, 1), (1e11, 2)])
 def test_jobs_share_the_memory_that_there_is(clone, spare, at_once):
-    clone.edit("src/adaptive_therapy/machine.py", "    import psutil\n", f"    return {spare}\n")
+    clone.edit(
+        "src/adaptive_therapy/runtime/machine.py", "    import psutil\n", f"    return {spare}\n"
+    )
     output = clone.run("results/kernels/runs", "figure8")
     assert max(map(int, re.findall(r"Execute (\d+) jobs", output))) == at_once

@@ -9,7 +9,7 @@ import pytest
 from clone import DRAFT, Clone
 from matplotlib.image import imread
 
-from adaptive_therapy.tables.rows import read_csv
+from adaptive_therapy.trajectories.rows import read_csv
 
 pytestmark = pytest.mark.slow
 
@@ -66,7 +66,10 @@ def test_a_misspelt_key_stops_the_workflow_with_one_line(drafted):
     [
         ("src/adaptive_therapy/plots/style.mplstyle", {"draw"}),
         ("src/adaptive_therapy/trajectories/run.py", {"figure_table", "draw"}),
-        ("src/adaptive_therapy/solvers/stencil.py", {"solve", "policy", "figure_table", "draw"}),
+        (
+            "src/adaptive_therapy/solvers/paper/stencil.py",
+            {"solve", "policy", "figure_table", "draw"},
+        ),
         ("src/adaptive_therapy/cli/output.py", set()),
     ],
 )

@@ -3,7 +3,7 @@ import pytest
 from reference import BASE, WEAK
 
 import adaptive_therapy as at
-from adaptive_therapy.model import game, regions
+from adaptive_therapy.models.game import equations, regions
 from adaptive_therapy.policy import chart as charts
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.extract import policy_of
@@ -19,8 +19,8 @@ def test_a_mesh_policy_gives_each_nodes_own_control(grid):
     zone = policy_of(grid).on
     for j in grid.mesh.rows[:-1]:
         bits = np.unpackbits(grid.control[j - grid.mesh.first], count=401 - j, bitorder="little")
-        x = game.logit(1 - np.arange(401 - j) / (400 - j))
-        assert np.array_equal(zone.covers(x, game.logit(j / 400)), bits)
+        x = equations.logit(1 - np.arange(401 - j) / (400 - j))
+        assert np.array_equal(zone.covers(x, equations.logit(j / 400)), bits)
 
 
 def test_a_policy_gives_the_drug_on_the_brink_of_failure(grid):
@@ -32,7 +32,7 @@ def test_a_policy_gives_the_drug_on_the_brink_of_failure(grid):
 def test_level_curves_lie_on_their_level(grid):
     q, p = np.concatenate(Chart.of(grid).level_curves([2.5])).T
     inner = (q > 0.02) & (q < 0.98)  # beside an edge the value is too steep for a chart
-    values = grid.sample(game.logit(q[inner]), game.logit(p[inner]))
+    values = grid.sample(equations.logit(q[inner]), equations.logit(p[inner]))
     assert inner.sum() > 1000 and values == pytest.approx(2.5, abs=0.01)
 
 
@@ -40,7 +40,7 @@ def test_switching_curves_have_the_drug_on_one_side_only():
     chart = Chart.of(Task.of(BASE, resolution=120).run())
     q, p = max(chart.switching_curves(), key=len).T
     flank = (p > 0.2) & (p < 0.5) & (q > 0.1)
-    for x, y in zip(game.logit(q[flank]), game.logit(p[flank]), strict=True):
+    for x, y in zip(equations.logit(q[flank]), equations.logit(p[flank]), strict=True):
         assert chart.policy.on.covers(np.array([x - 0.05, x + 0.05]), y).sum() == 1
     assert flank.sum() > 100
 

@@ -7,8 +7,9 @@ import sys
 
 import pytest
 
-from adaptive_therapy import sources
-from adaptive_therapy.pipeline import jobs, summary
+from adaptive_therapy.pipeline import jobs
+from adaptive_therapy.replication import summary
+from adaptive_therapy.runtime import sources
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +19,7 @@ def planned(results, root, alone):
     with alone():
         shown = subprocess.check_output(command, cwd=root, text=True)
     found = re.findall(
-        r"input: results/stamps/([\w-]+).*\n.*\n +log: (.*)(?s:.*?)mem_mb=(\d+)", shown
+        r"input: results/stamps/([\w.-]+).*\n.*\n +log: (.*)(?s:.*?)mem_mb=(\d+)", shown
     )
     assert len(found) > 70
     return [(stamp, jobs.usage(root / log), int(mb)) for stamp, log, mb in found]
@@ -38,7 +39,7 @@ def test_no_job_loads_a_module_that_its_stamp_does_not_cover(planned, root):
             cells = json.loads((root / "notebooks" / f"{more}.ipynb").read_text())["cells"]
             code += "\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "code")
         elif more:
-            code += f"import adaptive_therapy.extensions.{more}"
+            code += f"import adaptive_therapy.{more}"
         loaded = {sources.file_of(name) for name in used["modules"]}
         beyond = loaded - sources.needed_by(code.encode(), drawing=script == "notebook")
         assert {path for path in beyond if path.name != "__init__.py"} == set(), stamp

@@ -7,8 +7,9 @@ from oracle import integrate, random_problem, random_start, searched_cost, solve
 from reference import BASE, HELD, OPTIMA, S1, WEAK, WIDE
 
 import adaptive_therapy as at
-from adaptive_therapy.model import landmarks, regions
-from adaptive_therapy.trajectories import pontryagin, shockline
+from adaptive_therapy.analysis import pontryagin
+from adaptive_therapy.models.game import landmarks, regions
+from adaptive_therapy.replication import shockline
 
 
 def planned(problem, start):

@@ -6,7 +6,7 @@ from oracle import integrate, random_problem, random_start, solved
 from reference import BASE, S1, S3, WEAK, WIDE
 
 import adaptive_therapy as at
-from adaptive_therapy.model import game, landmarks
+from adaptive_therapy.models.game import equations, landmarks
 
 MTD = [(0, math.inf)]
 
@@ -49,7 +49,7 @@ def test_the_integrator_agrees_with_scipy(seed):
 @pytest.mark.parametrize(("intervals", "dose"), [([], 0), (MTD, WEAK.d_max)])
 def test_a_constant_dose_conserves_h_over_thirty_loops(intervals, dose):
     _, x, y = at.simulate(WEAK, S3, at.Schedule(intervals)).path[:, :3].T
-    assert np.ptp(game.conserved(WEAK, x, y, dose)) < 1e-7
+    assert np.ptp(equations.conserved(WEAK, x, y, dose)) < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -68,7 +68,7 @@ def test_no_recovering_run_beats_the_drug_bound(seed):
 @pytest.mark.parametrize(("depth", "outcome"), [(1e-6, "recovery"), (-1e-6, "neither")])
 def test_a_path_that_only_grazes_a_barrier_is_judged_rightly(depth, outcome):
     lowest = BASE.y_r + landmarks.drug_bound(BASE, S1)
-    problem = at.Problem(r_b=float(game.expit(lowest + depth)))
+    problem = at.Problem(r_b=float(equations.expit(lowest + depth)))
     assert at.simulate(problem, S1, at.Schedule(), horizon=40).outcome == outcome
 
 

@@ -3,9 +3,10 @@ import sys
 import time
 from pathlib import Path
 
-from adaptive_therapy import machine
+from adaptive_therapy.runtime import machine
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.pipeline import home, jobs, stamps, summary
+from adaptive_therapy.pipeline import home, jobs, stamps
+from adaptive_therapy.replication import summary
 from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
 from adaptive_therapy.pipeline.settings import Settings
 
@@ -103,7 +104,7 @@ def memory(mb):
 
 def code(script, module="", notebook=""):
     """The input that stands for a job's code. Call it before Snakemake starts to look for files."""
-    name = "-".join(filter(None, [script, module.rpartition(".")[2], notebook]))
+    name = "-".join(filter(None, [script, module.partition(".")[2], notebook]))
     digest = stamps.digest(script, module, notebook) if workflow.is_main_process else None
     return str(digest and STAMPS.renew(name, digest) or f"{RESULTS}/stamps/{name}")
 

@@ -2,8 +2,8 @@ import math
 
 # Only what every user of the kernels imports too, so that compiling again redoes nothing else.
 COMPILING = {
-    "paper": code("", "adaptive_therapy.solvers.paper"),
-    "logit": code("", "adaptive_therapy.solvers.logit"),
+    "paper": code("", "adaptive_therapy.solvers.paper.solver"),
+    "logit": code("", "adaptive_therapy.solvers.logit.solver"),
     "runs": code("", "adaptive_therapy.trajectories.simulate"),
 }
 

@@ -1,7 +1,7 @@
 """Fill numba's cache by running the smallest possible job."""
 
 import adaptive_therapy as at
-from adaptive_therapy.files import write_text
+from adaptive_therapy.files.atomic import write_text
 from adaptive_therapy.pipeline.jobs import log_to
 
 log_to(snakemake.log[0])

@@ -2,8 +2,8 @@
 
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import load_charts
-from adaptive_therapy.tables import convergence
-from adaptive_therapy.tables.rows import write_csv
+from adaptive_therapy.replication import convergence
+from adaptive_therapy.trajectories.rows import write_csv
 
 log_to(snakemake.log[0])
 cases, resolutions = snakemake.params.given

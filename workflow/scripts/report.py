@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from adaptive_therapy.files import write_text
+from adaptive_therapy.files.atomic import write_text
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.pipeline.report import render
+from adaptive_therapy.replication.report import render
 
 log_to(snakemake.log[0])
 params = snakemake.params

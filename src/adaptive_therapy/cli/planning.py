@@ -8,18 +8,18 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from adaptive_therapy import machine
+from adaptive_therapy.api import batch
+from adaptive_therapy.api.solution import Solution, load
 from adaptive_therapy.cli.output import html_text, json_text
 from adaptive_therapy.errors import ConvergenceError, InputError, listed, located, refuse_rows
-from adaptive_therapy.files import check_picture, write_text
+from adaptive_therapy.files.atomic import check_picture, write_text
+from adaptive_therapy.files.workbooks import write_workbook
 from adaptive_therapy.inputs.schema import Scenario
 from adaptive_therapy.inputs.tumours import read_tumours
-from adaptive_therapy.inputs.workbooks import write_workbook
-from adaptive_therapy.model.problem import Problem
-from adaptive_therapy.solution import Solution, load
+from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.runtime import machine
 from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.tables import batch
-from adaptive_therapy.tables.rows import beside_mtd, csv_text, write_csv
+from adaptive_therapy.trajectories.rows import beside_mtd, csv_text, write_csv
 from adaptive_therapy.trajectories.run import Run
 
 

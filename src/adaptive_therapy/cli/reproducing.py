@@ -15,14 +15,14 @@ from json import dumps
 from pathlib import Path
 from typing import IO
 
-from adaptive_therapy import machine
 from adaptive_therapy.errors import InputError, unknown
-from adaptive_therapy.files import check_writable, write_text
-from adaptive_therapy.inputs.documents import read_yaml
-from adaptive_therapy.pipeline import summary
+from adaptive_therapy.files.atomic import check_writable, write_text
+from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.pipeline.home import HOME, check_unmixed
 from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
-from adaptive_therapy.progress import progress
+from adaptive_therapy.replication import summary
+from adaptive_therapy.runtime import machine
+from adaptive_therapy.runtime.progress import progress
 
 TARGETS = ("all", *FIGURES, "tables", "extensions", *EXTENSIONS, "study")
 SLURM = HOME / "workflow" / "profiles" / "slurm"

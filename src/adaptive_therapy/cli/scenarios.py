@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.files import check_writable
-from adaptive_therapy.inputs.documents import read_yaml
+from adaptive_therapy.files.atomic import check_writable
+from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.inputs.schema import Scenario
 
 

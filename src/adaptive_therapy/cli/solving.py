@@ -3,12 +3,12 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from adaptive_therapy.api.solution import solve as solve_problem
 from adaptive_therapy.cli.output import json_text
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.files import check_picture
+from adaptive_therapy.files.atomic import check_picture
 from adaptive_therapy.inputs.schema import Scenario
-from adaptive_therapy.model.problem import Problem
-from adaptive_therapy.solution import solve as solve_problem
+from adaptive_therapy.models.game.problem import Problem
 
 
 def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json: bool) -> None:

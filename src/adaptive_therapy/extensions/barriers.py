@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_therapy.model.landmarks import drug_bound
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.tables.cases import Case
-from adaptive_therapy.tables.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.simulate import MTD, simulate
 
 

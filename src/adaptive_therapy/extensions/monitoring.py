@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from adaptive_therapy.jit import helper, kernel
-from adaptive_therapy.model import flow, game
-from adaptive_therapy.model.flow import Dynamics, Point
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.models.game import equations, flow
+from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.feedback import Policy, Zone
-from adaptive_therapy.tables.cases import Case
-from adaptive_therapy.tables.rows import paths_of
+from adaptive_therapy.runtime.jit import helper, kernel
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.trajectories.rows import paths_of
 from adaptive_therapy.trajectories.simulate import NO_LOG, origin, timetable
 
 UNCERTAIN = ("b_a", "b_v", "c", "d_max")
@@ -64,7 +64,7 @@ class Trials:
         for now in np.arange(0, self.horizon, interval):
             if not len(live := np.flatnonzero(points[:, 4] < flow.RECOVERED)):
                 break
-            shares = np.transpose(game.fractions(*game.expit(points[live, 1:3].T)))
+            shares = np.transpose(equations.fractions(*equations.expit(points[live, 1:3].T)))
             # Half a cell of each type keeps a small biopsy from reporting one as extinct.
             d, g, v = rng.multinomial(cells, shares).T + 0.5
             seen = np.column_stack([np.log(v / d), np.log(g / (d + v))])

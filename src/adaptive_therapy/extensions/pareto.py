@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adaptive_therapy.analysis.loops import looping
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.model.landmarks import drug_bound
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.models.game.landmarks import drug_bound
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.tables.cases import Case
-from adaptive_therapy.tables.rows import beside_mtd, paths_of
-from adaptive_therapy.trajectories.loops import looping
 from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.refine import Search
+from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.run import Run
 from adaptive_therapy.trajectories.simulate import MTD, run_schedule, schedule_of, simulate
 

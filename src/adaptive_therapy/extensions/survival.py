@@ -12,21 +12,21 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from adaptive_therapy.model import flow, game, regions
-from adaptive_therapy.model.flow import Dynamics, Point
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.models.game import equations, flow, regions
+from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy import chart
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
-from adaptive_therapy.solvers import logit
 from adaptive_therapy.solvers.grids import LogitGrid
+from adaptive_therapy.solvers.logit import solver
 from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE
-from adaptive_therapy.tables.cases import Case
-from adaptive_therapy.tables.rows import row_of
 from adaptive_therapy.trajectories import kernels, simulate
+from adaptive_therapy.trajectories.rows import row_of
 
-LONGEVITY = logit.Objective(per_time=-1.0, per_drug=0.0, goal=flow.FAILED, fate=regions.FAILS)
+LONGEVITY = solver.Objective(per_time=-1.0, per_drug=0.0, goal=flow.FAILED, fate=regions.FAILS)
 HORIZON = 1e5
 COARSENING = 2
 """The map takes every second sample of a chart."""
@@ -35,7 +35,7 @@ CONSTANT = {"mtd": np.zeros(1), "untreated": np.zeros(0)}
 
 def solve(problem: Problem, resolution: int = DEFAULT_RESOLUTION["logit"]) -> LogitGrid:
     """Minus the longest time to failure, on the starts where failure is certain."""
-    return logit.solve(problem, resolution, TOLERANCE, 1, lambda _: None, LONGEVITY)
+    return solver.solve(problem, resolution, TOLERANCE, 1, lambda _: None, LONGEVITY)
 
 
 def _unguarded(problem: Problem, x: float, y: float) -> tuple[Dynamics, Point]:
@@ -104,7 +104,7 @@ def _samples(
     problem, policy = grid.problem, policy_of(grid)
     inner = doomed[(doomed.q > 0) & (doomed.p < 1 - problem.f_b)]
     for sample in inner.sample(min(count, len(inner)), random_state=seed).itertuples():
-        start = State(*game.fractions(sample.q, sample.p))
+        start = State(*equations.fractions(sample.q, sample.p))
         _, times = _trace(policy, *start.logit)
         run = simulate.run_schedule(problem, start, simulate.schedule_of(times, False), HORIZON)
         yield {

@@ -1,1 +1,1 @@
-"""Reading files as people save them, and saying exactly what is wrong with one."""
+"""Parameters, starts and tables of tumours, checked, with exactly what is wrong with them."""

@@ -16,9 +16,9 @@ from pydantic import (
 )
 
 from adaptive_therapy.errors import InputError, unknown
-from adaptive_therapy.inputs import numerals
-from adaptive_therapy.inputs.text import plain_name
-from adaptive_therapy.model.problem import PARAMETERS, Problem, State
+from adaptive_therapy.files import numerals
+from adaptive_therapy.files.text import plain_name
+from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
 
 FRACTIONS = ("x_d", "x_g", "x_v")
 ALIASES = {"def": "x_d", "gly": "x_g", "vop": "x_v"}

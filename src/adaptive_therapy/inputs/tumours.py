@@ -10,13 +10,13 @@ from itertools import islice
 from typing import Any
 
 from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows, unknown
-from adaptive_therapy.files import PathLike
-from adaptive_therapy.inputs import numerals, workbooks
+from adaptive_therapy.files import numerals, workbooks
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.files.labels import unprotected
+from adaptive_therapy.files.text import decode, plain_name, read_bytes
+from adaptive_therapy.files.workbooks import Row
 from adaptive_therapy.inputs.schema import ALIASES, FRACTIONS
-from adaptive_therapy.inputs.text import decode, plain_name, read_bytes
-from adaptive_therapy.inputs.workbooks import Row
-from adaptive_therapy.model.problem import PARAMETERS, Problem, State
-from adaptive_therapy.tables.labels import unprotected
+from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
 
 MOST_BYTES = 50_000_000
 MOST_ROWS = 100_000

@@ -1,1 +1,1 @@
-"""What the Snakemake workflow needs from the package: settings, paths, notebooks, report."""
+"""What the Snakemake workflow needs from the package: settings, stamps, jobs and notebooks."""

@@ -8,15 +8,15 @@ from itertools import product
 from typing import Any
 
 from adaptive_therapy.errors import InputError, located, unknown
-from adaptive_therapy.files import PathLike
-from adaptive_therapy.inputs.claims import Claims
-from adaptive_therapy.inputs.documents import read_yaml
+from adaptive_therapy.experiments.cases import HEADLINE, Case
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.inputs.schema import Parameters
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.pipeline.settings import MOST_SCENARIOS, Figures, Settings, Started, Study
+from adaptive_therapy.replication.printed import Claims
 from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE, Task
-from adaptive_therapy.tables.cases import HEADLINE, Case
 
 FIGURES = tuple(f"figure{k}" for k in range(1, 11))
 EXTENSIONS = ("barriers", "pareto", "survival", "monitoring")

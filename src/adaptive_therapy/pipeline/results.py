@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 from IPython.display import Image
 
-from adaptive_therapy.model.problem import PARAMETERS, Problem
+from adaptive_therapy.models.game.problem import PARAMETERS, Problem
 from adaptive_therapy.plots import page as pages
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.tables.rows import changes_in, read_csv
+from adaptive_therapy.trajectories.rows import changes_in, read_csv
 
 _read = cache(read_csv)
 

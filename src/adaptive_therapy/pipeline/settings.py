@@ -7,9 +7,11 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from adaptive_therapy.errors import InputError, located, unknown
-from adaptive_therapy.files import PathLike
-from adaptive_therapy.inputs import numerals
-from adaptive_therapy.inputs.documents import read_yaml
+from adaptive_therapy.experiments.cases import Case, Control
+from adaptive_therapy.files import numerals
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.files.documents import read_yaml
+from adaptive_therapy.files.text import plain_name
 from adaptive_therapy.inputs.schema import (
     Count,
     Number,
@@ -20,9 +22,7 @@ from adaptive_therapy.inputs.schema import (
     Word,
     spelled_as,
 )
-from adaptive_therapy.inputs.text import plain_name
-from adaptive_therapy.model.problem import PARAMETERS, Problem, State
-from adaptive_therapy.tables.cases import Case, Control
+from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
 from adaptive_therapy.trajectories.run import Schedule
 
 MOST_SCENARIOS = 10_000

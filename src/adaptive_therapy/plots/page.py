@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from adaptive_therapy.files import PathLike, check_picture, replacing
+from adaptive_therapy.files.atomic import PathLike, check_picture, replacing
 from adaptive_therapy.plots.style import GRAY, INK, RED, STYLE, key
 
 # Without dates and version numbers, a rerun changes no byte.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from adaptive_therapy.model.problem import Problem
+from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.plots import style
 
 KEYS = ("x_g", "x_v", "x_d", "untreated time", "treated time")

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import pandas as pd
 from matplotlib import style as mpl_style
 
-from adaptive_therapy.model.problem import Problem
+from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.plots import series
 from adaptive_therapy.plots.page import Page
 from adaptive_therapy.plots.style import STYLE

@@ -11,9 +11,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Polygon
 
-from adaptive_therapy.model import game, regions
-from adaptive_therapy.model.game import Real
-from adaptive_therapy.model.problem import Problem
+from adaptive_therapy.models.game import equations, regions
+from adaptive_therapy.models.game.equations import Real
+from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.plots import style
 from adaptive_therapy.plots.series import crosses, stretches
 from adaptive_therapy.policy import chart as charts
@@ -29,7 +29,7 @@ def place(x_d: Real, x_g: Real) -> tuple[Real, Real]:
 
 
 def placed(curve: Curve) -> np.ndarray:
-    return np.column_stack(place(*game.fractions(*curve.T)[:2]))
+    return np.column_stack(place(*equations.fractions(*curve.T)[:2]))
 
 
 @dataclass
@@ -167,9 +167,9 @@ class Triangle:
         """Arrows of one length: they show the direction of the flow, not its speed."""
         if not len(q):
             return
-        u, v = place(*game.simplex_velocity(self.problem, q, p, dose)[:2])
+        u, v = place(*equations.simplex_velocity(self.problem, q, p, dose)[:2])
         speed = np.hypot(u, v) + 1e-300
-        feet = place(*game.fractions(q, p)[:2])
+        feet = place(*equations.fractions(q, p)[:2])
         self.ax.quiver(
             *(*feet, u / speed, v / speed),
             color=style.GRAY,
@@ -185,4 +185,4 @@ class Triangle:
 
 
 def _logits(q: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return game.logit(q), game.logit(p)
+    return equations.logit(q), equations.logit(p)

@@ -8,14 +8,14 @@ from pathlib import Path
 import contourpy
 import numpy as np
 
-from adaptive_therapy import archive
-from adaptive_therapy.files import PathLike
-from adaptive_therapy.model import game, regions
-from adaptive_therapy.model.problem import Problem
+from adaptive_therapy.files import archive
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.models.game import equations, regions
+from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.solvers.grids import Grid, MeshGrid
-from adaptive_therapy.solvers.mesh import PENALTY
+from adaptive_therapy.solvers.paper.mesh import PENALTY
 
 SAMPLES = 701
 OFF, ON, INCURABLE = range(3)
@@ -32,7 +32,7 @@ def axes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 def logit_axes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """x as a row and y as a column, ready to broadcast."""
     q, p = axes(problem)
-    return game.logit(q), np.clip(game.logit(p), problem.y_r, problem.y_f)[:, None]
+    return equations.logit(q), np.clip(equations.logit(p), problem.y_r, problem.y_f)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptive_therapy.model import game
+from adaptive_therapy.models.game import equations
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.solvers.grids import Grid, LogitGrid, MeshGrid
 
@@ -26,7 +26,7 @@ def _nearest(grid: MeshGrid) -> Zone:
         halfway = np.flatnonzero(on[1:] != on[:-1]) + 0.5
         flips = np.log(halfway / (size - j - halfway))
         strips.append(np.append(-np.inf, flips) if on[0] else flips)
-    return Zone.of(game.logit((rows[:-1] + 0.5) / size), strips)
+    return Zone.of(equations.logit((rows[:-1] + 0.5) / size), strips)
 
 
 def _between(grid: LogitGrid) -> Zone:
@@ -38,7 +38,7 @@ def _between(grid: LogitGrid) -> Zone:
     for shift, axis in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
         beside = np.roll(np.pad(gain, 1, constant_values=np.nan), shift, axis)[1:-1, 1:-1]
         gain = np.where(np.isnan(gain), beside, gain)
-    safest = 1e-3 * game.vop_advantage(grid.problem, game.expit(lattice.ys))[:, None]
+    safest = 1e-3 * equations.vop_advantage(grid.problem, equations.expit(lattice.ys))[:, None]
     gain = np.where(np.isnan(gain), safest, gain)
 
     share = (np.arange(STRIPS_PER_ROW)[:, None] + 0.5) / STRIPS_PER_ROW

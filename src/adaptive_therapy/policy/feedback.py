@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.model.game import Real
-from adaptive_therapy.model.problem import ON_BARRIER, Problem, State, expect
+from adaptive_therapy.models.game.equations import Real
+from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State, expect
 
 BRINK = 0.01
 """How near to the ceiling, in y, a policy that is asked for a dose starts to give the drug."""
@@ -48,7 +48,7 @@ class Policy:
 
         A tumour that has recovered gets none.
         """
-        from adaptive_therapy.model import flow
+        from adaptive_therapy.models.game import flow
 
         expect("state", state, State)
         x, y = state.logit

@@ -1,1 +1,1 @@
-"""Two solvers for the Hamilton-Jacobi-Bellman equation, and the grids that they produce."""
+"""The schemes for the Hamilton-Jacobi-Bellman equation, one folder each, and their grids."""

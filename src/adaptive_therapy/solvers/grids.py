@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from adaptive_therapy import archive
-from adaptive_therapy.files import PathLike
-from adaptive_therapy.model import game, regions
-from adaptive_therapy.model.game import Real
-from adaptive_therapy.model.problem import Problem, whole
-from adaptive_therapy.solvers.lattice import Lattice, bends, locate
-from adaptive_therapy.solvers.mesh import PENALTY, Mesh
+from adaptive_therapy.files import archive
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.models.game import equations, regions
+from adaptive_therapy.models.game.equations import Real
+from adaptive_therapy.models.game.problem import Problem, whole
+from adaptive_therapy.solvers.logit.lattice import Lattice, bends, locate
+from adaptive_therapy.solvers.paper.mesh import PENALTY, Mesh
 
 Report = Callable[[str], None]
 """Receives a line of progress now and then."""
@@ -52,8 +52,8 @@ class MeshGrid(_Solved):
     def sample(self, x: Real, y: Real) -> np.ndarray:
         """U between the nodes: linear on each triangle, and the nearest row's beyond them."""
         mesh, size = self.mesh, self.resolution
-        up = np.clip(game.expit(y) * size, mesh.first, mesh.last)
-        across = game.expit(-x) * (size - up)
+        up = np.clip(equations.expit(y) * size, mesh.first, mesh.last)
+        across = equations.expit(-x) * (size - up)
         j = np.minimum(np.int64(up), mesh.last - 1)
         i = np.minimum(np.int64(across), size - j - 1)
         s, t = across - i, up - j

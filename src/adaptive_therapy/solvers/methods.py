@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from adaptive_therapy import machine
 from adaptive_therapy.errors import InputError, unknown
-from adaptive_therapy.model.problem import Problem, expect, finite, whole
-from adaptive_therapy.progress import progress
+from adaptive_therapy.models.game.problem import Problem, expect, finite, whole
+from adaptive_therapy.runtime import machine
+from adaptive_therapy.runtime.progress import progress
 from adaptive_therapy.solvers.grids import Grid
-from adaptive_therapy.solvers.lattice import Lattice
-from adaptive_therapy.solvers.mesh import Mesh
+from adaptive_therapy.solvers.logit.lattice import Lattice
+from adaptive_therapy.solvers.paper.mesh import Mesh
 
 DEFAULT_RESOLUTION = {"logit": 240, "paper": 9000}
 TOLERANCE = 1e-5
@@ -67,7 +67,8 @@ class Task:
     def run(self, threads: int | None = None) -> Grid:
         self.check_memory()
         threads = machine.cores() if threads is None else min(whole("threads", threads), 256)
-        from adaptive_therapy.solvers import logit, paper  # these load numba
+        from adaptive_therapy.solvers.logit import solver as logit  # these load numba
+        from adaptive_therapy.solvers.paper import solver as paper
 
         solver = paper if self.method == "paper" else logit
         with progress(f"solving ({self.method}, {self.nodes:,} nodes)") as report:

@@ -5,10 +5,10 @@ A timetable is a sorted array of times. The drug starts off, and each time toggl
 
 import numpy as np
 
-from adaptive_therapy.jit import helper, inline, kernel
-from adaptive_therapy.model import flow
-from adaptive_therapy.model.flow import Dynamics, Point
+from adaptive_therapy.models.game import flow
+from adaptive_therapy.models.game.flow import Dynamics, Point
 from adaptive_therapy.policy.feedback import Zone
+from adaptive_therapy.runtime.jit import helper, inline, kernel
 
 
 @inline

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.model import regions
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.models.game import regions
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.run import Run

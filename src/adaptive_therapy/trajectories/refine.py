@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from adaptive_therapy.model import flow, game, landmarks
-from adaptive_therapy.model.flow import Dynamics, Point
-from adaptive_therapy.model.problem import Problem, State
+from adaptive_therapy.models.game import equations, flow, landmarks
+from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.simulate import NO_LOG, origin, without_chatter
 
@@ -40,7 +40,7 @@ class Search:
     def _touching(self) -> float:
         """H on the drug-free orbit that passes just under the failure barrier."""
         top = landmarks.turning_x(self.problem, 0.0), self.problem.y_f - 10 * flow.CLEARANCE
-        return game.conserved(self.problem, *top)
+        return equations.conserved(self.problem, *top)
 
     def end(self, times: np.ndarray, horizon: float | None = None) -> Point:
         until = self.horizon if horizon is None else horizon
@@ -104,7 +104,7 @@ class Search:
         cost = end.drugs + self.problem.sigma * end.t
         cost = cost if end.mode == flow.RECOVERED else 2 * cost + 1e3
         with np.errstate(invalid="ignore"):
-            room = [self._touching - game.conserved(self.problem, *z) for z in log[2::2, 1:3]]
+            room = [self._touching - equations.conserved(self.problem, *z) for z in log[2::2, 1:3]]
         return np.array([cost, *room, min(self.deadline, self.horizon) - end.t])
 
     def _descend(self, times: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.model import game
-from adaptive_therapy.model.problem import Outcome, Problem, State, finite
+from adaptive_therapy.models.game import equations
+from adaptive_therapy.models.game.problem import Outcome, Problem, State, finite
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,9 +113,9 @@ class Run:
         import pandas as pd
 
         t, x, y, drugs, kind = self.path.T
-        q, p = (np.where(np.isinf(z), z > 0, game.expit(z)) for z in (x, y))
-        holding = game.gly_advantage(self.problem, q)
-        x_d, x_g, x_v = game.fractions(q, p)
+        q, p = (np.where(np.isinf(z), z > 0, equations.expit(z)) for z in (x, y))
+        holding = equations.gly_advantage(self.problem, q)
+        x_d, x_g, x_v = equations.fractions(q, p)
         dose = np.choose(kind.astype(int), [0.0, self.problem.d_max, holding])
         treatment = np.array(TREATMENTS)[kind.astype(int)]
         columns = {"x_d": x_d, "x_g": x_g, "x_v": x_v, "dose": dose, "treatment": treatment}

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from adaptive_therapy.errors import HorizonWarning, InputError
-from adaptive_therapy.model import flow
-from adaptive_therapy.model.flow import Dynamics, Point
-from adaptive_therapy.model.problem import Outcome, Problem, State, expect, finite
+from adaptive_therapy.models.game import flow
+from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models.game.problem import Outcome, Problem, State, expect, finite
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.run import Run, Schedule

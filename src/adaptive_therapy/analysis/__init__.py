@@ -1,0 +1,1 @@
+"""What the game's own structure says about its optimal runs."""

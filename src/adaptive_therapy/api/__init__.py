@@ -1,0 +1,1 @@
+"""What users call: solving, loading and planning."""

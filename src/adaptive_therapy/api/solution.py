@@ -1,0 +1,155 @@
+"""The Python interface: solve a problem, keep the solution, plan a treatment."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.models.game import regions
+from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State, expect
+from adaptive_therapy.policy.extract import policy_of
+from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.solvers import grids
+from adaptive_therapy.solvers.methods import TOLERANCE, Task
+from adaptive_therapy.solvers.paper.mesh import PENALTY
+from adaptive_therapy.trajectories.run import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SEEPAGE = 0.002
+"""A mesh value this far above the cost of following the mesh's policy holds some penalty."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """The value function of a problem, and the feedback policy that attains it."""
+
+    _grid: grids.Grid
+
+    def __repr__(self) -> str:
+        return f"Solution({self.problem}, method={self.method!r}, resolution={self.resolution})"
+
+    @property
+    def problem(self) -> Problem:
+        return self._grid.problem
+
+    @property
+    def method(self) -> str:
+        return self._grid.method
+
+    @property
+    def resolution(self) -> int:
+        return self._grid.resolution
+
+    @property
+    def tolerance(self) -> float:
+        return self._grid.tolerance
+
+    @property
+    def iterations(self) -> int:
+        """The number of passes over the grid that the solve took."""
+        return self._grid.iterations
+
+    @property
+    def incurable_area(self) -> float:
+        """The share of the area between the barriers from which no policy recovers."""
+        return self._grid.incurable_area
+
+    @cached_property
+    def policy(self) -> Policy:
+        """The optimal feedback policy: `simulate` it, or call it with a state to get the dose."""
+        return policy_of(self._grid)
+
+    def value(self, start: State, *, refine: bool = True) -> float:
+        """The least cost of recovery from `start`, or `math.inf` if it is incurable.
+
+        For the logit method this is the cost of the schedule that `plan` finds on this grid,
+        which stays accurate beside shocklines and jumps, and takes some milliseconds. With
+        `refine=False` it is read off the grid, which is quicker.
+
+        For the paper's method it is the mesh value U. Beside an incurable area U holds part of
+        the failure penalty, so there the cost of following the policy is given instead.
+        """
+        expect("start", start, State)
+        problem, (x, y) = self.problem, start.logit
+        if not problem.y_r - ON_BARRIER <= y <= problem.y_f + ON_BARRIER:
+            return 0.0 if y < problem.y_r else math.inf
+        if self.method == "paper":
+            return self._without_penalty(start, float(self._grid.sample(x, y)))
+        if regions.best_policy(problem, x, y) != regions.RECOVERS:
+            return math.inf
+        if not refine and (read := float(self._grid.sample(x, y))) < math.inf:
+            return read
+        return plan(problem, start, solution=self).cost
+
+    def _without_penalty(self, start: State, value: float) -> float:
+        if value > PENALTY / 2:
+            return math.inf
+        if not self.incurable_area:
+            return value
+        from adaptive_therapy.trajectories.simulate import patience, run_policy
+
+        real = run_policy(self.problem, start, self.policy, patience(self.problem)).cost
+        return real if real == math.inf or value > real * (1 + SEEPAGE) else value
+
+    def plot(self) -> "Figure":
+        """Draw the on, off and incurable regions, with the flow that the policy gives."""
+        from adaptive_therapy.plots import summaries
+        from adaptive_therapy.policy.chart import Chart
+
+        return summaries.policy(Chart.of(self._grid))
+
+    def save(self, path: PathLike) -> None:
+        """Write the grid as a .npz that this and every later release can `load`."""
+        grids.save(self._grid, path)
+
+
+def solve(
+    problem: Problem,
+    method: str = "logit",
+    resolution: int | None = None,
+    tolerance: float = TOLERANCE,
+    threads: int | None = None,
+) -> Solution:
+    """Solve the Hamilton-Jacobi-Bellman equation.
+
+    Args:
+        method: "logit", which is accurate, or "paper", the supplement's first-order scheme.
+        resolution: Cells between the barriers for "logit" (240 by default), and along a side
+            of the triangle for "paper" (9000).
+        tolerance: Iteration stops when values change by less than this.
+        threads: All cores by default. The result does not depend on it.
+    """
+    return Solution(Task.of(problem, method, resolution, tolerance).run(threads))
+
+
+def load(path: PathLike) -> Solution:
+    """Read a grid written by `Solution.save`, the command line or the pipeline."""
+    return Solution(grids.load(path))
+
+
+def plan(problem: Problem, start: State, *, solution: Solution | None = None) -> Run:
+    """The cheapest course of treatment that recovers from `start`.
+
+    An incurable start gives a run whose outcome is "failure", or "neither" if the tumour can be
+    held back for ever, and whose cost is infinite. Without a `solution` the problem is solved,
+    and the last few solves are remembered.
+    """
+    from adaptive_therapy.trajectories.plan import best_run
+
+    expect("problem", problem, Problem)
+    expect("start", start, State)
+    if solution is None:
+        return best_run(_default_policy(problem), start)
+    expect("solution", solution, Solution)
+    if solution.problem != problem:
+        raise InputError(f"the solution is for another problem: {solution.problem}")
+    return best_run(solution.policy, start)
+
+
+@lru_cache(maxsize=16)
+def _default_policy(problem: Problem) -> Policy:
+    return solve(problem).policy

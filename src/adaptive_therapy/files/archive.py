@@ -1,0 +1,81 @@
+"""Versioned .npz files of plain arrays. Reading never unpickles, and trusts no stated size."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.files.atomic import PathLike, replacing
+
+FORMAT = 1
+LARGEST_HEADER = 1 << 20
+
+
+def write(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Write an archive that `np.load` opens. Equal contents give equal bytes."""
+    text = json.dumps({"kind": f"adaptive-therapy {kind}", **header}, sort_keys=True)
+    members = {"format_version": FORMAT, "header": text, **arrays}
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for name, member in members.items():
+            array = np.asarray(member, order="C")
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
+                npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(array))
+                stream.write(array.reshape(-1).view(np.uint8).data)
+
+
+@dataclass(frozen=True)
+class Reader:
+    archive: zipfile.ZipFile
+
+    def array(self, name: str, kinds: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+        """The member `name`, whose dtype must be one of `kinds`, and its shape `shape` if given."""
+        member = self.archive.getinfo(f"{name}.npy")
+        with self.archive.open(member) as stream:
+            version = npy.read_magic(stream)
+            read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+            found, _, dtype = read(stream)
+            stated = math.prod(found) * dtype.itemsize
+            if dtype.kind not in kinds or shape not in (None, found) or stated > member.file_size:
+                raise ValueError(f"'{name}' has the wrong type or size")
+            if name == "header" and stated > LARGEST_HEADER:
+                raise ValueError("its header is too long")
+            stream.seek(0)
+            return npy.read_array(stream, allow_pickle=False)
+
+    @property
+    def header(self) -> dict[str, Any]:
+        return dict(json.loads(self.array("header", "U", ()).item()))
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[Reader]:
+    """Open an archive. Whatever is wrong with it surfaces as one InputError."""
+    foreign = InputError(f"it is not a {kind} written by adaptive-therapy")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            reader = Reader(archive)
+            if "format_version.npy" not in archive.namelist():
+                raise foreign
+            if (version := reader.array("format_version", "iu", ()).item()) > FORMAT:
+                raise InputError(
+                    f"it has format {version}, newer than this release reads ({FORMAT}); "
+                    "upgrade adaptive-therapy"
+                )
+            if reader.header.get("kind") != f"adaptive-therapy {kind}" or version < 1:
+                raise foreign
+            yield reader
+    except (InputError, OSError, MemoryError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {cause}") from None
+    except (zipfile.BadZipFile, EOFError, zlib.error):
+        raise InputError(f"cannot read {path}: it is truncated, damaged or not a .npz") from None
+    except (KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot read {path}: it is damaged ({error})") from None

@@ -1,0 +1,72 @@
+"""YAML files, read with every scalar as text so that 1e-5, 007 and "no" survive."""
+
+import re
+from typing import Any
+
+import yaml
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.files.text import read_text
+
+MOST_BYTES = 1_000_000
+MOST_LEVELS = 20
+MOST_VALUES = 200_000
+"""Counted after aliases are expanded."""
+
+
+def read_yaml(path: PathLike) -> dict[str, Any]:
+    """The mapping at the top of a file."""
+    text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    if re.search(r"(?m)^ *\t\s*[^#\s]", text) and re.search(r"(?m)^\t* +[^#\s]", text):
+        raise InputError(f"{path} is indented with both tabs and spaces: use one or the other")
+    text = text.expandtabs(4)
+    text = re.sub("[\u201c\u201d]", '"', text)
+    try:
+        _check_nesting(text)
+        roots = [n for n in yaml.compose_all(text, yaml.BaseLoader) if n.value != ""]
+        if len(roots) != 1:
+            raise InputError("it holds several documents (---)" if roots else "it is empty")
+        content = _Builder().build(roots[0], 0)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"{path}, line {line}: not valid YAML ({error.problem})") from None
+    except (yaml.YAMLError, InputError) as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold lines of the form 'key: value', with the space")
+    return content
+
+
+def _check_nesting(text: str) -> None:
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MOST_LEVELS:
+            raise InputError(f"it nests deeper than the limit of {MOST_LEVELS} levels")
+
+
+class _Builder:
+    values = 0
+
+    def build(self, node: yaml.Node, depth: int) -> Any:
+        self.values += 1
+        if self.values > MOST_VALUES or depth > MOST_LEVELS:
+            raise InputError(
+                f"it expands past the limit of {MOST_VALUES:,} values or {MOST_LEVELS} levels"
+            )
+        if isinstance(node, yaml.ScalarNode):
+            return None if not node.style and node.value in ("", "~", "null") else node.value
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        mapping: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"line {key.start_mark.line + 1} has a key that is not a name")
+            if key.value in mapping:
+                raise InputError(f"line {key.start_mark.line + 1} repeats the key '{key.value}'")
+            mapping[key.value] = self.build(value, depth + 1)
+        if isinstance(mapping.get("<<"), dict):
+            return mapping.pop("<<") | mapping
+        return mapping

@@ -1,0 +1,93 @@
+"""Numbers and tumour states as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models.game.problem import ROUNDING, State, finite
+
+_DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
+_NUMBER = re.compile(
+    rf"(?:(?P<plain>{_DECIMAL}(?:e[+-]?[0-9]+)?)"
+    rf"|(?:(?P<factor>{_DECIMAL})[*x\u00d7])?10(?:\^|\*\*)[({{]?(?P<power>{_DECIMAL})[)}}]?)"
+    r"(?P<percent>%?)"
+)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}%?")
+
+
+class Numeral(str):
+    """The text of a spreadsheet's cell that holds a number, which needs no reading."""
+
+    value: float
+
+    def __new__(cls, text: str, value: float) -> "Numeral":
+        numeral = super().__new__(cls, text)
+        numeral.value = value
+        return numeral
+
+
+def tidy(text: str) -> str:
+    """Without the spaces, invisible marks and typographic minus signs that editors add."""
+    text = re.sub(
+        r"[\u2212\u2013\u2010\u2011]", "-", text.translate(_FULL_WIDTH).strip().lstrip("'")
+    )
+    text = "".join(ch for ch in text if unicodedata.category(ch) != "Cf").strip().lower()
+    return re.sub(r"\s*([%^*x\u00d7])\s*", r"\1", text)
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The mark that these cells use for decimals, unless none shows it or they disagree."""
+    typed = (tidy(cell) for cell in cells if not isinstance(cell, Numeral))
+    telling = [cell for cell in typed if not _GROUPED.fullmatch(cell)]
+    marks = {mark for cell in telling for mark in re.findall(r"[0-9]([.,])[0-9]", cell)}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def number(value: Any, mark: str | None = ".") -> float:
+    """Read 0.04, 0,04, 4%, 4e-2 or 10^-1.5.
+
+    1,250 could mean two things, and is taken only if its `mark` is the one in use.
+    """
+    if isinstance(value, Numeral):
+        return finite("the value", value.value)
+    if not isinstance(value, str):
+        return finite("the value", value)
+    text = tidy(value)
+    if (grouped := _GROUPED.fullmatch(text)) and grouped["mark"] != mark:
+        whole, part = text.replace(",", ".").split(".")
+        raise InputError(f"'{value}' is ambiguous: write {whole}{part} or {whole}.{part}0")
+    if not (match := _NUMBER.fullmatch(text.replace(",", "."))):
+        raise InputError(f"'{value[:40]}' is not a finite number" if text else "it is empty")
+    try:
+        result = float(match["plain"] or float(match["factor"] or 1) * 10 ** float(match["power"]))
+    except OverflowError:
+        raise InputError(f"'{value[:40]}' is too large") from None
+    return finite(f"'{value[:40]}'", result / 100 if match["percent"] else result)
+
+
+def state(shares: Sequence[float], rescale: bool = False) -> State:
+    """Three shares that sum to 100 can only be percentages. With `rescale` any sum will do."""
+    if len(shares) != 3:
+        raise InputError(f"a start needs three fractions (x_d, x_g, x_v), not {len(shares)}")
+    total = sum(shares)
+    if min(shares) < 0 or total == 0 or abs(total - 1) <= ROUNDING + 1e-12:
+        return State(*shares)
+    if abs(total / 100 - 1) <= ROUNDING + 1e-12:
+        return State(*(share / 100 for share in shares))
+    if not rescale:
+        raise InputError(
+            f"the fractions x_d, x_g and x_v must sum to 1, but sum to {total:g} "
+            "(plan --rescale divides counts or shares by their sum)"
+        )
+    return State(*(share / total for share in shares))
+
+
+def state_from_text(text: str, rescale: bool = False) -> State:
+    """Read 0.04,0.9,0.06. With decimal commas, separate by semicolons or spaces."""
+    text = re.sub(r"\s+%", "%", text.strip(" ()[]"))
+    parts = re.split(r"\s*;\s*|,?\s+", text)
+    parts = parts if len(parts) == 3 else text.split(",")
+    return state([number(part, decimal_mark(parts) or ".") for part in parts], rescale)

@@ -1,0 +1,1 @@
+"""All that is about this one paper: its figures, its claims, and the report on them."""

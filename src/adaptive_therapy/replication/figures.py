@@ -1,0 +1,70 @@
+"""The table under each figure: its cases run on the exact dynamics, beside the printed values."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.models.game import landmarks, regions
+from adaptive_therapy.models.game.problem import State
+from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.trajectories.rows import paths_of, row_of
+from adaptive_therapy.trajectories.run import Run, Schedule
+
+
+def tabulate(
+    cases: Sequence[Case], charts: Mapping[str, Chart], printed: Mapping[str, Mapping[str, Any]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of a figure, and its trajectories."""
+    runs = {c.name: _run(c, c.start, charts.get(c.grid)) for c in cases if c.start is not None}
+    rows = [
+        {
+            "panel": case.name[0],
+            "case": case.name,
+            "label": case.label,
+            "policy": case.control,
+            **(_totals(runs[case.name]) if case.start else _areas(case)),
+            **(_regions(charts[case.grid]) if case.grid else {}),
+            **{
+                f"printed_{name}": math.nan if case.changed else value
+                for name, value in printed.get(case.name, {}).items()
+            },
+            "grid": case.grid,
+            "changed": case.changed,
+        }
+        for case in cases
+    ]
+    return pd.DataFrame(rows), paths_of(runs)
+
+
+def _run(case: Case, start: State, chart: Chart | None) -> Run:
+    # Imported here because numba and SciPy are slow to load, and not every figure needs them.
+    from adaptive_therapy.trajectories.simulate import MTD, simulate
+
+    if case.on_shockline or case.control == "wait":
+        from adaptive_therapy.replication import shockline
+
+        start = shockline.nearest_point(case.problem, start) if case.on_shockline else start
+        if case.control == "wait":
+            return shockline.waiting_run(case.problem, start)
+    schedule = MTD if case.control == "mtd" else Schedule(case.drug_on)
+    return simulate(case.problem, start, chart.policy if chart else schedule, horizon=case.horizon)
+
+
+def _totals(run: Run) -> dict[str, Any]:
+    return {**row_of(run), "drug_bound": landmarks.drug_bound(run.problem, run.start)}
+
+
+def _areas(case: Case) -> dict[str, Any]:
+    """Shares of the area between the barriers, in closed form."""
+    dose = {"untreated": 0.0, "mtd": case.problem.d_max}.get(case.control)
+    _, fails, cycles = regions.shares(case.problem, dose)
+    shares = {"fails": fails, "cycles": cycles, "exact_incurable_area": fails + cycles}
+    return {**asdict(case.problem), **shares, "incurable_area": fails + cycles}
+
+
+def _regions(chart: Chart) -> dict[str, Any]:
+    return {"incurable_area": chart.incurable_area, "on_area": chart.on_area}

@@ -1,0 +1,45 @@
+"""The true optimum of every optimal case in the paper, with the evidence for it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from adaptive_therapy.analysis.pontryagin import residuals
+from adaptive_therapy.api.solution import load, plan
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.models.game.landmarks import drug_bound
+from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.trajectories.rows import row_of
+
+
+def tabulate(
+    figures: Mapping[str, Sequence[Case]],
+    meshes: Mapping[Problem, PathLike],
+    lattices: Mapping[Problem, PathLike],
+) -> list[dict[str, Any]]:
+    """One row for each case that follows the optimal policy from a start."""
+    rows = [row for p in lattices for row in _rows(figures, meshes[p], lattices[p])]
+    return sorted(rows, key=lambda row: (list(figures).index(row["figure"]), row["case"]))
+
+
+def _rows(
+    figures: Mapping[str, Sequence[Case]], mesh_path: PathLike, lattice_path: PathLike
+) -> Iterator[dict[str, Any]]:
+    mesh, lattice = load(mesh_path), load(lattice_path)
+    for figure, cases in figures.items():
+        for case in cases:
+            if case.problem != mesh.problem or case.control != "optimal" or case.start is None:
+                continue
+            run = plan(case.problem, case.start, solution=lattice)
+            checks = asdict(residuals(run)) if run.outcome == "recovery" else {}
+            yield {
+                "figure": figure,
+                "panel": case.name[0],
+                "case": case.name,
+                **row_of(run),
+                "mesh_value": mesh.value(case.start),
+                "logit_value": lattice.value(case.start, refine=False),
+                "drug_bound": drug_bound(case.problem, case.start),
+                **{f"pontryagin_{name}": value for name, value in checks.items()},
+            }

@@ -1,0 +1,115 @@
+"""Compiled kernels on disk. It is only a cache: whatever is wrong with it, they are compiled."""
+
+import hashlib
+import os
+import platform
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding as llvm
+
+from adaptive_therapy.runtime import sources
+
+SHORTCUT = (0, 61) <= numba.version_info.short <= (0, 68)
+"""Whether this numba is one on which two private features are known to work.
+
+Kernels never allocate, so they can do without numba's runtime, and can then be loaded without
+first importing all that numba could compile. docs/performance.md gives the saving. Any other
+numba is used through its public interface alone.
+"""
+
+_LOCK = threading.RLock()
+
+
+def _roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield sources.PACKAGE / "__pycache__"
+    with suppress(RuntimeError):  # there is no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "adaptive-therapy")
+
+
+def processor() -> str:
+    """What machine code is compiled for."""
+    config: Any = numba.config
+    features = config.CPU_FEATURES
+    with suppress(RuntimeError):  # LLVM cannot list them on every platform
+        features = llvm.get_host_cpu_features().flatten() if features is None else features
+    return f"{platform.machine()} {config.CPU_NAME or llvm.get_host_cpu_name()} {features}"
+
+
+@cache
+def _key(module: str) -> str | None:
+    """Numba watches only a kernel's own file, and numbers its cache files without a lock.
+
+    So each version of the code that a kernel can reach, on each processor, has its own folder.
+    """
+    code = f"import {module}".encode()
+    text = f"{sources.digest([code])} {processor()} {numba.__version__} {SHORTCUT}"
+    key = hashlib.sha256(text.encode()).hexdigest()[:16]
+    return None if sources.edited_since_import(code) else key
+
+
+def _folder(function: Callable[..., Any]) -> Path | None:
+    if not (key := _key(function.__module__)):
+        return None
+    for root in _roots():
+        folder = root / f"kernels-{key}" / function.__name__
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cached(function: Callable[..., Any], folder: Path, options: dict[str, Any]) -> Any:
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        compiled: Any = numba.njit(cache=True, **options)(function)
+    finally:
+        config.CACHE_DIR = previous
+    if SHORTCUT:
+        compiled._cache.load_overload = compiled._cache._load_overload
+    return compiled
+
+
+def _version(function: Callable[..., Any], options: dict[str, Any], failures: int) -> Any:
+    """The kernel with its cache; after a failure, with that cache emptied; and then with none."""
+    if failures == 1 and (folder := _folder(function)):
+        shutil.rmtree(folder, ignore_errors=True)
+    if failures < 2 and (folder := _folder(function)):
+        with suppress(RuntimeError, OSError):
+            return _cached(function, folder, options)
+    return numba.njit(**options)(function)
+
+
+class Kernel:
+    """A function that is compiled, or loaded, when it is first called."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+        self._compiled: Any = None
+        self._failures = 0
+
+    def __call__(self, *arguments: Any) -> Any:
+        while True:
+            if (compiled := self._compiled) is not None:
+                try:
+                    return compiled(*arguments)
+                except Exception:
+                    # Kernels raise nothing, so this one has not run. A damaged file can cause
+                    # any exception, and a fault in the code comes back without the cache.
+                    if compiled.stats.cache_path is None:
+                        raise
+            with _LOCK:
+                if self._compiled is compiled:
+                    self._failures += compiled is not None
+                    self._compiled = _version(self._function, self._options, self._failures)

@@ -1,0 +1,1 @@
+"""The accurate scheme, which follows exact arcs over a lattice."""

@@ -1,0 +1,241 @@
+"""`method="logit"`: dynamic programming along exact arcs, in logit coordinates.
+
+From each node, and for each dose d, the true trajectory is followed through a dozen *stops* z_k
+at running costs c_k. With V_d the best cost that begins with dose d,
+
+    V_d(node) = min( c_k + V_other(z_k) over all stops,  c_last + V_d(z_last) ).
+
+A path is thus interpolated once per dozen stops, not once per cell, and may switch at any stop.
+The incurable set is known in closed form and is simply left out, so no penalty enters the
+values: stops in a cell that touches it are passed over. The bilinear equations are solved
+roughly, and then to the tolerance with a frozen curvature correction (see `lattice.bends`).
+"""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive_therapy.errors import ConvergenceError, InputWarning
+from adaptive_therapy.models.game import flow, regions
+from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.runtime.jit import inline, kernel, uint64
+from adaptive_therapy.solvers.grids import LogitGrid, Report
+from adaptive_therapy.solvers.logit.lattice import Lattice, bends, corners_of, locate
+
+inline(locate)
+
+STOPS = 12
+SPACING = 1.5
+"""The distance between stops, in rows of the lattice."""
+LONGEST_ARC = 100_000
+MAX_SWEEPS = 20_000
+ROUGH = 1e-3
+"""The tolerance of the first stage, which has only to give the curvature."""
+LEAST_PER_RADIAN = 2.8e-4
+"""If time costs less, going round and round to collect interpolation error becomes the optimum."""
+ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
+"""Directions of (rows, columns). They follow the cycle backwards, as values travel."""
+
+ARRIVED, NO_STOP = -1, -2
+
+
+class Objective(NamedTuple):
+    """What is minimised, and over which starts."""
+
+    per_time: float
+    per_drug: float
+    goal: int
+    """The mode in which a run must end."""
+    fate: int
+    """The starts that have a finite value, by their `regions.best_policy`."""
+
+
+class Arcs(NamedTuple):
+    """The stops of every arc, indexed [node, dose, stop]."""
+
+    cell: np.ndarray
+    """The cell's first node, or ARRIVED at the goal, or NO_STOP."""
+    stop: np.ndarray
+    """[..., (cost, share up, share across)]"""
+
+
+def solve(
+    problem: Problem,
+    resolution: int,
+    tolerance: float,
+    threads: int,
+    report: Report,
+    objective: Objective | None = None,
+) -> LogitGrid:
+    """Solve with `resolution` cells between the barriers; by default, for the cheapest recovery."""
+    objective = objective or _cheapest_recovery(problem)
+    lattice = Lattice.of(problem, resolution)
+    inside = regions.best_policy(problem, lattice.xs, lattice.ys[:, None]) == objective.fate
+    arcs = _trace(problem, lattice, inside, objective, threads, report)
+
+    # Any start will do; one above every real cost lets the cheapest routes arrive first.
+    above = 100 * (problem.y_f - problem.y_r) * (1 + problem.sigma / problem.d_max)
+    values = np.stack([np.where(inside, above, np.inf)] * 2)
+    flat = np.zeros((*values.shape, 2), np.float32)
+    sweeps, visits = _settle(arcs, inside, values, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
+    try:
+        corrected, limit = values.copy(), 1000 + 2 * sweeps
+        more = _settle(arcs, inside, corrected, bends(values), tolerance, limit, report)
+        values = corrected
+    except ConvergenceError:
+        # Beside a jump that the lattice cannot resolve, the correction may never settle.
+        more = _settle(arcs, inside, values, flat, tolerance, MAX_SWEEPS, report)
+    sweeps, visits = sweeps + more[0], visits + more[1]
+    updates = 2 * visits / inside.size
+    return LogitGrid(problem, resolution, tolerance, sweeps, updates, values, lattice.scale)
+
+
+def _cheapest_recovery(problem: Problem) -> Objective:
+    least = LEAST_PER_RADIAN * Dynamics.of(problem).pace
+    if problem.sigma < least:
+        message = (
+            f"sigma = {problem.sigma:g} is too small for the grid, which uses {least:.2g}: plans "
+            "and values are costed with your sigma, but slower ones may be slightly cheaper"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Objective(max(problem.sigma, least), 1.0, flow.RECOVERED, regions.RECOVERS)
+
+
+def _trace(
+    problem: Problem,
+    lattice: Lattice,
+    inside: np.ndarray,
+    objective: Objective,
+    threads: int,
+    report: Report,
+) -> Arcs:
+    guarded = objective.goal == flow.RECOVERED
+    model = Dynamics.of(problem)._replace(stride=SPACING * lattice.dy, stretch=0.0, guarded=guarded)
+    corners = np.pad(np.sum(corners_of(inside), axis=0, dtype=np.int8), (0, 1)).ravel()
+    shape = (inside.size, 2, STOPS)
+    arcs = Arcs(np.empty(shape, np.int32), np.empty((*shape, 3), np.float32))
+    xs, nodes = lattice.xs, np.flatnonzero(inside)
+
+    def trace(batch: np.ndarray) -> None:
+        _trace_nodes(model, lattice, objective, xs, corners, batch, arcs)
+
+    batches = np.array_split(nodes, len(nodes) // 8192 + 1)
+    with ThreadPoolExecutor(threads) as pool:
+        for done, _ in enumerate(pool.map(trace, batches), start=1):
+            report(f"tracing arcs, {done / len(batches):.0%}")
+    return arcs
+
+
+@kernel
+def _trace_nodes(
+    model: Dynamics,
+    lattice: Lattice,
+    objective: Objective,
+    xs: np.ndarray,
+    corners: np.ndarray,
+    nodes: np.ndarray,
+    arcs: Arcs,
+) -> None:
+    for node in nodes:
+        x, y = xs[node % len(xs)], lattice.y_r + node // len(xs) * lattice.dy
+        for dose in range(2):
+            cells, stops = arcs.cell[node, dose], arcs.stop[node, dose]
+            at, k = flow.switched(model, Point(0.0, x, y, 0.0, dose), dose), 0
+            for _ in range(LONGEST_ARC):
+                at = flow.advance(model, at, np.inf)
+                cell, stops[k, 1], stops[k, 2] = locate(lattice, at.x, at.y)
+                stops[k, 0] = objective.per_time * at.t + objective.per_drug * at.drugs
+                if at.mode == objective.goal:
+                    cells[k], k = ARRIVED, k + 1
+                if at.mode >= flow.RECOVERED or corners[cell] == 0:
+                    break
+                if corners[cell] == 4:
+                    cells[k], k = cell, k + 1
+                    if k == STOPS:
+                        break
+            for rest in range(k, STOPS):
+                cells[rest] = NO_STOP
+
+
+def _settle(
+    arcs: Arcs,
+    inside: np.ndarray,
+    values: np.ndarray,
+    bend: np.ndarray,
+    tolerance: float,
+    limit: int,
+    report: Report,
+) -> tuple[int, int]:
+    """Sweep until a whole sweep changes nothing by the tolerance. Return sweeps and node visits.
+
+    A node that has been still for four sweeps is left out until the next whole one.
+    """
+    rest = np.where(inside, 0, -1).astype(np.int8)
+    fields, bend, visits = values.reshape(2, -1), bend.reshape(2, -1, 2), 0
+    whole = True
+    for count, order in enumerate(islice(cycle(ORDERS), limit), start=1):
+        visited, moved = _sweep(arcs, fields, bend, rest, order, whole, tolerance)
+        visits += visited
+        if whole and not moved:
+            return count, visits
+        whole = not moved or moved > inside.size // 20 or count % 13 == 0
+        report(f"sweep {count}, {moved} nodes unsettled")
+    raise ConvergenceError(f"the lattice did not converge in {limit} sweeps")
+
+
+@kernel
+def _sweep(
+    arcs: Arcs,
+    fields: np.ndarray,
+    bend: np.ndarray,
+    rest: np.ndarray,
+    order: tuple[int, int],
+    whole: bool,
+    tolerance: float,
+) -> tuple[int, int]:
+    height, width = rest.shape
+    visited = moved = 0
+    for m in range(height):
+        j = m if order[0] > 0 else height - 1 - m
+        for n in range(width):
+            i = n if order[1] > 0 else width - 1 - n
+            if rest[j, i] < 0 or (rest[j, i] == len(ORDERS) and not whole):
+                continue
+            node, still = j * width + i, True
+            for dose in range(2):
+                best = _best(arcs, fields, bend, node, dose, width)
+                still &= not abs(best - fields[dose, node]) > tolerance * max(1.0, best / 10)
+                fields[dose, node] = best
+            rest[j, i] = min(rest[j, i] + 1, len(ORDERS)) if still else 0
+            visited, moved = visited + 1, moved + (not still)
+    return visited, moved
+
+
+@inline
+def _best(
+    arcs: Arcs, fields: np.ndarray, bend: np.ndarray, node: int, dose: int, width: int
+) -> float:
+    """The right-hand side of the scheme. A comparison with NaN, from an infinite corner, loses."""
+    cells, stops, best = arcs.cell[node, dose], arcs.stop[node, dose], np.inf
+    for k in range(STOPS):
+        if cells[k] < 0:
+            return min(best, stops[k, 0]) if cells[k] == ARRIVED else best
+        switch = _via(fields[1 - dose], bend[1 - dose], uint64(cells[k]), stops[k], uint64(width))
+        best = switch if switch < best else best
+    carry_on = _via(fields[dose], bend[dose], uint64(cells[-1]), stops[-1], uint64(width))
+    return carry_on if carry_on < best else best
+
+
+@inline
+def _via(field: np.ndarray, bend: np.ndarray, at: int, stop: np.ndarray, width: int) -> float:
+    """The cost to a stop, plus the value interpolated there."""
+    cost, up, across, one = stop[0], stop[1], stop[2], uint64(1)
+    low = field[at] + across * (field[at + one] - field[at])
+    high = field[at + width] + across * (field[at + width + one] - field[at + width])
+    correction = up * (1 - up) * bend[at, 0] + across * (1 - across) * bend[at, 1]
+    # Keeping every step's cost positive rules out loops that would lower values for ever.
+    return cost + low + up * (high - low) - min(correction, abs(cost) / 2)

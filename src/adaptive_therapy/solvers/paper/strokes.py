@@ -1,0 +1,168 @@
+"""The inner loops of the fast solver: updating runs of nodes along one row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive_therapy.runtime.jit import inline, kernel, uint64
+from adaptive_therapy.solvers.paper.stencil import PIECES, Stencil
+
+ORDINARY = 10.0
+"""A change counts as it is in values up to this, and in proportion in penalty-sized ones."""
+
+Quadratic = tuple[float, float, float]
+
+
+class Sheet(NamedTuple):
+    """A working array and what is needed to update it."""
+
+    values: np.ndarray
+    starts: np.ndarray
+    first: int
+    last: int
+    resolution: int
+    stencil: Stencil
+    noise: float
+    """A run in which nothing falls by more than this is left as it is."""
+
+
+class Run(NamedTuple):
+    """Consecutive nodes of one row that have the same pair of neighbours."""
+
+    i: int
+    length: int
+    at: int
+    at_1: int
+    at_2: int
+    rate_1: Quadratic
+    rate_2: Quadratic
+
+
+@inline
+def run_of(sheet: Sheet, dose: int, j: int, piece: int, left: int, right: int) -> Run:
+    """The part of a piece with left <= i < right. Its length may be zero or less."""
+    cuts, steps, rates = sheet.stencil
+    row, starts = j - sheet.first, sheet.starts
+    i = max(cuts[dose, row, piece], left)
+    step, c = steps[dose, row, piece], rates[dose, row, piece]
+    return Run(
+        i,
+        min(cuts[dose, row, piece + 1], right) - i,
+        uint64(starts[j] + i),
+        uint64(starts[j + step[0, 1]] + i + step[0, 0]),
+        uint64(starts[j + step[1, 1]] + i + step[1, 0]),
+        (c[0, 0], c[0, 1], c[0, 2]),
+        (c[1, 0], c[1, 1], c[1, 2]),
+    )
+
+
+@inline
+def weights(u: np.ndarray, run: Run, k: int) -> tuple[float, float]:
+    """(a, w) such that the candidate at node k of the run is a + w U_2."""
+    i = float(np.int32(run.i + np.int32(k)))
+    r_1 = abs(run.rate_1[0] + i * (run.rate_1[1] + i * run.rate_1[2]))
+    r_2 = abs(run.rate_2[0] + i * (run.rate_2[1] + i * run.rate_2[2]))
+    cost = 1.0 / (r_1 + r_2)
+    return (1.0 + r_1 * u[run.at_1 + k]) * cost, r_2 * cost
+
+
+@inline
+def lesser(new: float, old: float) -> float:
+    """The minimum, except that the NaN of a node at rest loses."""
+    return new if new < old else old
+
+
+@inline
+def falls(new: float, old: float, noise: float) -> bool:
+    return old - new > noise * max(1.0, new * (1 / ORDINARY))
+
+
+@inline
+def relax_across(u: np.ndarray, run: Run, noise: float) -> bool:
+    """Update a run whose neighbours are both in another row, so its nodes are independent."""
+    fallen = 0
+    for k in range(uint64(run.length)):
+        a, w = weights(u, run, k)
+        new, old = a + w * u[run.at_2 + k], u[run.at + k]
+        fallen += falls(new, old, noise)
+        u[run.at + k] = lesser(new, old)
+    return fallen > 0
+
+
+@inline
+def relax_along(u: np.ndarray, run: Run, noise: float, a: np.ndarray, w: np.ndarray) -> bool:
+    """Update a run in which each node depends on the next. Only the last part is serial."""
+    fallen = 0
+    for k in range(uint64(run.length)):
+        a_k, w_k = weights(u, run, k)
+        a[k], w[k] = a_k, w_k
+        fallen += falls(a_k + w_k * u[run.at_2 + k], u[run.at + k], noise)
+    if fallen and run.at_2 < run.at:
+        chain(u, run, a, w, uint64(0), uint64(1))
+    elif fallen:
+        chain(u, run, a, w, uint64(run.length - 1), uint64(-1))
+    return fallen > 0
+
+
+@inline
+def chain(u: np.ndarray, run: Run, a: np.ndarray, w: np.ndarray, k: int, step: int) -> None:
+    """u_k = min(u_k, a_k + w_k u_previous), two nodes at a time to halve the latency."""
+    value = u[run.at_2 + k]
+    for _ in range(run.length >> 1):
+        m = k + step
+        old_k = u[run.at + k]
+        cap = lesser(a[m] + w[m] * old_k, u[run.at + m])
+        u[run.at + k] = lesser(a[k] + w[k] * value, old_k)
+        value = lesser((a[m] + w[m] * a[k]) + (w[m] * w[k]) * value, cap)
+        u[run.at + m] = value
+        k = m + step
+    if run.length & 1:
+        u[run.at + k] = lesser(a[k] + w[k] * value, u[run.at + k])
+
+
+@inline
+def stroke(
+    sheet: Sheet, dose: int, rise: int, box: tuple[int, int, int, int], scratch: np.ndarray
+) -> bool:
+    """Update the nodes of a box that this dose moves up (rise 1) or down (-1), against the flow."""
+    left, right, bottom, top = box
+    cuts, steps, _ = sheet.stencil
+    changed = False
+    for n in range(top - bottom):
+        j = top - 1 - n if rise > 0 else bottom + n
+        row = uint64(j - sheet.first)
+        for piece in range(PIECES):
+            if cuts[dose, row, piece + 1] <= left or steps[dose, row, piece, 0, 1] != rise:
+                continue
+            run = run_of(sheet, dose, j, piece, left, right)
+            if run.length <= 0:
+                continue
+            if steps[dose, row, piece, 1, 1]:
+                changed |= relax_across(sheet.values, run, sheet.noise)
+            else:
+                changed |= relax_along(sheet.values, run, sheet.noise, scratch[0], scratch[1])
+    return changed
+
+
+@kernel
+def choose(sheet: Sheet, bottom: int, top: int, scratch: np.ndarray, bits: np.ndarray) -> None:
+    """Set a bit for each node of these rows where MTD has the lower candidate."""
+    u = sheet.values
+    for j in range(bottom, top):
+        width = sheet.resolution - j + 1
+        for dose in range(2):
+            out = scratch[dose]
+            for piece in range(PIECES):
+                run = run_of(sheet, dose, j, piece, 0, width)
+                for k in range(uint64(max(run.length, 0))):
+                    a, w = weights(u, run, k)
+                    out[uint64(run.i) + k] = lesser(a + w * u[run.at_2 + k], np.inf)
+            for i in range(width, width + 8):
+                out[i] = 0.0
+        off, on, row = scratch[0], scratch[1], bits[j - sheet.first]
+        for byte in range(uint64((width + 7) >> 3)):
+            packed = 0
+            for bit in range(8):
+                i = uint64(8) * byte + uint64(bit)
+                packed |= (on[i] < off[i]) << bit
+            row[byte] = packed

@@ -1,1 +1,0 @@
-"""The tables of the replication, and the verdicts drawn from them."""
