@@ -45,7 +45,7 @@ def results(root, alone):
 
 @pytest.fixture(scope="session")
 def table(results):
-    from adaptive_therapy.trajectories.rows import read_csv
+    from adaptive_therapy.files.tables import read_csv
 
     return lambda name: read_csv(results / "tables" / f"{name}.csv")
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from adaptive_therapy.trajectories.rows import read_csv, write_csv
+from adaptive_therapy.files.tables import read_csv, write_csv
 
 AT_RISK = [
     "007",

@@ -2,8 +2,8 @@ import pytest
 from reference import BASE, S1
 
 from adaptive_therapy import InputError
+from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.files.documents import read_yaml
-from adaptive_therapy.inputs.schema import Scenario
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from clone import DRAFT, Clone
 from matplotlib.image import imread
 
-from adaptive_therapy.trajectories.rows import read_csv
+from adaptive_therapy.files.tables import read_csv
 
 pytestmark = pytest.mark.slow
 

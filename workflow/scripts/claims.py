@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from adaptive_therapy.files.tables import read_csv, write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.replication import claims
 from adaptive_therapy.replication.evidence import Evidence
-from adaptive_therapy.trajectories.rows import read_csv, write_csv
 
 log_to(snakemake.log[0])
 tables = {Path(path).stem: read_csv(path) for path in snakemake.input.tables}

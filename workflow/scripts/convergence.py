@@ -1,9 +1,9 @@
 """Solve at several resolutions with both methods."""
 
+from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.replication import convergence
-from adaptive_therapy.trajectories.rows import write_csv
 
 log_to(snakemake.log[0])
 cases, resolutions = snakemake.params.given

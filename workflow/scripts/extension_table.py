@@ -2,10 +2,10 @@
 
 from importlib import import_module
 
+from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.pipeline.settings import Section
 from adaptive_therapy.policy.chart import load_charts
-from adaptive_therapy.trajectories.rows import write_csv
 
 log_to(snakemake.log[0])
 extension = import_module(f"adaptive_therapy.extensions.{snakemake.wildcards.extension}")

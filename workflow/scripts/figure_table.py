@@ -1,9 +1,9 @@
 """Run the cases of one figure."""
 
+from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.replication import figures
-from adaptive_therapy.trajectories.rows import write_csv
 
 log_to(snakemake.log[0])
 cases, printed = snakemake.params.given

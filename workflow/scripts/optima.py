@@ -1,8 +1,8 @@
 """Plan every optimal case of the paper with the accurate method."""
 
+from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.replication import optima
-from adaptive_therapy.trajectories.rows import write_csv
 
 log_to(snakemake.log[0])
 figures, problems = snakemake.params.given

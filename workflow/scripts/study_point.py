@@ -1,10 +1,10 @@
 """Plan and draw one point of a study."""
 
 from adaptive_therapy.experiments import study
+from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.plots import page, summaries
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.rows import write_csv
 
 log_to(snakemake.log[0])
 point, starts = snakemake.params.given

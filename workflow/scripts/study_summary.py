@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from adaptive_therapy.files.tables import read_csv, write_csv
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.trajectories.rows import read_csv, write_csv
 
 log_to(snakemake.log[0])
 write_csv(snakemake.output[0], pd.concat(map(read_csv, snakemake.input.points)))

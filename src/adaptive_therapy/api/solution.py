@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
+from adaptive_therapy.checks import expect
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.models.game import regions
-from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State, expect
+from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.solvers import grids

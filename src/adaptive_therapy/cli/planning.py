@@ -11,15 +11,16 @@ from rich.table import Table
 from adaptive_therapy.api import batch
 from adaptive_therapy.api.solution import Solution, load
 from adaptive_therapy.cli.output import html_text, json_text
+from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.errors import ConvergenceError, InputError, listed, located, refuse_rows
 from adaptive_therapy.files.atomic import check_picture, write_text
+from adaptive_therapy.files.tables import csv_text, write_csv
 from adaptive_therapy.files.workbooks import write_workbook
-from adaptive_therapy.inputs.schema import Scenario
 from adaptive_therapy.inputs.tumours import read_tumours
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.trajectories.rows import beside_mtd, csv_text, write_csv
+from adaptive_therapy.trajectories.rows import beside_mtd
 from adaptive_therapy.trajectories.run import Run
 
 

@@ -1,4 +1,4 @@
-"""Checks that every command makes before it starts work."""
+"""What `plan` and `solve` are asked, from a file and from flags, checked before any work."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,7 +7,17 @@ from typing import Any
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import check_writable
 from adaptive_therapy.files.documents import read_yaml
-from adaptive_therapy.inputs.schema import Scenario
+from adaptive_therapy.inputs.schema import Count, Parameters, Positive, Start, Word
+from adaptive_therapy.solvers.methods import TOLERANCE
+
+
+class Scenario(Parameters):
+    """A scenario file, or the same things given as flags."""
+
+    start: Start | None = None
+    method: Word = "logit"
+    resolution: Count | None = None
+    tolerance: Positive = TOLERANCE
 
 
 def gather(config: Path | None, flags: Mapping[str, Any]) -> Scenario:

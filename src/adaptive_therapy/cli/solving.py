@@ -5,9 +5,9 @@ from pathlib import Path
 
 from adaptive_therapy.api.solution import solve as solve_problem
 from adaptive_therapy.cli.output import json_text
+from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import check_picture
-from adaptive_therapy.inputs.schema import Scenario
 from adaptive_therapy.models.game.problem import Problem
 
 

@@ -20,8 +20,8 @@ from adaptive_therapy.policy import chart
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
-from adaptive_therapy.solvers.grids import LogitGrid
 from adaptive_therapy.solvers.logit import solver
+from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE
 from adaptive_therapy.trajectories import kernels, simulate
 from adaptive_therapy.trajectories.rows import row_of

@@ -1,12 +1,12 @@
-"""Numbers and tumour states as people type them."""
+"""Numbers as people type them."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from adaptive_therapy.checks import finite
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.models.game.problem import ROUNDING, State, finite
 
 _DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _NUMBER = re.compile(
@@ -66,28 +66,3 @@ def number(value: Any, mark: str | None = ".") -> float:
     except OverflowError:
         raise InputError(f"'{value[:40]}' is too large") from None
     return finite(f"'{value[:40]}'", result / 100 if match["percent"] else result)
-
-
-def state(shares: Sequence[float], rescale: bool = False) -> State:
-    """Three shares that sum to 100 can only be percentages. With `rescale` any sum will do."""
-    if len(shares) != 3:
-        raise InputError(f"a start needs three fractions (x_d, x_g, x_v), not {len(shares)}")
-    total = sum(shares)
-    if min(shares) < 0 or total == 0 or abs(total - 1) <= ROUNDING + 1e-12:
-        return State(*shares)
-    if abs(total / 100 - 1) <= ROUNDING + 1e-12:
-        return State(*(share / 100 for share in shares))
-    if not rescale:
-        raise InputError(
-            f"the fractions x_d, x_g and x_v must sum to 1, but sum to {total:g} "
-            "(plan --rescale divides counts or shares by their sum)"
-        )
-    return State(*(share / total for share in shares))
-
-
-def state_from_text(text: str, rescale: bool = False) -> State:
-    """Read 0.04,0.9,0.06. With decimal commas, separate by semicolons or spaces."""
-    text = re.sub(r"\s+%", "%", text.strip(" ()[]"))
-    parts = re.split(r"\s*;\s*|,?\s+", text)
-    parts = parts if len(parts) == 3 else text.split(",")
-    return state([number(part, decimal_mark(parts) or ".") for part in parts], rescale)

@@ -18,6 +18,7 @@ from pydantic import (
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.files import numerals
 from adaptive_therapy.files.text import plain_name
+from adaptive_therapy.inputs import states
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
 
 FRACTIONS = ("x_d", "x_g", "x_v")
@@ -43,13 +44,13 @@ def _state(value: Any, info: ValidationInfo) -> State:
     if isinstance(value, State):
         return value
     if isinstance(value, str):
-        return numerals.state_from_text(value, rescale)
+        return states.state_from_text(value, rescale)
     if isinstance(value, Mapping):
         named = spelled_as(FRACTIONS, value)
         value = [named[name] for name in FRACTIONS if name in named]
     if not isinstance(value, list | tuple):
         raise InputError("a start is a list of three fractions: [x_d, x_g, x_v]")
-    return numerals.state([numerals.number(share) for share in value], rescale)
+    return states.state([numerals.number(share) for share in value], rescale)
 
 
 Number = Annotated[float, BeforeValidator(lambda value: numerals.number(value))]
@@ -101,12 +102,3 @@ class Parameters(Section):
 
     def over(self, base: Problem) -> Problem:
         return replace(base, **self.given)
-
-
-class Scenario(Parameters):
-    """A scenario file, or the same things given as flags."""
-
-    start: Start | None = None
-    method: Word = "logit"
-    resolution: Count | None = None
-    tolerance: Positive = 1e-5

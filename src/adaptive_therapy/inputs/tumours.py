@@ -15,6 +15,7 @@ from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.files.labels import unprotected
 from adaptive_therapy.files.text import decode, plain_name, read_bytes
 from adaptive_therapy.files.workbooks import Row
+from adaptive_therapy.inputs import states
 from adaptive_therapy.inputs.schema import ALIASES, FRACTIONS
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
 
@@ -169,7 +170,7 @@ class _Layout:
                     if "%" in self.header[self.columns[column]] and column in PARAMETERS:
                         values[column] /= 1 if "%" in text else 100
             blamed = list(FRACTIONS)
-            start = numerals.state([values.pop(column) for column in FRACTIONS], self.rescale)
+            start = states.state([values.pop(column) for column in FRACTIONS], self.rescale)
             blamed = list(values)
             return Tumour(name, start, replace(base, **values))
         except InputError as error:

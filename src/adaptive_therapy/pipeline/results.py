@@ -8,10 +8,11 @@ from typing import Any
 import pandas as pd
 from IPython.display import Image
 
-from adaptive_therapy.models.game.problem import PARAMETERS, Problem
+from adaptive_therapy.files.tables import read_csv
+from adaptive_therapy.models.game.problem import problem_of
 from adaptive_therapy.plots import page as pages
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.rows import changes_in, read_csv
+from adaptive_therapy.replication.changes import changes_in
 
 _read = cache(read_csv)
 
@@ -45,9 +46,7 @@ class Results:
     def chart(self, row: Any) -> Chart:
         return Chart.load(Path(self.folder, "policies", f"{row.grid}.npz"))
 
-    @staticmethod
-    def problem(row: Any) -> Problem:
-        return Problem(**{name: getattr(row, name) for name in PARAMETERS})
+    problem = staticmethod(problem_of)
 
     def publish(self, page: pages.Page, warning: str | None = None) -> Image:
         """Save the figure as PNG and PDF, and show it. By default its table gives any warning."""

@@ -14,7 +14,8 @@ from adaptive_therapy.models.game import equations, regions
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy, Zone
-from adaptive_therapy.solvers.grids import Grid, MeshGrid
+from adaptive_therapy.solvers.grids import Grid
+from adaptive_therapy.solvers.paper.grid import MeshGrid
 from adaptive_therapy.solvers.paper.mesh import PENALTY
 
 SAMPLES = 701

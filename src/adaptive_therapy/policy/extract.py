@@ -4,7 +4,9 @@ import numpy as np
 
 from adaptive_therapy.models.game import equations
 from adaptive_therapy.policy.feedback import Policy, Zone
-from adaptive_therapy.solvers.grids import Grid, LogitGrid, MeshGrid
+from adaptive_therapy.solvers.grids import Grid
+from adaptive_therapy.solvers.logit.grid import LogitGrid
+from adaptive_therapy.solvers.paper.grid import MeshGrid
 
 STRIPS_PER_ROW = 8
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.checks import expect
 from adaptive_therapy.models.game.equations import Real
-from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State, expect
+from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
 
 BRINK = 0.01
 """How near to the ceiling, in y, a policy that is asked for a dose starts to give the drug."""

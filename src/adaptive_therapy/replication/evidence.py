@@ -8,7 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from adaptive_therapy.experiments.cases import ADDED
-from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
+from adaptive_therapy.models.game.problem import Problem, State, problem_of
 from adaptive_therapy.policy.feedback import Policy
 
 Certainty = Literal["proved", "computed", "likely"]
@@ -66,7 +66,7 @@ class Evidence:
         )
 
     def problem(self, figure: str, case: str) -> Problem:
-        return Problem(**{name: self.row(figure, case)[name] for name in PARAMETERS})
+        return problem_of(self.row(figure, case))
 
     def start(self, figure: str, case: str) -> State:
         row = self.row(figure, case)

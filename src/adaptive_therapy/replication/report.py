@@ -11,8 +11,9 @@ import jinja2
 import pandas as pd
 import yaml
 
+from adaptive_therapy.files.tables import read_csv
 from adaptive_therapy.pipeline.jobs import usage
-from adaptive_therapy.trajectories.rows import changes_in, read_csv
+from adaptive_therapy.replication.changes import changes_in
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
 SHOWN = (

@@ -1,6 +1,7 @@
 """The two rivals on either side of a shockline: treat at once, or wait for one more loop."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ def waiting_run(problem: Problem, start: State) -> Run:
     return run_schedule(problem, start, schedule_of(search.refine(guess)), HORIZON)
 
 
+@cache
 def nearest_point(problem: Problem, start: State) -> State:
     """The state nearest to `start` from which both rivals cost the same."""
 

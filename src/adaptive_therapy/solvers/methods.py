@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from adaptive_therapy.checks import expect, finite, whole
 from adaptive_therapy.errors import InputError, unknown
-from adaptive_therapy.models.game.problem import Problem, expect, finite, whole
+from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.runtime.progress import progress
 from adaptive_therapy.solvers.grids import Grid

@@ -1,20 +1,16 @@
-"""The columns that every table shares, and writing tables out."""
+"""A run as a row: the columns that every table shares."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from adaptive_therapy.files.atomic import PathLike, write_text
-from adaptive_therapy.files.labels import protected, unprotected
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.trajectories.run import Intervals, Run
 
 TOTALS = ("outcome", "total_time", "total_drugs", "overall_cost")
-LABELS = ("id", "scenario", "start", "case", "label")
-"""Columns that hold names chosen by users."""
 
 
 def row_of(run: Run) -> dict[str, Any]:
@@ -58,35 +54,3 @@ def paths_of(runs: Mapping[str, Run]) -> pd.DataFrame:
     """Several trajectories in one table, told apart by the column `case`."""
     frames = [run.to_frame().assign(case=case) for case, run in runs.items()]
     return pd.concat(frames) if frames else pd.DataFrame(columns=["case"])
-
-
-def changes_in(table: pd.DataFrame) -> str:
-    """A warning for a figure whose table has cases that are not the paper's, or else nothing."""
-    if "changed" not in table or (changed := table[table.changed != ""]).empty:
-        return ""
-    names = dict.fromkeys(" ".join(changed.changed).split())
-    panels = ", ".join(f"({panel})" for panel in changed.panel.unique())
-    return f"Not the paper's case in {panels}. Changed: {', '.join(names)}."
-
-
-def csv_text(rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> str:
-    table = pd.DataFrame(rows)
-    safe = {
-        name: table[name].map(protected, na_action="ignore") for name in LABELS if name in table
-    }
-    return table.assign(**safe).to_csv(index=False, float_format="%.12g", lineterminator="\n")
-
-
-def write_csv(path: PathLike, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> None:
-    text = csv_text(rows)
-    # Excel reads UTF-8 as a code page unless it starts with a byte-order mark.
-    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
-
-
-def read_csv(path: PathLike) -> pd.DataFrame:
-    """A table written by `write_csv`, with its text columns as text."""
-    texts = (*LABELS, "point", "switch_times", "drug_on", "held", "changed")
-    table = pd.read_csv(
-        path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
-    ).fillna(dict.fromkeys(texts, ""))
-    return table.assign(**{name: table[name].map(unprotected) for name in LABELS if name in table})

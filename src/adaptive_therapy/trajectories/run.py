@@ -4,18 +4,20 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from adaptive_therapy.checks import finite
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.game import equations
-from adaptive_therapy.models.game.problem import Outcome, Problem, State, finite
+from adaptive_therapy.models.game.problem import Problem, State
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+Outcome = Literal["recovery", "failure", "neither"]
 Intervals = tuple[tuple[float, float], ...]
 
 TREATMENTS = ("off", "on", "hold")

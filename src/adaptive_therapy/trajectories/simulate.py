@@ -5,13 +5,14 @@ import warnings
 
 import numpy as np
 
+from adaptive_therapy.checks import expect, finite
 from adaptive_therapy.errors import HorizonWarning, InputError
 from adaptive_therapy.models.game import flow
 from adaptive_therapy.models.game.flow import Dynamics, Point
-from adaptive_therapy.models.game.problem import Outcome, Problem, State, expect, finite
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.trajectories import kernels
-from adaptive_therapy.trajectories.run import Run, Schedule
+from adaptive_therapy.trajectories.run import Outcome, Run, Schedule
 
 HORIZON = 1000.0
 MOST_STEPS = 20_000_000

@@ -79,7 +79,7 @@ def test_the_weights_compile_to_vector_instructions():
 
     relax = njit(**OPTIONS)(lambda u, run: strokes.relax_across(u, run, 1e-8))
     at_ = [np.uint64(k) for k in (0, 100, 101)]
-    relax(np.ones(200), strokes.Run(0, 64, *at_, (1.0, 1.0, 1.0), (1.0, 1.0, 1.0)))
+    relax(np.ones(200), strokes.Segment(0, 64, *at_, (1.0, 1.0, 1.0), (1.0, 1.0, 1.0)))
     code = next(iter(relax.inspect_llvm().values()))
     assert any("fdiv" in line and "x double>" in line for line in code.splitlines())
 

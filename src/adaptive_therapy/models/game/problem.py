@@ -1,14 +1,13 @@
 """What is asked: the parameters of the control problem, and the state of a tumour."""
 
 import math
-import numbers
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Literal
 
+from adaptive_therapy.checks import finite, whole
 from adaptive_therapy.errors import InputError
 
 Regime = Literal["cyclic", "angiogenic", "glycolytic"]
-Outcome = Literal["recovery", "failure", "neither"]
 
 LARGEST_GROUP = 1000
 LARGEST_RATE = 1e6
@@ -17,26 +16,6 @@ ON_BARRIER = 1e-12
 """A logit this near a barrier is on it but for rounding, and has not crossed it."""
 ROUNDING = 0.002
 """How far from one three fractions may sum: enough for rounding each to three decimals."""
-
-
-def finite(name: str, value: Any) -> float:
-    """Return `value` as a float, or say why it is not a finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, not {value!r}")
-    try:
-        number = float(value)  # before any comparison, in which a narrow NumPy type overflows
-    except OverflowError:
-        number = math.inf
-    if not -1e308 < number < 1e308:
-        raise InputError(f"{name} must be finite, not {number}")
-    return number
-
-
-def whole(name: str, value: Any, least: int = 1) -> int:
-    """Return `value` as an int, or say why it is not a whole number of at least `least`."""
-    if (number := finite(name, value)) % 1 or number < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {number:g}")
-    return int(value)
 
 
 @dataclass(frozen=True)
@@ -106,6 +85,11 @@ class Problem:
 PARAMETERS = tuple(field.name for field in fields(Problem))
 
 
+def problem_of(row: Any) -> Problem:
+    """From a row of a table that has a column for each parameter."""
+    return Problem(**{name: getattr(row, name) for name in PARAMETERS})
+
+
 @dataclass(frozen=True)
 class State:
     """The fractions of defector (DEF), glycolytic (GLY) and VEGF-overproducing (VOP) cells.
@@ -138,9 +122,3 @@ def _log_ratio(a: float, b: float) -> float:
     if a == 0 or b == 0:
         return math.inf if a else -math.inf
     return math.log(a) - math.log(b)
-
-
-def expect(name: str, value: object, kind: type) -> None:
-    """Refuse an argument of the wrong class."""
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}")

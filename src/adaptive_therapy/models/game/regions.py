@@ -6,6 +6,7 @@ if that sum exceeds P at the barrier, so no trajectory needs to be followed.
 """
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -24,9 +25,10 @@ class _Wells:
     x_off: float
     x_on: float
 
-    @classmethod
-    def of(cls, problem: Problem, d: float) -> "_Wells":
-        return cls(problem, turning_y(problem), turning_x(problem, 0.0), turning_x(problem, d))
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(problem: Problem, d: float) -> "_Wells":
+        return _Wells(problem, turning_y(problem), turning_x(problem, 0.0), turning_x(problem, d))
 
     def p(self, y: Real) -> Real:
         return equations.vop_potential(self.problem, y) - equations.vop_potential(
@@ -42,6 +44,20 @@ class _Wells:
     def reach(self, d: float, level: float, side: int) -> float:
         """The x, on the left (-1) or the right (1), where Q_d rises to `level`."""
         return crossing(lambda x: self.q(x, d) - level, self.x_on if d else self.x_off, side * FAR)
+
+    @cached_property
+    def widest(self) -> float:
+        """The level of the widest drug-free orbit that is still under the ceiling at y_turn."""
+        return self.q(self.reach(self.problem.d_max, self.p(self.problem.y_f), -1), 0.0)
+
+    @cached_property
+    def returning(self) -> float:
+        """The level, under MTD, of the orbit through the right-hand end of that one."""
+        return self.q(self.reach(0.0, self.widest, 1), self.problem.d_max)
+
+    @cached_property
+    def run_up(self) -> float:
+        return self.reach(self.problem.d_max, self.p(self.problem.y_r), 1)
 
 
 def constant_dose(problem: Problem, d: float, x: Real, y: Real) -> np.ndarray:
@@ -76,13 +92,10 @@ def best_policy(problem: Problem, x: Real, y: Real) -> np.ndarray:
     upper = y_in >= wells.y_turn
     under_ceiling = (x_in >= wells.x_on) | (on_level <= top)
 
-    # The widest drug-free orbit that is still under the ceiling when it reaches y_turn.
-    widest = wells.q(wells.reach(d, top, -1), 0.0)
-    can_return = on_level <= wells.q(wells.reach(0.0, widest, 1), d)
-    safe = np.where(upper, under_ceiling & can_return, off_level <= widest)
+    safe = np.where(upper, under_ceiling & (on_level <= wells.returning), off_level <= wells.widest)
 
     # The narrowest drug-free orbit from whose right-hand end MTD reaches recovery.
-    narrowest = wells.q(max(run_up(problem), wells.x_off), 0.0)
+    narrowest = wells.q(max(wells.run_up, wells.x_off), 0.0)
     cured = (under_mtd == RECOVERS) | (upper & (x_in > wells.x_off) & (off_level > narrowest))
     if top > narrowest:  # any safe orbit can be pumped up to the one that touches the barrier
         cured |= safe | (upper & under_ceiling)
@@ -99,8 +112,7 @@ def fates(problem: Problem, x: Real, y: Real, dose: float | None = None) -> np.n
 
 def run_up(problem: Problem) -> float:
     """The least x from which MTD, started at y_turn, reaches recovery; FAR if there is none."""
-    wells = _Wells.of(problem, problem.d_max)
-    return wells.reach(problem.d_max, wells.p(problem.y_r), 1)
+    return _Wells.of(problem, problem.d_max).run_up
 
 
 def _clipped(problem: Problem, x: Real, y: Real) -> tuple[np.ndarray, np.ndarray]:

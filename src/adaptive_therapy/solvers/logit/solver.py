@@ -23,8 +23,9 @@ from adaptive_therapy.models.game import flow, regions
 from adaptive_therapy.models.game.flow import Dynamics, Point
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.runtime.jit import inline, kernel, uint64
-from adaptive_therapy.solvers.grids import LogitGrid, Report
+from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.logit.lattice import Lattice, bends, corners_of, locate
+from adaptive_therapy.solvers.solved import Report
 
 inline(locate)
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.models.game.problem import Problem
-from adaptive_therapy.solvers.grids import MeshGrid, Report
 from adaptive_therapy.solvers.paper import passes, stencil, strokes
 from adaptive_therapy.solvers.paper import tiles as tiling
+from adaptive_therapy.solvers.paper.grid import MeshGrid
 from adaptive_therapy.solvers.paper.mesh import Mesh
+from adaptive_therapy.solvers.solved import Report
 
 MAX_PASSES = 200_000
 WORTH_SHARING = 400

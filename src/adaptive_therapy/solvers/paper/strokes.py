@@ -1,4 +1,4 @@
-"""The inner loops of the fast solver: updating runs of nodes along one row."""
+"""The inner loops of the fast solver: updating segments of nodes along one row."""
 
 from typing import NamedTuple
 
@@ -23,10 +23,10 @@ class Sheet(NamedTuple):
     resolution: int
     stencil: Stencil
     noise: float
-    """A run in which nothing falls by more than this is left as it is."""
+    """A segment in which nothing falls by more than this is left as it is."""
 
 
-class Run(NamedTuple):
+class Segment(NamedTuple):
     """Consecutive nodes of one row that have the same pair of neighbours."""
 
     i: int
@@ -39,13 +39,13 @@ class Run(NamedTuple):
 
 
 @inline
-def run_of(sheet: Sheet, dose: int, j: int, piece: int, left: int, right: int) -> Run:
+def segment_of(sheet: Sheet, dose: int, j: int, piece: int, left: int, right: int) -> Segment:
     """The part of a piece with left <= i < right. Its length may be zero or less."""
     cuts, steps, rates = sheet.stencil
     row, starts = j - sheet.first, sheet.starts
     i = max(cuts[dose, row, piece], left)
     step, c = steps[dose, row, piece], rates[dose, row, piece]
-    return Run(
+    return Segment(
         i,
         min(cuts[dose, row, piece + 1], right) - i,
         uint64(starts[j] + i),
@@ -57,13 +57,13 @@ def run_of(sheet: Sheet, dose: int, j: int, piece: int, left: int, right: int) -
 
 
 @inline
-def weights(u: np.ndarray, run: Run, k: int) -> tuple[float, float]:
-    """(a, w) such that the candidate at node k of the run is a + w U_2."""
-    i = float(np.int32(run.i + np.int32(k)))
-    r_1 = abs(run.rate_1[0] + i * (run.rate_1[1] + i * run.rate_1[2]))
-    r_2 = abs(run.rate_2[0] + i * (run.rate_2[1] + i * run.rate_2[2]))
+def weights(u: np.ndarray, segment: Segment, k: int) -> tuple[float, float]:
+    """(a, w) such that the candidate at node k of the segment is a + w U_2."""
+    i = float(np.int32(segment.i + np.int32(k)))
+    r_1 = abs(segment.rate_1[0] + i * (segment.rate_1[1] + i * segment.rate_1[2]))
+    r_2 = abs(segment.rate_2[0] + i * (segment.rate_2[1] + i * segment.rate_2[2]))
     cost = 1.0 / (r_1 + r_2)
-    return (1.0 + r_1 * u[run.at_1 + k]) * cost, r_2 * cost
+    return (1.0 + r_1 * u[segment.at_1 + k]) * cost, r_2 * cost
 
 
 @inline
@@ -78,46 +78,48 @@ def falls(new: float, old: float, noise: float) -> bool:
 
 
 @inline
-def relax_across(u: np.ndarray, run: Run, noise: float) -> bool:
-    """Update a run whose neighbours are both in another row, so its nodes are independent."""
+def relax_across(u: np.ndarray, segment: Segment, noise: float) -> bool:
+    """Update a segment whose neighbours are both in another row, so its nodes are independent."""
     fallen = 0
-    for k in range(uint64(run.length)):
-        a, w = weights(u, run, k)
-        new, old = a + w * u[run.at_2 + k], u[run.at + k]
+    for k in range(uint64(segment.length)):
+        a, w = weights(u, segment, k)
+        new, old = a + w * u[segment.at_2 + k], u[segment.at + k]
         fallen += falls(new, old, noise)
-        u[run.at + k] = lesser(new, old)
+        u[segment.at + k] = lesser(new, old)
     return fallen > 0
 
 
 @inline
-def relax_along(u: np.ndarray, run: Run, noise: float, a: np.ndarray, w: np.ndarray) -> bool:
-    """Update a run in which each node depends on the next. Only the last part is serial."""
+def relax_along(
+    u: np.ndarray, segment: Segment, noise: float, a: np.ndarray, w: np.ndarray
+) -> bool:
+    """Update a segment in which each node depends on the next. Only the last part is serial."""
     fallen = 0
-    for k in range(uint64(run.length)):
-        a_k, w_k = weights(u, run, k)
+    for k in range(uint64(segment.length)):
+        a_k, w_k = weights(u, segment, k)
         a[k], w[k] = a_k, w_k
-        fallen += falls(a_k + w_k * u[run.at_2 + k], u[run.at + k], noise)
-    if fallen and run.at_2 < run.at:
-        chain(u, run, a, w, uint64(0), uint64(1))
+        fallen += falls(a_k + w_k * u[segment.at_2 + k], u[segment.at + k], noise)
+    if fallen and segment.at_2 < segment.at:
+        chain(u, segment, a, w, uint64(0), uint64(1))
     elif fallen:
-        chain(u, run, a, w, uint64(run.length - 1), uint64(-1))
+        chain(u, segment, a, w, uint64(segment.length - 1), uint64(-1))
     return fallen > 0
 
 
 @inline
-def chain(u: np.ndarray, run: Run, a: np.ndarray, w: np.ndarray, k: int, step: int) -> None:
+def chain(u: np.ndarray, segment: Segment, a: np.ndarray, w: np.ndarray, k: int, step: int) -> None:
     """u_k = min(u_k, a_k + w_k u_previous), two nodes at a time to halve the latency."""
-    value = u[run.at_2 + k]
-    for _ in range(run.length >> 1):
+    value = u[segment.at_2 + k]
+    for _ in range(segment.length >> 1):
         m = k + step
-        old_k = u[run.at + k]
-        cap = lesser(a[m] + w[m] * old_k, u[run.at + m])
-        u[run.at + k] = lesser(a[k] + w[k] * value, old_k)
+        old_k = u[segment.at + k]
+        cap = lesser(a[m] + w[m] * old_k, u[segment.at + m])
+        u[segment.at + k] = lesser(a[k] + w[k] * value, old_k)
         value = lesser((a[m] + w[m] * a[k]) + (w[m] * w[k]) * value, cap)
-        u[run.at + m] = value
+        u[segment.at + m] = value
         k = m + step
-    if run.length & 1:
-        u[run.at + k] = lesser(a[k] + w[k] * value, u[run.at + k])
+    if segment.length & 1:
+        u[segment.at + k] = lesser(a[k] + w[k] * value, u[segment.at + k])
 
 
 @inline
@@ -134,13 +136,13 @@ def stroke(
         for piece in range(PIECES):
             if cuts[dose, row, piece + 1] <= left or steps[dose, row, piece, 0, 1] != rise:
                 continue
-            run = run_of(sheet, dose, j, piece, left, right)
-            if run.length <= 0:
+            segment = segment_of(sheet, dose, j, piece, left, right)
+            if segment.length <= 0:
                 continue
             if steps[dose, row, piece, 1, 1]:
-                changed |= relax_across(sheet.values, run, sheet.noise)
+                changed |= relax_across(sheet.values, segment, sheet.noise)
             else:
-                changed |= relax_along(sheet.values, run, sheet.noise, scratch[0], scratch[1])
+                changed |= relax_along(sheet.values, segment, sheet.noise, scratch[0], scratch[1])
     return changed
 
 
@@ -153,10 +155,10 @@ def choose(sheet: Sheet, bottom: int, top: int, scratch: np.ndarray, bits: np.nd
         for dose in range(2):
             out = scratch[dose]
             for piece in range(PIECES):
-                run = run_of(sheet, dose, j, piece, 0, width)
-                for k in range(uint64(max(run.length, 0))):
-                    a, w = weights(u, run, k)
-                    out[uint64(run.i) + k] = lesser(a + w * u[run.at_2 + k], np.inf)
+                segment = segment_of(sheet, dose, j, piece, 0, width)
+                for k in range(uint64(max(segment.length, 0))):
+                    a, w = weights(u, segment, k)
+                    out[uint64(segment.i) + k] = lesser(a + w * u[segment.at_2 + k], np.inf)
             for i in range(width, width + 8):
                 out[i] = 0.0
         off, on, row = scratch[0], scratch[1], bits[j - sheet.first]

@@ -1,0 +1,33 @@
+"""Checks of single arguments, with messages for users."""
+
+import math
+import numbers
+from typing import Any
+
+from adaptive_therapy.errors import InputError
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, or say why it is not a finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    try:
+        number = float(value)  # before any comparison, in which a narrow NumPy type overflows
+    except OverflowError:
+        number = math.inf
+    if not -1e308 < number < 1e308:
+        raise InputError(f"{name} must be finite, not {number}")
+    return number
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int, or say why it is not a whole number of at least `least`."""
+    if (number := finite(name, value)) % 1 or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {number:g}")
+    return int(value)
+
+
+def expect(name: str, value: object, kind: type) -> None:
+    """Refuse an argument of the wrong class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}")

@@ -1,0 +1,192 @@
+"""The commands and their options. The work is imported late, so that --help loads no NumPy."""
+
+import io
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adaptive_therapy import __version__
+from adaptive_therapy.cli.options import (
+    BA,
+    BV,
+    FB,
+    RB,
+    C,
+    Config,
+    Cores,
+    DMax,
+    Json,
+    Method,
+    N,
+    Picture,
+    Resolution,
+    Sigma,
+    Tolerance,
+    number,
+)
+from adaptive_therapy.errors import ConvergenceError, InputError, cause_of
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"adaptive-therapy {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+) -> None:
+    """The cheapest on/off drug policy for a tumour of three competing cell types.
+
+    Research software, not clinical advice.
+
+    \b
+    Examples:
+      adaptive-therapy plan --start 0.04,0.9,0.06
+      adaptive-therapy solve --d-max 0.3 --b-a 4
+      adaptive-therapy reproduce figure2 --directory replication
+
+    \b
+    Exit codes: 0 done (an incurable start is an answer), 1 the computation failed,
+    2 bad input, 130 interrupted.
+    """
+
+
+@app.command()
+def plan(
+    context: typer.Context,
+    table: Annotated[Path | None, typer.Argument(help="A CSV or .xlsx file of tumours.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="DEF,GLY,VOP", help="One tumour.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .csv, .xlsx, .html or .json file.")] = None,
+    picture: Picture = None,
+    b_a: BA = None,
+    b_v: BV = None,
+    c: C = None,
+    n: N = None,
+    d_max: DMax = None,
+    sigma: Sigma = None,
+    r_b: RB = None,
+    f_b: FB = None,
+    config: Config = None,
+    grid: Annotated[Path | None, typer.Option(help="Use this grid, and its parameters.")] = None,
+    method: Method = None,
+    resolution: Resolution = None,
+    tolerance: Tolerance = None,
+    encoding: Annotated[str | None, typer.Option(help="Of the table, such as cp1250.")] = None,
+    rescale: Annotated[
+        bool, typer.Option("--rescale", help="Divide cell counts, or shares, by their sum.")
+    ] = False,
+    cores: Cores = None,
+    json: Json = False,
+) -> None:
+    """Find the cheapest treatment, beside constant MTD.
+
+    A table has the columns x_d, x_g, x_v (or DEF, GLY, VOP), and may have id and parameters.
+
+    \b
+    Examples:
+      adaptive-therapy plan --start 0.04,0.9,0.06 --plot plan.png
+      adaptive-therapy plan --config examples/scenario.yaml --sigma 0.08 --json
+      adaptive-therapy plan examples/tumours.csv --out plans.csv
+    """
+    from adaptive_therapy.cli import planning, scenarios
+
+    if table and (start or picture):
+        raise InputError("--start and --plot are for one tumour, and cannot go with a table")
+    scenarios.check_outputs([out, picture], inputs=[table, config, grid])
+    planner = planning.Planner.of(scenarios.gather(config, context.params), grid, cores)
+    if table:
+        planner.plan_table(table, encoding, rescale, out, json)
+    else:
+        planner.plan_start(out, picture, json)
+
+
+@app.command()
+def solve(
+    context: typer.Context,
+    out: Annotated[Path, typer.Option(help="The grid to write.")] = Path("grid.npz"),
+    picture: Picture = None,
+    b_a: BA = None,
+    b_v: BV = None,
+    c: C = None,
+    n: N = None,
+    d_max: DMax = None,
+    sigma: Sigma = None,
+    r_b: RB = None,
+    f_b: FB = None,
+    config: Config = None,
+    method: Method = None,
+    resolution: Resolution = None,
+    tolerance: Tolerance = None,
+    cores: Cores = None,
+    json: Json = False,
+) -> None:
+    """Write a grid, and a picture of its policy beside it.
+
+    \b
+    Examples:
+      adaptive-therapy solve --b-a 4 --d-max 0.3 --out weak.npz
+      adaptive-therapy solve --method paper --resolution 3000 --plot policy.pdf
+    """
+    from adaptive_therapy.cli import scenarios, solving
+
+    picture = picture or out.parent / f"{out.stem}.png"
+    scenarios.check_outputs([out, picture], inputs=[config])
+    solving.solve(scenarios.gather(config, context.params), out, picture, cores, json)
+
+
+@app.command()
+def reproduce(
+    targets: Annotated[
+        list[str] | None,
+        typer.Argument(help="all (the default), a figure, tables, extensions or one, study."),
+    ] = None,
+    cores: Cores = None,
+    directory: Annotated[Path, typer.Option(help="Where results/ and figures/ go.")] = Path(),
+    config: Annotated[Path | None, typer.Option(help="Settings to change, or a study.")] = None,
+    resolution: Annotated[str | None, number("Of the mesh. Any but 9000 makes a draft.")] = None,
+    profile: Annotated[str | None, typer.Option(help="slurm, or a Snakemake profile.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list the jobs.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's output.")] = False,
+    json: Json = False,
+) -> None:
+    """Run the pipeline that reproduces the paper, or a study of your own.
+
+    \b
+    Examples:
+      adaptive-therapy reproduce --cores 8 --directory replication
+      adaptive-therapy reproduce figure2 figure3 --resolution 1000
+      adaptive-therapy reproduce study --config examples/study.yaml --profile slurm
+    """
+    from adaptive_therapy.cli.reproducing import Launch
+
+    options = (cores, directory, config, resolution, profile, dry_run, verbose)
+    launch = Launch(targets or ["all"], *options)
+    raise typer.Exit(launch.run(json))
+
+
+def main() -> None:
+    # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["MPLBACKEND"] = "agg"  # pictures go to files, whatever backend the user has chosen
+    warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):  # ids can be in any script, whatever the locale
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    try:
+        app(prog_name="adaptive-therapy")
+    except (InputError, ConvergenceError, MemoryError) as error:
+        print(f"Error: {cause_of(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,30 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def number(meaning: str) -> Any:
+    """Numbers are taken as text, so that 10^-1.5 and 0,5 can be read."""
+    return typer.Option(metavar="NUMBER", help=meaning)
+
+
+BA = Annotated[str | None, number("Benefit per unit of acidification (2.5).")]
+BV = Annotated[str | None, number("Benefit per unit of vascularisation (2).")]
+C = Annotated[str | None, number("Cost of producing VEGF (1).")]
+N = Annotated[str | None, number("Size of a cell's interaction group (4).")]
+DMax = Annotated[str | None, number("Maximum tolerated dose, MTD (3).")]
+Sigma = Annotated[str | None, number("Cost of one unit of time (0.01).")]
+RB = Annotated[str | None, number("Recovery barrier (10^-1.5).")]
+FB = Annotated[str | None, number("Failure barrier (10^-1.5).")]
+Resolution = Annotated[str | None, number("Of the grid (240 for logit, 9000 for paper).")]
+Tolerance = Annotated[str | None, number("Of the iteration (1e-5).")]
+Method = Annotated[str | None, typer.Option(help="logit, the accurate default, or paper.")]
+Config = Annotated[Path | None, typer.Option(help="A YAML file of these settings. Flags win.")]
+Cores = Annotated[int | None, typer.Option("--cores", "--threads", min=1, help="All by default.")]
+Picture = Annotated[
+    Path | None, typer.Option("--plot", "--picture", help="Draw to this .png, .pdf or .svg.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]

@@ -1,0 +1,39 @@
+"""Statements about the numerical method."""
+
+from adaptive_therapy.replication.evidence import Evidence, Finding
+from adaptive_therapy.replication.statements.registry import check, listed
+from adaptive_therapy.solvers.paper import plain
+from adaptive_therapy.solvers.paper.mesh import Mesh
+
+
+@check
+def node_count(e: Evidence, printed: str) -> Finding:
+    nodes = Mesh.of(e.problem("figure3", "a"), 9000).nodes
+    reason = "Nodes of the mesh of spacing 1/9000 that lie between the barriers."
+    return Finding(nodes == int(printed), reason, nodes, nodes, "proved")
+
+
+@check
+def sweep_count(e: Evidence, printed: str) -> Finding:
+    problem, sizes = e.problem("figure3", "a"), (300, 600, 900)
+    counts = [plain.solve(problem, Mesh.of(problem, size), 1e-5)[1] for size in sizes]
+    reason = (
+        f"Our counts are for resolutions {listed(sizes)}, because at 9000 counting takes minutes "
+        "(docs/performance.md). They depend on the four orders, which the paper does not give."
+    )
+    return Finding(min(counts) <= int(printed), reason, listed(counts), certainty="likely")
+
+
+@check
+def scheme_is_first_order(e: Evidence, printed: str) -> Finding:
+    table = e.table("convergence")
+    order = float(table[table.method == "paper"].order.iloc[0])
+    reason = "Fitted to the error of the value at the start of Figure 2."
+    return Finding(abs(order - float(printed)) < 0.25, reason, order, tolerance="0.25")
+
+
+@check
+def narrow_barriers_need_a_finer_mesh(e: Evidence, printed: str) -> Finding:
+    rows = float(printed) * 9000
+    reason = f"At resolution 9000 such a barrier lies {rows:g} rows from the edge."
+    return Finding(rows < 1, reason, rows, certainty="proved")

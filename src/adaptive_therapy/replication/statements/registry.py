@@ -1,0 +1,23 @@
+"""The register of checks, and two helpers for writing them."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from adaptive_therapy.replication.evidence import Evidence, Finding
+
+Check = Callable[[Evidence, str], Finding]
+CHECKS: dict[str, Check] = {}
+
+
+def check(function: Check) -> Check:
+    CHECKS[function.__name__] = function
+    return function
+
+
+def listed(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.5g}" for value in values)
+
+
+def rising(values: Iterable[float]) -> bool:
+    return bool((np.diff(list(values)) > 0).all())
