@@ -8,7 +8,7 @@ log_to(snakemake.log[0])
 if snakemake.wildcards.kind == "runs":
     from adaptive_therapy.trajectories.simulate import compile_kernels
 
-    compile_kernels()
+    compile_kernels(at.Problem(), at.State(0.25, 0.5, 0.25))
 else:
     at.solve(at.Problem(), snakemake.wildcards.kind, resolution=32, threads=1)
 write_text(snakemake.output[0], "")

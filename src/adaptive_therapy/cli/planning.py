@@ -21,7 +21,7 @@ from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.solvers.methods import Task
 from adaptive_therapy.trajectories.rows import beside_mtd
-from adaptive_therapy.trajectories.run import Run
+from adaptive_therapy.trajectories.run import Run, plot
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ class Planner:
         if out:
             _write(out, [row])
         if picture:
-            from adaptive_therapy.plots import page, summaries
+            from adaptive_therapy.plots import page
 
-            page.save(summaries.runs(self.problem, {"plan": best, "constant MTD": mtd}), picture)
+            page.save(plot({"plan": best, "constant MTD": mtd}), picture)
         if json:
             print(json_text(_with_lists(row)), end="")
         else:

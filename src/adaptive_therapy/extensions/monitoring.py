@@ -15,9 +15,11 @@ import pandas as pd
 from scipy import stats
 
 from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.models.game import equations, flow
-from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models import motion
+from adaptive_therapy.models.game import equations
+from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.motion import Point
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.runtime.jit import helper, kernel
@@ -52,7 +54,7 @@ class Trials:
         """The last point of each trial under a timetable."""
         nominal = Dynamics.of(self.problem)._replace(guarded=False)
         models = (nominal._replace(**dict(zip(UNCERTAIN, r, strict=True))) for r in self.rates)
-        at = origin(self.start)
+        at = origin(self.problem, self.start)
         return np.array(
             [kernels.keep_to(m, at, times, self.horizon, NO_LOG, False)[0] for m in models]
         )
@@ -60,9 +62,9 @@ class Trials:
     def monitored(self, policy: Policy, interval: float, cells: int, seed: int) -> np.ndarray:
         """The same when the policy reads a biopsy every `interval`, and its dose is then kept."""
         rng = np.random.default_rng([seed, 1])
-        points = np.tile(np.array(origin(self.start), float), (len(self.rates), 1))
+        points = np.tile(np.array(origin(self.problem, self.start), float), (len(self.rates), 1))
         for now in np.arange(0, self.horizon, interval):
-            if not len(live := np.flatnonzero(points[:, 4] < flow.RECOVERED)):
+            if not len(live := np.flatnonzero(points[:, 4] < motion.RECOVERED)):
                 break
             shares = np.transpose(equations.fractions(*equations.expit(points[live, 1:3].T)))
             # Half a cell of each type keeps a small biopsy from reporting one as extinct.
@@ -74,13 +76,13 @@ class Trials:
 
     def summary(self, ends: np.ndarray) -> dict[str, Any]:
         """The chance of recovery, and the mean totals of the trials that recover."""
-        cured = ends[:, 4] == flow.RECOVERED
+        cured = ends[:, 4] == motion.RECOVERED
         chance = stats.binomtest(int(cured.sum()), len(cured)).proportion_ci(CONFIDENCE, "wilson")
         time, drugs = pd.Series(ends[cured, 0]), (ends[:, 3] / self.rates[:, 3])[cured]
         drugs = pd.Series(drugs * self.problem.d_max)
         cost = drugs + self.problem.sigma * time
         margin = cost.sem() * stats.t.ppf((1 + CONFIDENCE) / 2, max(len(cost) - 1, 1))
-        failed = ends[:, 4] == flow.FAILED
+        failed = ends[:, 4] == motion.FAILED
         counts = {
             "recovery": cured.sum(),
             "failure": failed.sum(),
@@ -106,10 +108,10 @@ def _treats(nominal: Dynamics, zone: Zone, seen: Point, until: float) -> bool:
     """Treat inside the zone, or if the model says that the next biopsy would come too late."""
     if kernels.covers(zone, seen):
         return True
-    at = flow.switched(nominal, seen, flow.OFF)
-    while at.t < until and at.mode == flow.OFF:
-        at = flow.advance(nominal, at, until)
-    return at.mode != flow.OFF and at.mode != flow.RECOVERED
+    at = motion.switched(nominal, seen, motion.OFF)
+    while at.t < until and at.mode == motion.OFF:
+        at = motion.advance(nominal, at, until)
+    return at.mode != motion.OFF and at.mode != motion.RECOVERED
 
 
 @kernel
@@ -125,10 +127,10 @@ def _dose_until(
     for k in range(len(live)):
         r, p = rates[live[k]], points[live[k]]
         model = Dynamics(r[0], r[1], r[2], nominal.n, r[3], *nominal[5:-1], False)
-        on = _treats(nominal, zone, Point(p[0], seen[k, 0], seen[k, 1], 0.0, flow.OFF), until)
-        at = flow.switched(model, Point(p[0], p[1], p[2], p[3], flow.OFF), int(on))
-        while at.t < until and at.mode < flow.RECOVERED:
-            at = flow.advance(model, at, until)
+        on = _treats(nominal, zone, Point(p[0], seen[k, 0], seen[k, 1], 0.0, motion.OFF), until)
+        at = motion.switched(model, Point(p[0], p[1], p[2], p[3], motion.OFF), int(on))
+        while at.t < until and at.mode < motion.RECOVERED:
+            at = motion.advance(model, at, until)
         p[0], p[1], p[2], p[3], p[4] = at
 
 

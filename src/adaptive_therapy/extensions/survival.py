@@ -13,9 +13,11 @@ import pandas as pd
 from scipy.optimize import differential_evolution
 
 from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.models.game import equations, flow, regions
-from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models import motion
+from adaptive_therapy.models.game import equations, regions
+from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.motion import Point
 from adaptive_therapy.policy import chart
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.extract import policy_of
@@ -26,7 +28,7 @@ from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE
 from adaptive_therapy.trajectories import kernels, simulate
 from adaptive_therapy.trajectories.rows import row_of
 
-LONGEVITY = solver.Objective(per_time=-1.0, per_drug=0.0, goal=flow.FAILED, fate=regions.FAILS)
+LONGEVITY = solver.Objective(per_time=-1.0, per_drug=0.0, goal=motion.FAILED, fate=regions.FAILS)
 HORIZON = 1e5
 COARSENING = 2
 """The map takes every second sample of a chart."""
@@ -39,7 +41,7 @@ def solve(problem: Problem, resolution: int = DEFAULT_RESOLUTION["logit"]) -> Lo
 
 
 def _unguarded(problem: Problem, x: float, y: float) -> tuple[Dynamics, Point]:
-    return Dynamics.of(problem)._replace(guarded=False), Point(0.0, x, y, 0.0, flow.OFF)
+    return Dynamics.of(problem)._replace(guarded=False), Point(0.0, x, y, 0.0, motion.OFF)
 
 
 def _trace(policy: Policy, x: float, y: float) -> tuple[Point, np.ndarray]:

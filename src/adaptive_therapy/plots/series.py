@@ -1,20 +1,13 @@
 """The three fractions against time, over shaded periods of treatment."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.models.system import stretches
 from adaptive_therapy.plots import style
 
 KEYS = ("x_g", "x_v", "x_d", "untreated time", "treated time")
-
-
-def stretches(path: pd.DataFrame) -> list[tuple[int, int, str]]:
-    """The first and last row, and the treatment, of each arc of a trajectory."""
-    treatment = path.treatment.to_numpy()
-    firsts = [0, *np.flatnonzero(treatment[1:] != treatment[:-1]) + 1]
-    return [(a, b, treatment[a]) for a, b in zip(firsts, [*firsts[1:], len(path) - 1], strict=True)]
 
 
 def crosses(problem: Problem, path: pd.DataFrame) -> bool:
@@ -24,8 +17,10 @@ def crosses(problem: Problem, path: pd.DataFrame) -> bool:
 
 def time_series(ax: Axes, problem: Problem, path: pd.DataFrame, label: bool = True) -> None:
     time = path.time.to_numpy()
-    for first, last, treatment in stretches(path):
-        color = style.AREAS["untreated time" if treatment == "off" else "treated time"]
+    for first, last in stretches(path.treatment):
+        color = style.AREAS[
+            "untreated time" if path.treatment.iloc[first] == "off" else "treated time"
+        ]
         ax.axvspan(time[first], time[last], facecolor=color, linewidth=0)
     ax.axhline(problem.r_b, **style.line("recovery"))
     ax.axhline(1 - problem.f_b, **style.line("failure"))

@@ -1,7 +1,7 @@
 """Ready-made pictures for the Python interface and the command line."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import pandas as pd
@@ -13,7 +13,6 @@ from adaptive_therapy.plots.page import Page
 from adaptive_therapy.plots.style import STYLE
 from adaptive_therapy.plots.triangle import Triangle
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.run import Run
 
 BARRIERS = ("recovery", "failure")
 
@@ -36,19 +35,18 @@ def policy(chart: Chart, paths: Sequence[pd.DataFrame] = ()) -> Page:
     return page
 
 
-def runs(problem: Problem, named: Mapping[str, Run]) -> Page:
-    """Each run on the triangle and against time, one above the other."""
+def runs(problem: Problem, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
+    """Each path on the triangle and against time, with a title for both, one above the other."""
     with mpl_style.context(["default", STYLE]):
         page = Page(7.2, 2.7 * len(named) + 0.85)
-        for name, run in named.items():
-            path, top = run.to_frame(), page.used
+        for name, path, totals in named:
+            top = page.used
             Triangle(page.box(0.1, top + 0.25, 2.7, 2.4), problem, name).run(path)
             ax = page.box(3.4, top + 0.3, 3.6, 1.95)
             series.time_series(ax, problem, path)
-            totals = f"time {run.total_time:.4g}, drugs {run.total_drugs:.4g}, cost {run.cost:.4g}"
-            ax.set_title(f"{run.outcome}: {totals}")
+            ax.set_title(totals)
             page.used += 2.7
-        held = ["hold"] if any(run.intervals("hold") for run in named.values()) else []
+        held = ["hold"] if any("hold" in set(path.treatment) for _, path, _ in named) else []
         page.keys("off", "on", *held, "switch", "end", *BARRIERS, *series.KEYS)
         page.note(describe(problem))
     return page

@@ -14,8 +14,9 @@ from matplotlib.patches import Polygon
 from adaptive_therapy.models.game import equations, regions
 from adaptive_therapy.models.game.equations import Real
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.models.system import stretches
 from adaptive_therapy.plots import style
-from adaptive_therapy.plots.series import crosses, stretches
+from adaptive_therapy.plots.series import crosses
 from adaptive_therapy.policy import chart as charts
 from adaptive_therapy.policy.chart import Chart, Curve
 
@@ -100,8 +101,8 @@ class Triangle:
     def run(self, path: pd.DataFrame, start: str = "start", halo: bool = False) -> "Triangle":
         """A trajectory as `Run.to_frame` gives it, with marks at its start, switches and end."""
         points = np.column_stack(place(path.x_d.to_numpy(), path.x_g.to_numpy()))
-        for first, last, treatment in stretches(path):
-            effects = style.HALO if halo else None
+        for first, last in stretches(path.treatment):
+            treatment, effects = path.treatment.iloc[first], style.HALO if halo else None
             arc, above = points[first : last + 1].T, 4 if treatment == "off" else 5
             self.ax.plot(*arc, path_effects=effects, zorder=above, **style.line(treatment))
             if first:

@@ -6,12 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.checks import expect
-from adaptive_therapy.models.game.equations import Real
-from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
-
-BRINK = 0.01
-"""How near to the ceiling, in y, a policy that is asked for a dose starts to give the drug."""
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 
 
 class Zone(NamedTuple):
@@ -30,7 +25,7 @@ class Zone(NamedTuple):
     def of(borders: np.ndarray, strips: Sequence[np.ndarray]) -> "Zone":
         return Zone(borders, np.cumsum([0, *map(len, strips)]), np.concatenate(strips))
 
-    def covers(self, x: Real, y: float) -> Real:
+    def covers(self, x: float | np.ndarray, y: float) -> np.ndarray:
         """Whether each of the states at the height y is in the set."""
         strip = np.searchsorted(self.borders, y)
         flips = self.flips[self.starts[strip] : self.starts[strip + 1]]
@@ -41,20 +36,16 @@ class Zone(NamedTuple):
 class Policy:
     """MTD in one zone and no drug outside it. Call it with a state to get the dose."""
 
-    problem: Problem
+    problem: AnyProblem
     on: Zone = field(repr=False)
 
-    def __call__(self, state: State) -> float:
+    def __call__(self, state: AnyState) -> float:
         """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour.
 
         A tumour that has recovered gets none.
         """
-        from adaptive_therapy.models.game import flow
-
-        expect("state", state, State)
-        x, y = state.logit
-        if y < self.problem.y_r - ON_BARRIER:
-            return 0.0
-        ahead = min(y + BRINK, self.problem.y_f)
-        brink = flow.mode_at(flow.Dynamics.of(self.problem), x, ahead, flow.OFF) != flow.OFF
-        return self.problem.d_max if brink or self.on.covers(x, y) else 0.0
+        system = system_of(self.problem)
+        x, y = system.coordinates(state, "state")
+        if (forced := system.forced_dose(x, y)) is not None:
+            return forced
+        return system.d_max if self.on.covers(x, y) else 0.0

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
-from adaptive_therapy.models.game import equations
 from adaptive_therapy.runtime.kernel_cache import SHORTCUT, Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -37,5 +36,16 @@ def inline(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
-for _equation in equations.COMPILED:
-    inline(_equation)
+def method(name: str) -> Callable[..., Any]:
+    """A function that calls a method of its first argument, a named tuple, in kernels too."""
+
+    def call(model: Any, *arguments: Any) -> Any:
+        return getattr(model, name)(*arguments)
+
+    options: Any = {"forceinline": True, **OPTIONS}
+
+    @overload(call, jit_options=options, strict=False)
+    def _choose(model: Any, *_: Any) -> Any:
+        return getattr(model.instance_class, name)
+
+    return call

@@ -46,22 +46,24 @@ def processor() -> str:
 
 
 @cache
-def _key(module: str) -> str | None:
+def _key(*modules: str) -> str | None:
     """Numba watches only a kernel's own file, and numbers its cache files without a lock.
 
     So each version of the code that a kernel can reach, on each processor, has its own folder.
     """
-    code = f"import {module}".encode()
+    code = f"import {', '.join(modules)}".encode()
     text = f"{sources.digest([code])} {processor()} {numba.__version__} {SHORTCUT}"
     key = hashlib.sha256(text.encode()).hexdigest()[:16]
     return None if sources.edited_since_import(code) else key
 
 
-def _folder(function: Callable[..., Any]) -> Path | None:
-    if not (key := _key(function.__module__)):
+def _folder(function: Callable[..., Any], model: type) -> Path | None:
+    if not sources.file_of(model.__module__) and issubclass(model, tuple):
+        return None  # edits to a model from outside the package could not be seen
+    if not (key := _key(function.__module__, model.__module__)):
         return None
     for root in _roots():
-        folder = root / f"kernels-{key}" / function.__name__
+        folder = root / f"kernels-{key}" / f"{function.__name__}-{model.__name__}"
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -81,35 +83,50 @@ def _cached(function: Callable[..., Any], folder: Path, options: dict[str, Any])
     return compiled
 
 
-def _version(function: Callable[..., Any], options: dict[str, Any], failures: int) -> Any:
-    """The kernel with its cache; after a failure, with that cache emptied; and then with none."""
-    if failures == 1 and (folder := _folder(function)):
-        shutil.rmtree(folder, ignore_errors=True)
-    if failures < 2 and (folder := _folder(function)):
-        with suppress(RuntimeError, OSError):
-            return _cached(function, folder, options)
-    return numba.njit(**options)(function)
+class _Version:
+    """A kernel for one class of model: with its cache, with that cache emptied, or with none."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], model: type) -> None:
+        self.function, self.options, self.model, self.failures = function, options, model, 0
+        self.compiled = self._build()
+
+    def _build(self) -> Any:
+        if self.failures == 1 and (folder := _folder(self.function, self.model)):
+            shutil.rmtree(folder, ignore_errors=True)
+        if self.failures < 2 and (folder := _folder(self.function, self.model)):
+            with suppress(RuntimeError, OSError):
+                return _cached(self.function, folder, self.options)
+        return numba.njit(**self.options)(self.function)
+
+    def replace(self, failed: Any) -> None:
+        with _LOCK:
+            if self.compiled is failed:  # or else another thread has already done so
+                self.failures += 1
+                self.compiled = self._build()
 
 
 class Kernel:
-    """A function that is compiled, or loaded, when it is first called."""
+    """A function that is compiled, or loaded, when it is first called.
+
+    Its first argument may be a model that brings code of its own, so each class is kept apart.
+    """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, options
-        self._compiled: Any = None
-        self._failures = 0
+        self._versions: dict[type, _Version] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        while True:
-            if (compiled := self._compiled) is not None:
-                try:
-                    return compiled(*arguments)
-                except Exception:
-                    # Kernels raise nothing, so this one has not run. A damaged file can cause
-                    # any exception, and a fault in the code comes back without the cache.
-                    if compiled.stats.cache_path is None:
-                        raise
+        if (model := type(arguments[0]) if arguments else object) not in self._versions:
             with _LOCK:
-                if self._compiled is compiled:
-                    self._failures += compiled is not None
-                    self._compiled = _version(self._function, self._options, self._failures)
+                self._versions.setdefault(model, _Version(self._function, self._options, model))
+        version = self._versions[model]
+        while True:
+            compiled = version.compiled
+            try:
+                return compiled(*arguments)
+            except Exception:
+                # Kernels raise nothing, so this one has not run. A damaged file can cause any
+                # exception, and a fault in the code comes back without the cache.
+                if compiled.stats.cache_path is None:
+                    raise
+                version.replace(compiled)

@@ -5,8 +5,8 @@ A timetable is a sorted array of times. The drug starts off, and each time toggl
 
 import numpy as np
 
-from adaptive_therapy.models.game import flow
-from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models import motion
+from adaptive_therapy.models.motion import Flow, Point
 from adaptive_therapy.policy.feedback import Zone
 from adaptive_therapy.runtime.jit import helper, inline, kernel
 
@@ -21,7 +21,7 @@ def note(log: np.ndarray, count: int, at: Point) -> int:
 
 @kernel
 def keep_to(
-    model: Dynamics, at: Point, times: np.ndarray, horizon: float, log: np.ndarray, dense: bool
+    model: Flow, at: Point, times: np.ndarray, horizon: float, log: np.ndarray, dense: bool
 ) -> tuple[Point, int]:
     """Run a timetable. Log every step if `dense`, or else the start of each arc.
 
@@ -30,13 +30,13 @@ def keep_to(
     count = 0
     for arc in range(len(times) + 1):
         until = min(times[arc], horizon) if arc < len(times) else horizon
-        at = flow.switched(model, at, arc % 2)
+        at = motion.switched(model, at, arc % 2)
         count = note(log, count, at)
-        while at.t < until and at.mode < flow.RECOVERED:
-            at = flow.advance(model, at, until)
+        while at.t < until and at.mode < motion.RECOVERED:
+            at = motion.advance(model, at, until)
             if dense:
                 count = note(log, count, at)
-        if at.mode >= flow.RECOVERED or at.t >= horizon:
+        if at.mode >= motion.RECOVERED or at.t >= horizon:
             break
     return at, count
 
@@ -55,7 +55,7 @@ def covers(zone: Zone, at: Point) -> bool:
 
 @kernel
 def follow(
-    model: Dynamics, at: Point, zone: Zone, horizon: float, pause: bool, times: np.ndarray
+    model: Flow, at: Point, zone: Zone, horizon: float, pause: bool, times: np.ndarray
 ) -> tuple[Point, int]:
     """Follow a policy and write down its timetable. Returns the last point and the switch count.
 
@@ -63,19 +63,19 @@ def follow(
     With `pause`, the drug is withheld until the tumour has once been outside the zone.
     """
     on, count, fresh = False, 0, False
-    at = flow.switched(model, at, flow.OFF)
-    while at.t < horizon and at.mode < flow.RECOVERED and count < len(times):
+    at = motion.switched(model, at, motion.OFF)
+    while at.t < horizon and at.mode < motion.RECOVERED and count < len(times):
         wanted = covers(zone, at)
         pause &= wanted
         if wanted != on and not pause:
             on, fresh = wanted, True
             times[count], count = at.t, count + 1
-            at = flow.switched(model, at, int(on))
-        end = flow.advance(model, at, horizon)
+            at = motion.switched(model, at, int(on))
+        end = motion.advance(model, at, horizon)
         if not fresh and covers(zone, end) != wanted:
             before = at.t
             for _ in range(12):
-                trial = flow.advance(model, at, (before + end.t) / 2)
+                trial = motion.advance(model, at, (before + end.t) / 2)
                 before, end = (trial.t, end) if covers(zone, trial) == wanted else (before, trial)
         at, fresh = end, False
     return at, count

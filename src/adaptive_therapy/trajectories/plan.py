@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.models.game import regions
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.kinds import AnyState, system_of
+from adaptive_therapy.models.system import FAILS, RECOVERS
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.run import Run
@@ -38,33 +38,33 @@ class _Guess(NamedTuple):
     times: np.ndarray
 
 
-def fate(problem: Problem, start: State) -> int:
-    return int(regions.best_policy(problem, *start.logit))
-
-
-def best_run(policy: Policy, start: State) -> Run:
+def best_run(policy: Policy, start: AnyState) -> Run:
     """The cheapest recovery; for an incurable start, a run that shows what happens instead."""
-    problem = policy.problem
-    if fate(problem, start) != regions.RECOVERS:
-        return _incurable(policy, start)
+    problem, system = policy.problem, system_of(policy.problem)
+    if (fate := system.fate(*system.coordinates(start))) not in (RECOVERS, None):
+        return _incurable(policy, start, fate)
     search, rivals = _rivals(policy, start)
+    if not rivals and fate is None:
+        return _incurable(policy, start, fate)
+    if not rivals:
+        raise ConvergenceError("this start is curable, but only just: use a finer resolution")
     best = min((search.refine(times) for times in rivals), key=search.cost)
     run = run_schedule(problem, start, schedule_of(best), search.horizon)
     unguarded = run_schedule(problem, start, schedule_of(best, guarded=False), search.horizon)
     return unguarded if unguarded.cost == run.cost else run
 
 
-def _incurable(policy: Policy, start: State) -> Run:
+def _incurable(policy: Policy, start: AnyState, fate: int | None) -> Run:
     """MTD if failure is certain, or else the policy, which holds it off."""
     problem = policy.problem
     horizon = patience(problem)
-    if fate(problem, start) == regions.FAILS:
+    if fate == FAILS:
         return run_schedule(problem, start, MTD, 100 * horizon)
     runs = run_policy(problem, start, policy, horizon), run_schedule(problem, start, MTD, horizon)
     return max(runs, key=lambda run: run.total_time)
 
 
-def _rivals(policy: Policy, start: State) -> tuple[Search, list[np.ndarray]]:
+def _rivals(policy: Policy, start: AnyState) -> tuple[Search, list[np.ndarray]]:
     """The cheapest first guess of each kind, kinds differing in duration or number of bursts."""
     search = Search(policy.problem, start, 10 * patience(policy.problem))
     end, traced = trace(search.model, search.origin, policy, search.horizon)
@@ -73,8 +73,6 @@ def _rivals(policy: Policy, start: State) -> tuple[Search, list[np.ndarray]]:
     guesses = _recovering(search, _departures(search, policy, search.plain(traced)))
     if not guesses:  # the grid has missed a narrow way out: try every wait before MTD
         guesses = _recovering(search, np.geomspace([1e-3], [search.horizon], 400))
-    if not guesses:
-        raise ConvergenceError("this start is curable, but only just: use a finer resolution")
     near = [guess for guess in guesses if guess.cost <= guesses[0].cost * (1 + RIVAL_MARGIN)]
 
     kinds: list[_Guess] = []
@@ -111,4 +109,4 @@ def _departures(search: Search, policy: Policy, traced: np.ndarray) -> Iterator[
             stop = edges[k] + share * max(edges[k + 1] - edges[k], 0)
             yield resumed([*edges[: k + 1], stop], pause=share < 1)
     for distance in (0.1, 0.3, 1.0, 2.0):  # treat at once
-        yield resumed([0.0, distance / (search.model.pace + policy.problem.d_max)], pause=False)
+        yield resumed([0.0, distance / (search.model.pace + search.model.push)], pause=False)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from adaptive_therapy.models.game import equations, flow, landmarks
-from adaptive_therapy.models.game.flow import Dynamics, Point
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models import motion
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
+from adaptive_therapy.models.motion import Flow, Point
+from adaptive_therapy.models.system import System
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.simulate import NO_LOG, origin, without_chatter
 
@@ -23,33 +24,31 @@ NEEDLE = 1e-3
 class Search:
     """Timetables from one start, judged by their cost, with or without a deadline for recovery."""
 
-    problem: Problem
-    start: State
+    problem: AnyProblem
+    start: AnyState
     horizon: float
     deadline: float = math.inf
 
     @cached_property
-    def model(self) -> Dynamics:
-        return Dynamics.of(self.problem)
+    def system(self) -> System:
+        return system_of(self.problem)
+
+    @cached_property
+    def model(self) -> Flow:
+        return self.system.flow
 
     @cached_property
     def origin(self) -> Point:
-        return origin(self.start)
-
-    @cached_property
-    def _touching(self) -> float:
-        """H on the drug-free orbit that passes just under the failure barrier."""
-        top = landmarks.turning_x(self.problem, 0.0), self.problem.y_f - 10 * flow.CLEARANCE
-        return equations.conserved(self.problem, *top)
+        return origin(self.problem, self.start)
 
     def end(self, times: np.ndarray, horizon: float | None = None) -> Point:
         until = self.horizon if horizon is None else horizon
         return kernels.keep_to(self.model, self.origin, times, until, NO_LOG, False)[0]
 
     def price(self, end: Point) -> float:
-        if end.mode != flow.RECOVERED or end.t > self.deadline * (1 + 1e-9):
+        if end.mode != motion.RECOVERED or end.t > self.deadline * (1 + 1e-9):
             return math.inf
-        return end.drugs + self.problem.sigma * end.t
+        return end.drugs + self.model.sigma * end.t
 
     def cost(self, times: np.ndarray) -> float:
         return self.price(self.end(times))
@@ -84,7 +83,7 @@ class Search:
 
     def _speeds(self, arcs: int) -> np.ndarray:
         """Lengths times these are distances in (x, y), which makes them comparable."""
-        return self.model.pace + self.problem.d_max * (np.arange(arcs) % 2)
+        return self.model.pace + self.model.push * (np.arange(arcs) % 2)
 
     def _polish(self, times: np.ndarray) -> np.ndarray:
         """Descend freely; then again under the barrier, if an orbit has come to touch it.
@@ -101,10 +100,10 @@ class Search:
         """The cost; the room under the touching orbit after each burst; the time to spare."""
         log = np.zeros((len(times) + 1, 5))
         end, _ = kernels.keep_to(self.model, self.origin, times, self.horizon, log, False)
-        cost = end.drugs + self.problem.sigma * end.t
-        cost = cost if end.mode == flow.RECOVERED else 2 * cost + 1e3
+        cost = end.drugs + self.model.sigma * end.t
+        cost = cost if end.mode == motion.RECOVERED else 2 * cost + 1e3
         with np.errstate(invalid="ignore"):
-            room = [self._touching - equations.conserved(self.problem, *z) for z in log[2::2, 1:3]]
+            room = [self.system.room(*z) for z in log[2::2, 1:3]]
         return np.array([cost, *room, min(self.deadline, self.horizon) - end.t])
 
     def _descend(self, times: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A timed schedule, and the run that results from a schedule or a policy."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -10,8 +10,8 @@ import numpy as np
 
 from adaptive_therapy.checks import finite
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.models.game import equations
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
+from adaptive_therapy.models.system import stretches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,8 +59,8 @@ class Schedule:
 class Run:
     """One course of treatment, from its start to a barrier or to the horizon."""
 
-    problem: Problem
-    start: State
+    problem: AnyProblem
+    start: AnyState
     schedule: Schedule
     """Repeats this run when simulated."""
     outcome: Outcome
@@ -88,18 +88,13 @@ class Run:
         """Total drugs plus sigma times total time, or infinity without recovery."""
         if self.outcome != "recovery":
             return math.inf
-        return self.total_drugs + self.problem.sigma * self.total_time
+        return self.total_drugs + system_of(self.problem).sigma * self.total_time
 
     @cached_property
     def arcs(self) -> tuple[tuple[float, float, str], ...]:
         """(start, end, treatment) for each stretch of "off", "on" or "hold"."""
-        t, kind = self.path[:, 0], self.path[:-1, 4].astype(int)
-        firsts = np.flatnonzero(np.diff(kind, prepend=-1))
-        ends = [*firsts[1:], len(t) - 1]
-        return tuple(
-            (float(t[a]), float(t[b]), TREATMENTS[kind[a]])
-            for a, b in zip(firsts, ends, strict=False)
-        )
+        t, kind = self.path[:, 0].tolist(), self.path[:, 4].astype(int)
+        return tuple((t[a], t[b], TREATMENTS[kind[a]]) for a, b in stretches(kind) if a < b)
 
     @property
     def switch_times(self) -> tuple[float, ...]:
@@ -111,20 +106,27 @@ class Run:
         return tuple((start, end) for start, end, kind in self.arcs if kind == treatment)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The run step by step: time, the three fractions, dose, treatment and drugs so far."""
+        """The run step by step: time, the state, dose, treatment and drugs so far."""
         import pandas as pd
 
         t, x, y, drugs, kind = self.path.T
-        q, p = (np.where(np.isinf(z), z > 0, equations.expit(z)) for z in (x, y))
-        holding = equations.gly_advantage(self.problem, q)
-        x_d, x_g, x_v = equations.fractions(q, p)
-        dose = np.choose(kind.astype(int), [0.0, self.problem.d_max, holding])
+        system = system_of(self.problem)
+        dose = np.choose(kind.astype(int), [0.0, system.d_max, system.holding_dose(x, y)])
         treatment = np.array(TREATMENTS)[kind.astype(int)]
-        columns = {"x_d": x_d, "x_g": x_g, "x_v": x_v, "dose": dose, "treatment": treatment}
+        columns = {**system.variables(x, y), "dose": dose, "treatment": treatment}
         return pd.DataFrame({"time": t, **columns, "drugs": drugs})
 
     def plot(self) -> "Figure":
         """Draw the path on the triangle, beside the three fractions against time."""
-        from adaptive_therapy.plots import summaries
+        return plot({"": self})
 
-        return summaries.runs(self.problem, {"": self})
+
+def plot(runs: Mapping[str, Run]) -> "Figure":
+    """Named runs of one problem, one above the other."""
+    from adaptive_therapy.plots import summaries
+
+    def totals(run: Run) -> str:
+        return f"time {run.total_time:.4g}, drugs {run.total_drugs:.4g}, cost {run.cost:.4g}"
+
+    rows = [(name, run.to_frame(), f"{run.outcome}: {totals(run)}") for name, run in runs.items()]
+    return summaries.runs(next(iter(runs.values())).problem, rows)

@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 
-from adaptive_therapy.checks import expect, finite
+from adaptive_therapy.checks import finite
 from adaptive_therapy.errors import HorizonWarning, InputError
-from adaptive_therapy.models.game import flow
-from adaptive_therapy.models.game.flow import Dynamics, Point
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models import motion
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
+from adaptive_therapy.models.motion import Flow, Point
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.run import Outcome, Run, Schedule
@@ -25,12 +25,16 @@ INSTANT = 1e-7
 MTD = Schedule([(0, math.inf)])
 NO_LOG = np.empty((0, 5))
 
-_OUTCOMES: dict[int, Outcome] = {flow.RECOVERED: "recovery", flow.FAILED: "failure"}
+_OUTCOMES: dict[int, Outcome] = {motion.RECOVERED: "recovery", motion.FAILED: "failure"}
 _TREATMENT_OF_MODE = np.array([0, 1, 2, 1, 0, 0])
 
 
 def simulate(
-    problem: Problem, start: State, control: Schedule | Policy, *, horizon: float | None = None
+    problem: AnyProblem,
+    start: AnyState,
+    control: Schedule | Policy,
+    *,
+    horizon: float | None = None,
 ) -> Run:
     """Run a schedule or a feedback policy until a barrier is crossed.
 
@@ -38,8 +42,7 @@ def simulate(
     warning. By default the horizon lies about 1000 time units after the schedule's last switch.
     A policy never lets a tumour cross the failure barrier while the drug can still prevent it.
     """
-    expect("problem", problem, Problem)
-    expect("start", start, State)
+    origin(problem, start)  # checks both
     if not isinstance(control, Schedule | Policy):
         raise InputError("the control must be a Schedule, or the policy of a solution")
     if horizon is None:
@@ -59,19 +62,20 @@ def simulate(
     return run
 
 
-def patience(problem: Problem) -> float:
-    """The default horizon: HORIZON, unless the game is far slower or faster than the paper's."""
-    slowest = min(Dynamics.of(problem).pace, problem.d_max, 0.1)
+def patience(problem: AnyProblem) -> float:
+    """The default horizon: HORIZON, unless the flow is far slower or faster than the paper's."""
+    model = system_of(problem).flow
+    slowest = min(model.pace, model.push, 0.1)
     return min(HORIZON * (0.1 / slowest), _longest(problem) / 100)
 
 
-def _longest(problem: Problem) -> float:
-    model = Dynamics.of(problem)
+def _longest(problem: AnyProblem) -> float:
+    model = system_of(problem).flow
     return MOST_STEPS * model.stride / model.pace
 
 
-def origin(start: State) -> Point:
-    return Point(0.0, *start.logit, 0.0, flow.OFF)
+def origin(problem: AnyProblem, start: AnyState) -> Point:
+    return Point(0.0, *system_of(problem).coordinates(start), 0.0, motion.OFF)
 
 
 def timetable(schedule: Schedule) -> np.ndarray:
@@ -86,7 +90,7 @@ def schedule_of(times: np.ndarray, guarded: bool = True) -> Schedule:
 
 
 def trace(
-    model: Dynamics, at: Point, policy: Policy, horizon: float, pause: bool = False
+    model: Flow, at: Point, policy: Policy, horizon: float, pause: bool = False
 ) -> tuple[Point, np.ndarray]:
     """The end of a run that follows `policy` from `at`, and its timetable."""
     times = np.empty(MOST_SWITCHES)
@@ -96,7 +100,7 @@ def trace(
 
 
 def without_chatter(
-    model: Dynamics, at: Point, times: np.ndarray, horizon: float, gap: float, slack: float
+    model: Flow, at: Point, times: np.ndarray, horizon: float, gap: float, slack: float
 ) -> np.ndarray:
     """Join bursts that are less than `gap` radians of the cycle apart.
 
@@ -118,7 +122,7 @@ def without_chatter(
 
     def spent(trial: np.ndarray) -> tuple[int, float]:
         end, _ = kernels.keep_to(model, at, trial, horizon, NO_LOG, False)
-        return max(end.mode, flow.BRAKE), end.drugs + model.sigma * end.t
+        return max(end.mode, motion.BRAKE), end.drugs + model.sigma * end.t
 
     outcome, cost = spent(times)
     best = min(versions, key=lambda v: (spent(v)[0] != outcome, spent(v)[1]))
@@ -126,23 +130,23 @@ def without_chatter(
     return best[np.isfinite(best)] if keeps else times
 
 
-def run_policy(problem: Problem, start: State, policy: Policy, horizon: float) -> Run:
-    model, at = Dynamics.of(problem), origin(start)
+def run_policy(problem: AnyProblem, start: AnyState, policy: Policy, horizon: float) -> Run:
+    model, at = system_of(problem).flow, origin(problem, start)
     _, times = trace(model, at, policy, horizon)
     times = without_chatter(model, at, times, horizon, 4 * LOOKING_STRIDE, 1e-4)
     return run_schedule(problem, start, schedule_of(times), horizon)
 
 
-def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: float) -> Run:
-    model, times = Dynamics.of(problem)._replace(guarded=schedule.guarded), timetable(schedule)
+def run_schedule(problem: AnyProblem, start: AnyState, schedule: Schedule, horizon: float) -> Run:
+    model, times = system_of(problem).flow._replace(guarded=schedule.guarded), timetable(schedule)
     log = np.empty((4096, 5))
-    end, count = kernels.keep_to(model, origin(start), times, horizon, log, True)
+    end, count = kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
     if count > len(log):
         log = np.empty((count, 5))
-        kernels.keep_to(model, origin(start), times, horizon, log, True)
+        kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
     # A switch is logged twice, and the later row has the treatment that follows. A pause of an
     # instant, before the ceiling forces the drug back on, goes the same way.
-    lasting = np.diff(log[:count, 0], append=math.inf) * (model.pace + model.d_max) > INSTANT
+    lasting = np.diff(log[:count, 0], append=math.inf) * (model.pace + model.push) > INSTANT
     path = log[:count][lasting]
     path[0, :4] = log[0, :4]
     path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]
@@ -150,7 +154,7 @@ def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: fl
     return Run(problem, start, schedule, _OUTCOMES.get(end.mode, "neither"), path)
 
 
-def compile_kernels() -> None:
+def compile_kernels(problem: AnyProblem, start: AnyState) -> None:
     """Compile this module's kernels, or load them from the cache, by making one tiny run."""
     nowhere = Zone.of(np.empty(0), [np.empty(0)])
-    run_policy(Problem(), State(0.25, 0.5, 0.25), Policy(Problem(), nowhere), horizon=0.01)
+    run_policy(problem, start, Policy(problem, nowhere), horizon=0.01)

@@ -14,8 +14,7 @@ from adaptive_therapy.models.game import equations
 from adaptive_therapy.models.game.equations import Real
 from adaptive_therapy.models.game.landmarks import FAR, crossing, turning_x, turning_y
 from adaptive_therapy.models.game.problem import ON_BARRIER, Problem
-
-RECOVERS, FAILS, NEITHER = range(3)
+from adaptive_therapy.models.system import FAILS, NEITHER, RECOVERS
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError, InputWarning
-from adaptive_therapy.models.game import flow, regions
-from adaptive_therapy.models.game.flow import Dynamics, Point
+from adaptive_therapy.models import motion
+from adaptive_therapy.models.game import regions
+from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.models.motion import Point
 from adaptive_therapy.runtime.jit import inline, kernel, uint64
 from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.logit.lattice import Lattice, bends, corners_of, locate
@@ -103,7 +105,7 @@ def _cheapest_recovery(problem: Problem) -> Objective:
             "and values are costed with your sigma, but slower ones may be slightly cheaper"
         )
         warnings.warn(message, InputWarning, stacklevel=2)
-    return Objective(max(problem.sigma, least), 1.0, flow.RECOVERED, regions.RECOVERS)
+    return Objective(max(problem.sigma, least), 1.0, motion.RECOVERED, regions.RECOVERS)
 
 
 def _trace(
@@ -114,7 +116,7 @@ def _trace(
     threads: int,
     report: Report,
 ) -> Arcs:
-    guarded = objective.goal == flow.RECOVERED
+    guarded = objective.goal == motion.RECOVERED
     model = Dynamics.of(problem)._replace(stride=SPACING * lattice.dy, stretch=0.0, guarded=guarded)
     corners = np.pad(np.sum(corners_of(inside), axis=0, dtype=np.int8), (0, 1)).ravel()
     shape = (inside.size, 2, STOPS)
@@ -145,14 +147,14 @@ def _trace_nodes(
         x, y = xs[node % len(xs)], lattice.y_r + node // len(xs) * lattice.dy
         for dose in range(2):
             cells, stops = arcs.cell[node, dose], arcs.stop[node, dose]
-            at, k = flow.switched(model, Point(0.0, x, y, 0.0, dose), dose), 0
+            at, k = motion.switched(model, Point(0.0, x, y, 0.0, dose), dose), 0
             for _ in range(LONGEST_ARC):
-                at = flow.advance(model, at, np.inf)
+                at = motion.advance(model, at, np.inf)
                 cell, stops[k, 1], stops[k, 2] = locate(lattice, at.x, at.y)
                 stops[k, 0] = objective.per_time * at.t + objective.per_drug * at.drugs
                 if at.mode == objective.goal:
                     cells[k], k = ARRIVED, k + 1
-                if at.mode >= flow.RECOVERED or corners[cell] == 0:
+                if at.mode >= motion.RECOVERED or corners[cell] == 0:
                     break
                 if corners[cell] == 4:
                     cells[k], k = cell, k + 1
