@@ -6,6 +6,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 unexport PYTHONPATH PYTHONHOME
 
 .PHONY: all extensions test test-quick lint format benchmark tutorial clean install
+.PHONY: Makefile # so that make does not look at its date, which unzipping can put in the future
 .NOTPARALLEL:
 
 all: install
@@ -26,6 +27,7 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 format: install
 	$(BIN)/ruff check --fix .

@@ -9,10 +9,10 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/package.smk"
-include: "workflow/rules/common.smk"  # reads config/config.yaml and config/claims.yaml
+include: "workflow/rules/common.smk"  # reads config/
 include: "workflow/rules/grids.smk"
-include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/replication.smk"
 include: "workflow/rules/extensions.smk"
 include: "workflow/rules/study.smk"
 
@@ -31,8 +31,8 @@ rule tables:
 
 rule extensions:
     input:
-        pictures(*EXTENSIONS),
-        expand(f"{RESULTS}/tables/{{name}}.csv", name=EXTENSIONS),
+        pictures(*extensions.NAMES),
+        [table_file(name) for name in extensions.NAMES],
 
 
 rule study:
@@ -40,12 +40,12 @@ rule study:
         study_outputs,
 
 
-# One target for each figure and each extension: figure1 ... figure10, barriers, pareto, ...
-for name in (*FIGURES, *EXTENSIONS):
+# One target for each figure and each extension.
+for name in DRAWN:
 
     rule:
         name:
             name
         input:
             pictures(name),
-            own_table(name),
+            lambda _, name=name: own_table(name),

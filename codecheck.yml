@@ -1,5 +1,5 @@
 ---
-# The outputs to check. `make all extensions` recreates them. No CODECHECK has been made yet,
+# The outputs to check. `make` recreates them. No CODECHECK has been made yet,
 # so the codechecker and the report are left for whoever makes one.
 version: https://codecheck.org.uk/spec/config/1.0/
 
@@ -35,11 +35,3 @@ manifest:
   - { file: results/tables/figure9.csv, comment: The numbers of Figure 9 }
   - { file: figures/figure10.png, comment: Figure 10 }
   - { file: results/tables/figure10.csv, comment: The numbers of Figure 10 }
-  - { file: figures/barriers.png, comment: "An extension, not in the paper" }
-  - { file: results/tables/barriers.csv, comment: The numbers of that extension }
-  - { file: figures/pareto.png, comment: "An extension, not in the paper" }
-  - { file: results/tables/pareto.csv, comment: The numbers of that extension }
-  - { file: figures/survival.png, comment: "An extension, not in the paper" }
-  - { file: results/tables/survival.csv, comment: The numbers of that extension }
-  - { file: figures/monitoring.png, comment: "An extension, not in the paper" }
-  - { file: results/tables/monitoring.csv, comment: The numbers of that extension }

@@ -4,6 +4,9 @@ import sys
 import nbformat
 import pytest
 
+from adaptive_therapy.pipeline import cells
+from adaptive_therapy.pipeline.project import DRAWN
+
 
 def test_notebooks_are_stored_without_outputs(root):
     cells = [c for p in root.glob("notebooks/*.ipynb") for c in nbformat.read(p, 4).cells]
@@ -23,3 +26,8 @@ def test_the_tutorial_runs_and_keeps_what_it_shows(root, tmp_path):
     shown = [o.get("data", {}) for c in notebook.cells for o in c.get("outputs", [])]
     assert sum("image/png" in data for data in shown) == 2
     assert any("4.63009" in data.get("text/plain", "") for data in shown)
+
+
+@pytest.mark.parametrize("name", [*DRAWN, "convergence", "study"])
+def test_each_figures_notebook_has_its_caption(name):
+    assert len(cells.caption(name).split()) > 10

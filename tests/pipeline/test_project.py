@@ -8,13 +8,13 @@ STARTS = {"starts": {"s": [0.2, 0.5, 0.3]}}
 
 
 def meshes(project):
-    return {name for name, task in project.tasks.items() if task.method == "paper"}
+    return {name for name, task in project.catalogue.tasks.items() if task.method == "paper"}
 
 
 def test_the_figures_share_fifteen_solves_at_the_papers_resolution():
     project = Project()
-    assert (project.base, project.draft, len(meshes(project))) == (BASE, "", 15)
-    assert {project.tasks[name].resolution for name in meshes(project)} == {9000}
+    assert (project.catalogue.base, project.draft, len(meshes(project))) == (BASE, "", 15)
+    assert {project.catalogue.tasks[name].resolution for name in meshes(project)} == {9000}
 
 
 def test_a_new_parameter_makes_only_its_own_grid():
@@ -31,7 +31,7 @@ def test_a_draft_has_folders_of_its_own(change):
 
 def test_a_study_crosses_its_scenarios_with_its_sweep(root):
     project = Project(root / "examples/study.yaml")
-    problems = [project.tasks[point.grid].problem for point in project.study.values()]
+    problems = [project.catalogue.tasks[point.grid].problem for point in project.study.values()]
     expected = [(b_a, d_max, 0.02) for b_a in (2.5, 4) for d_max in (0.3, 1, 3)]
     assert [(p.b_a, p.d_max, p.sigma) for p in problems] == expected
 
@@ -58,7 +58,7 @@ def test_a_fault_in_the_config_is_named_before_any_work(change, cause):
 
 
 def changed(*layers):
-    return {key: names for key, names in Project(*layers).changes.items() if names}
+    return {key: names for key, names in Project(*layers).replication.changes.items() if names}
 
 
 def test_the_shipped_cases_are_the_papers_however_they_are_written():

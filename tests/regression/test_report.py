@@ -4,6 +4,8 @@ import sys
 
 import yaml
 
+from adaptive_therapy import extensions
+
 DIFFERS = {
     "proved": {
         *(f"figure{row}.total_drugs" for row in ("4.a", "4.e", "4.f", "5.a", "5.d")),
@@ -51,9 +53,11 @@ def test_snakemakes_own_report_has_the_captions(results, root, alone, tmp_path):
     assert "Four policies from one start" in (tmp_path / "report.html").read_text()
 
 
-def test_the_codecheck_manifest_lists_every_figure_and_table(results, root):
+def test_the_codecheck_manifest_lists_every_figure_and_table_of_the_paper(results, root):
     listed = {
         entry["file"] for entry in yaml.safe_load((root / "codecheck.yml").read_text())["manifest"]
     }
     made = [*root.glob("figures/*.png"), *results.glob("tables/*.csv"), results / "report.html"]
-    assert listed == {path.relative_to(root).as_posix() for path in made}
+    assert listed == {
+        p.relative_to(root).as_posix() for p in made if p.stem not in extensions.NAMES
+    }

@@ -5,17 +5,19 @@ from adaptive_therapy.replication.statements import CHECKS
 
 
 def test_every_statement_has_a_check_and_every_check_a_statement():
-    assert set(Project().claims.statements) == set(CHECKS)
+    assert set(Project().replication.claims.statements) == set(CHECKS)
 
 
 def test_a_verdict_follows_the_numbers(table):
-    listed = Project().claims
+    listed = Project().replication.claims
     listed = listed.model_copy(
         update={"numbers": {"figure2": listed.numbers["figure2"]}, "statements": {}}
     )
 
     def differing(ours):
-        evidence = Evidence({"figure2": ours, "optima": table("optima")}, None, Project().changes)
+        evidence = Evidence(
+            {"figure2": ours, "optima": table("optima")}, None, Project().replication.changes
+        )
         return set(claims.judge(listed, evidence).query("verdict == 'differs'").claim)
 
     ours = table("figure2")
@@ -25,7 +27,7 @@ def test_a_verdict_follows_the_numbers(table):
 
 
 def test_a_claim_that_rests_on_a_changed_case_has_no_verdict(table):
-    project = Project({"figures": {"figure2": {"c": {"d_max": 1.5}}}})
+    project = Project({"figures": {"figure2": {"c": {"d_max": 1.5}}}}).replication
     names = ("optimal_is_cheapest", "caption_names_failing_panel", "reduced_start")
     kept = {
         "numbers": {"figure2": project.claims.numbers["figure2"]},

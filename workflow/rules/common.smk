@@ -3,12 +3,13 @@ import sys
 import time
 from pathlib import Path
 
-from adaptive_therapy.runtime import machine
+from adaptive_therapy import extensions
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.pipeline import home, jobs, stamps
-from adaptive_therapy.replication import summary
-from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
+from adaptive_therapy.pipeline import cells, home, jobs, stamps
+from adaptive_therapy.pipeline.project import DRAWN, FIGURES, Project
 from adaptive_therapy.pipeline.settings import Settings
+from adaptive_therapy.replication import summary
+from adaptive_therapy.runtime import machine
 
 AS_MODULE = workflow.modifier.base_snakefile is not None
 CLUSTER_OVERHEAD_MB = 320  # a cluster job also holds two Snakemake processes
@@ -18,6 +19,13 @@ def refuse(cause):
     """Stop with one line, where an exception would have Snakemake print a traceback."""
     print(f"Error: {cause}", file=sys.stderr)
     raise SystemExit(2)
+
+
+def checked(function, *arguments):
+    try:
+        return function(*arguments)
+    except InputError as error:
+        refuse(error)
 
 
 try:
@@ -37,9 +45,7 @@ if not AS_MODULE:
     config.update(RESOLVED)
 
 RESULTS, PICTURES = PROJECT.results, PROJECT.pictures
-TABLES = [
-    f"{RESULTS}/tables/{n}.csv" for n in (*PROJECT.figures, "optima", "convergence", "claims")
-]
+CAPTION = str(home.HOME / "workflow/report/caption.rst")  # shows a rule's params.caption
 
 
 def placed(path, modify=workflow.modifier.modify_path):
@@ -56,7 +62,7 @@ if workflow.is_main_process and not STAMPS.dry_run:
 
 wildcard_constraints:
     figure="|".join(FIGURES),
-    extension="|".join(EXTENSIONS),
+    extension="|".join(extensions.NAMES),
     grid=r"(paper|logit)-[\w.-]+",
     point=r"\d+",
 
@@ -113,8 +119,8 @@ def pictures(*names):
     return [f"{PICTURES}/{name}.{suffix}" for name in names for suffix in ("png", "pdf")]
 
 
-def own_table(name):
-    return [] if name == "figure8" else [f"{RESULTS}/tables/{name}.csv"]
+def table_file(name):
+    return f"{RESULTS}/tables/{name}.csv"
 
 
 def grid_file(name):
@@ -132,10 +138,6 @@ def policy_files(cases):
 def kernels(*kinds):
     """Wait for the kernels to be compiled, once, rather than compile them in every job."""
     return [f"{RESULTS}/kernels/{kind}" for kind in kinds]
-
-
-def caption(name):
-    return str(home.HOME / "workflow" / "report" / f"{name}.rst")
 
 
 def watched(of):

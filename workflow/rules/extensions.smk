@@ -1,20 +1,21 @@
-COMPUTING = {n: code("extension_table", f"adaptive_therapy.extensions.{n}") for n in EXTENSIONS}
+COMPUTING = {
+    n: code("extension_table", f"adaptive_therapy.extensions.{n}") for n in extensions.NAMES
+}
 
 
 def extension_of(wildcards):
-    name = wildcards.extension
-    return PROJECT.extensions[name], getattr(SETTINGS.extensions, name)
+    return checked(PROJECT.extension, wildcards.extension)
 
 
 rule extension_table:
     input:
         lambda wildcards: COMPUTING[wildcards.extension],
         kernels("logit", "runs"),
-        policies=lambda wildcards: policy_files(PROJECT.extensions[wildcards.extension]),
+        policies=lambda wildcards: policy_files(extension_of(wildcards)[0]),
     output:
         table=report(
             f"{RESULTS}/tables/{{extension}}.csv",
-            caption=caption("table"),
+            caption=CAPTION,
             category="Tables",
             labels={"table": "{extension}"},
         ),
@@ -26,5 +27,6 @@ rule extension_table:
         runtime=60,
     params:
         **watched(extension_of),
+        caption="The numbers behind the figure of the same name.",
     script:
         "../scripts/extension_table.py"

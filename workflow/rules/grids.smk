@@ -9,9 +9,7 @@ COMPILING = {
 
 
 def task(wildcards):
-    if wildcards.grid not in PROJECT.tasks:
-        refuse(f"no problem in the configuration has the grid {wildcards.grid}")
-    return PROJECT.tasks[wildcards.grid]
+    return checked(PROJECT.task, wildcards.grid)
 
 
 def solve_mb(wildcards):

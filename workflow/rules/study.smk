@@ -36,11 +36,13 @@ rule study_summary:
         code("study_summary"),
         points=[f"{STUDY}/points/{point}.csv" for point in PROJECT.study],
     output:
-        report(f"{STUDY}/summary.csv", caption=caption("study"), category="Study"),
+        report(f"{STUDY}/summary.csv", caption=CAPTION, category="Study"),
     log:
         f"{STUDY}/logs/summary.log",
     resources:
         mem_mb=memory(800),
+    params:
+        caption=cells.caption("study"),
     script:
         "../scripts/study_summary.py"
 
@@ -50,7 +52,7 @@ rule draw_study:
         code("notebook", notebook="study"),
         rules.study_summary.output,
     output:
-        report(f"{STUDY}/summary.png", caption=caption("study"), category="Study"),
+        report(f"{STUDY}/summary.png", caption=CAPTION, category="Study"),
         f"{STUDY}/summary.pdf",
         notebook=f"{STUDY}/summary.ipynb",
     log:
@@ -59,8 +61,9 @@ rule draw_study:
         mem_mb=memory(800),
     params:
         notebook="study",
+        caption=cells.caption("study"),
         given=lambda _: notebook_parameters(
-            "study", figures=STUDY, folder=STUDY, swept=list(SETTINGS.study.sweep)
+            figures=STUDY, folder=STUDY, swept=list(SETTINGS.study.sweep)
         ),
     script:
         "../scripts/notebook.py"

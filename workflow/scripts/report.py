@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from adaptive_therapy.files.atomic import write_text
-from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.pipeline.jobs import log_to, usage
 from adaptive_therapy.replication.report import render
 
 log_to(snakemake.log[0])
@@ -11,5 +11,6 @@ params = snakemake.params
 sections = [
     (title, text, *(p and Path(p) for p in paths)) for title, text, *paths in params.sections
 ]
-page = render(Path(snakemake.input.claims), sections, params.settings, params.logs, params.draft)
+jobs = [{"rule": log.parent.name, **usage(log)} for log in Path(params.logs).glob("*/*.log")]
+page = render(Path(snakemake.input.claims), sections, params.settings, jobs, params.draft)
 write_text(snakemake.output[0], page)

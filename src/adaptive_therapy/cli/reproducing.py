@@ -19,12 +19,12 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.files.atomic import check_writable, write_text
 from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.pipeline.home import HOME, check_unmixed
-from adaptive_therapy.pipeline.project import EXTENSIONS, FIGURES, Project
+from adaptive_therapy.pipeline.project import DRAWN, Project
 from adaptive_therapy.replication import summary
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.runtime.progress import progress
 
-TARGETS = ("all", *FIGURES, "tables", "extensions", *EXTENSIONS, "study")
+TARGETS = ("all", *DRAWN, "tables", "extensions", "study")
 SLURM = HOME / "workflow" / "profiles" / "slurm"
 LAST_LINES = 30
 """Of Snakemake's output, shown after a failure that no job explains."""

@@ -1,6 +1,7 @@
-"""One line of a figure: a problem, a start, and how it is treated."""
+"""One line of a figure: a problem, a start, and how it is treated. And a whole figure."""
 
-from dataclasses import asdict, astuple, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, astuple, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,6 @@ from adaptive_therapy.models.game.problem import Problem, State
 
 Control = Literal["untreated", "mtd", "schedule", "optimal", "wait"]
 ADDED = "added"
-HEADLINE = ("figure2", "d")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,14 @@ class Case:
         if self.start is None:
             raise InputError(f"the case '{self.name}' needs a start")
         return self.start
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """What a notebook draws from: the table of some cases, parameters of its own, or both."""
+
+    cases: Sequence[Case] = ()
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
 
 def _same(a: Any, b: Any) -> bool:

@@ -1,11 +1,15 @@
 """How much of the saving over MTD survives when the barriers are narrowed?"""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Annotated
 
 import pandas as pd
 
 from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.experiments.catalogue import Catalogue
+from adaptive_therapy.experiments.schema import SOME, Named
+from adaptive_therapy.inputs.schema import Parameters, Positive
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.trajectories.plan import best_run
@@ -13,8 +17,21 @@ from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.simulate import MTD, simulate
 
 
+class Settings(Parameters):
+    start: Named
+    values: Annotated[list[Positive], *SOME]
+
+
+def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
+    problem = settings.over(catalogue.base)
+    return [
+        catalogue.planned(chr(97 + k), "", replace(problem, r_b=value, f_b=value), settings.start)
+        for k, value in enumerate(settings.values)
+    ]
+
+
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], _: Any
+    cases: Sequence[Case], charts: Mapping[str, Chart], _: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For each pair of barriers, the optimum beside MTD; and both trajectories."""
     rows, runs = [], {}

@@ -8,13 +8,17 @@ true state crosses a barrier. Drugs are counted as given, at the nominal d_max.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy import stats
 
 from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.experiments.catalogue import Catalogue
+from adaptive_therapy.experiments.schema import SOME, Seed, Started
+from adaptive_therapy.inputs.schema import Count, Number, Positive, Section
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.game import equations
 from adaptive_therapy.models.game.flow import Dynamics
@@ -30,6 +34,20 @@ from adaptive_therapy.trajectories.simulate import NO_LOG, origin, timetable
 
 UNCERTAIN = ("b_a", "b_v", "c", "d_max")
 CONFIDENCE = 0.95
+
+
+class Settings(Section):
+    cases: Annotated[dict[str, Started], Field(min_length=1)]
+    intervals: Annotated[list[Positive], *SOME]
+    cells: Annotated[list[Count], *SOME]
+    errors: Annotated[list[Annotated[Number, Field(ge=0, le=0.25)]], *SOME]
+    trials: Annotated[Count, Field(ge=2, le=1_000_000)]
+    horizon: Positive
+    seed: Seed
+
+
+def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
+    return catalogue.all_planned(settings.cases)
 
 
 @dataclass(frozen=True)
@@ -135,7 +153,7 @@ def _dose_until(
 
 
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Any
+    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows = [
         {"panel": case.name[0], "case": case.name, "label": case.label}
@@ -148,7 +166,7 @@ def tabulate(
     return pd.DataFrame(rows), paths_of({})
 
 
-def _compare(policy: Policy, start: State, settings: Any) -> Iterator[dict[str, Any]]:
+def _compare(policy: Policy, start: State, settings: Settings) -> Iterator[dict[str, Any]]:
     planned = best_run(policy, start)
     # Without feedback a hold at the barrier cannot be kept, so only the bursts are.
     times = timetable(replace(planned.schedule, intervals=planned.intervals("on")))

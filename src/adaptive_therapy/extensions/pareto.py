@@ -10,14 +10,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from adaptive_therapy.analysis.loops import looping
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.experiments.catalogue import Catalogue
+from adaptive_therapy.experiments.schema import SOME, Named
+from adaptive_therapy.inputs.schema import Count, Parameters, Positive
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.chart import Chart
@@ -34,8 +38,24 @@ DISTINCT = 1e-7
 """A slower point must save this much drug to count as another point of the front."""
 
 
+class Settings(Parameters):
+    starts: Annotated[list[Named], *SOME]
+    sigmas: Annotated[list[Positive], *SOME]
+    longest: Positive
+    points: Annotated[Count, Field(ge=10, le=10_000)]
+
+
+def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
+    problem = settings.over(catalogue.base)
+    return [
+        catalogue.planned(chr(97 + k), s if type(s) is str else "", replace(problem, sigma=v), s)
+        for k, s in enumerate(settings.starts)
+        for v in settings.sigmas
+    ]
+
+
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Any
+    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row for each point of each start's front. Cases of one name differ only in sigma."""
     rows = []

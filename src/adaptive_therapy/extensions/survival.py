@@ -6,13 +6,17 @@ failure barrier. Starts that can be held back for ever are known in closed form 
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy.optimize import differential_evolution
 
 from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.experiments.catalogue import Catalogue
+from adaptive_therapy.experiments.schema import Labelled, Seed
+from adaptive_therapy.inputs.schema import Count, Section
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.game import equations, regions
 from adaptive_therapy.models.game.flow import Dynamics
@@ -33,6 +37,17 @@ HORIZON = 1e5
 COARSENING = 2
 """The map takes every second sample of a chart."""
 CONSTANT = {"mtd": np.zeros(1), "untreated": np.zeros(0)}
+
+
+class Settings(Section):
+    cases: Annotated[dict[str, Labelled], Field(min_length=1)]
+    samples: Count
+    seed: Seed
+
+
+def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
+    listed = settings.cases.items()
+    return [Case(name, c.label, c.over(catalogue.base), None, "optimal") for name, c in listed]
 
 
 def solve(problem: Problem, resolution: int = DEFAULT_RESOLUTION["logit"]) -> LogitGrid:
@@ -64,7 +79,7 @@ def searched_time(problem: Problem, start: State, seed: int) -> float:
 
 
 def tabulate(
-    cases: Sequence[Case], _: Mapping[str, Chart], settings: Any
+    cases: Sequence[Case], _: Mapping[str, Chart], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Sampled starts with the shares of their case; and the map of every case."""
     rows, maps = [], []

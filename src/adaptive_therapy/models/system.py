@@ -4,7 +4,6 @@ A model has two states, which it maps to coordinates (x, y) that suit its flow. 
 a body are closed forms that a model may have in addition.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -54,7 +53,7 @@ class System(ABC):
 
     def room(self, x: float, y: float) -> float:
         """A smooth measure that turns negative where an untreated tumour is bound to fail."""
-        return math.inf
+        return 1.0
 
 
 def stretches(treatments: Sequence[Any] | np.ndarray) -> list[tuple[int, int]]:

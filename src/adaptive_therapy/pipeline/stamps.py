@@ -6,7 +6,6 @@ a job can run. In a fresh clone it is also newer than the committed figures, whi
 never mistaken for finished work.
 """
 
-import json
 import os
 import tempfile
 import time
@@ -16,6 +15,7 @@ from functools import cached_property
 from pathlib import Path
 
 from adaptive_therapy.files.atomic import write_text
+from adaptive_therapy.pipeline import cells
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.runtime import sources
 
@@ -30,8 +30,7 @@ def digest(script: str, module: str = "", notebook: str = "") -> str:
     if module:
         codes.append(f"import {module}".encode())
     if notebook:
-        cells = json.loads((HOME / "notebooks" / f"{notebook}.ipynb").read_bytes())["cells"]
-        codes += ["".join(cell["source"]).encode() for cell in cells]
+        codes += [text.encode() for text in cells.texts(notebook)]
     return sources.digest(codes, drawing=bool(notebook))
 
 

@@ -12,7 +12,6 @@ import pandas as pd
 import yaml
 
 from adaptive_therapy.files.tables import read_csv
-from adaptive_therapy.pipeline.jobs import usage
 from adaptive_therapy.replication.changes import changes_in
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
@@ -28,7 +27,7 @@ def render(
     claims: Path,
     sections: Sequence[tuple[str, str, Path | None, Path | None]],
     settings: Mapping[str, object],
-    logs: Path,
+    jobs: Sequence[Mapping[str, object]],
     draft: str,
 ) -> str:
     """A section is a title, its caption, and perhaps a picture and a table."""
@@ -53,7 +52,7 @@ def render(
         settings=yaml.safe_dump(
             dict(settings), sort_keys=False, default_flow_style=None, width=110
         ),
-        timings=_html(_timings(logs)),
+        timings=_html(_timings(jobs)),
     )
 
 
@@ -67,13 +66,12 @@ def _html(table: pd.DataFrame) -> str:
     return table.to_html(index=False, na_rep="", border=0, float_format="{:.6g}".format)
 
 
-def _timings(logs: Path) -> pd.DataFrame:
+def _timings(jobs: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     """The jobs that made these results, summed by rule."""
-    jobs = pd.DataFrame({"rule": log.parent.name, **usage(log)} for log in logs.glob("*/*.log"))
     columns = {
         "jobs": ("wall", "size"),
         "processor seconds": ("processor", "sum"),
         "wall seconds": ("wall", "sum"),
     }
-    jobs = jobs.reindex(columns=["rule", "wall", "processor"])
-    return jobs.groupby("rule").agg(**columns).round(1).reset_index()
+    table = pd.DataFrame(list(jobs)).reindex(columns=["rule", "wall", "processor"])
+    return table.groupby("rule").agg(**columns).round(1).reset_index()

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.trajectories.run import Intervals, Run
 
 TOTALS = ("outcome", "total_time", "total_drugs", "overall_cost")
@@ -33,7 +33,7 @@ def beside_mtd(run: Run, mtd: Run) -> dict[str, Any]:
     return {**row_of(run), "regime": run.problem.regime, **compared}
 
 
-def no_plan(problem: Problem, start: State) -> dict[str, Any]:
+def no_plan(problem: AnyProblem, start: AnyState) -> dict[str, Any]:
     """The columns of `beside_mtd`, with only the inputs filled in."""
     blank = {"outcome": "", **dict.fromkeys(TOTALS[1:], math.nan)}
     return {

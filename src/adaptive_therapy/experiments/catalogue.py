@@ -1,0 +1,43 @@
+"""The grids that a run needs, each under a name that says what determines it."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+
+from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.experiments.schema import Started
+from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.solvers.methods import Task
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What every case inherits, and the solves that cases have asked for."""
+
+    base: Problem
+    starts: Mapping[str, State]
+    tolerance: float
+    tasks: dict[str, Task] = field(default_factory=dict)
+
+    def grid(self, problem: Problem, method: str = "logit", resolution: int | None = None) -> str:
+        """Register a solve, and return its name."""
+        task = Task.of(problem, method, resolution, self.tolerance)
+        usual = asdict(Problem())
+        changed = [f"{k}{v:.4g}" for k, v in asdict(problem).items() if v != usual[k]]
+        digest = hashlib.sha256(repr(task).encode()).hexdigest()[:8]
+        name = "-".join([method, str(task.resolution), *changed, digest]).replace("+", "")
+        self.tasks[name] = task
+        return name
+
+    def start(self, given: State | str) -> State:
+        if isinstance(given, str) and given not in self.starts:
+            raise InputError(unknown("start", given, self.starts))
+        return self.starts[given] if isinstance(given, str) else given
+
+    def planned(self, name: str, label: str, problem: Problem, start: State | str) -> Case:
+        """A case that is planned on an accurate grid."""
+        return Case(name, label, problem, self.start(start), "optimal", grid=self.grid(problem))
+
+    def all_planned(self, cases: Mapping[str, Started]) -> list[Case]:
+        return [self.planned(k, c.label or k, c.over(self.base), c.start) for k, c in cases.items()]

@@ -1,0 +1,42 @@
+"""Pieces of the config that figures, extensions and studies share."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
+
+from adaptive_therapy.files import numerals
+from adaptive_therapy.inputs.schema import (
+    Parameters,
+    Start,
+)
+from adaptive_therapy.models.game.problem import State
+
+
+def _start_or_name(value: Any) -> State | str:
+    if isinstance(value, str) and not set(value) & set(",;"):
+        return value
+    return TypeAdapter(Start).validate_python(value)
+
+
+def _time(value: Any) -> float:
+    return math.inf if str(value).lower() in ("inf", ".inf") else numerals.number(value)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Named = Annotated[State | str, PlainValidator(_start_or_name)]
+"""A start, or the name of one under `starts`."""
+Time = Annotated[float, BeforeValidator(_time)]
+Seed = Annotated[int, BeforeValidator(lambda value: numerals.number(value)), Field(ge=0)]
+SOME = (BeforeValidator(_listed), Field(min_length=1))
+
+
+class Labelled(Parameters):
+    label: str = ""
+
+
+class Started(Labelled):
+    start: Named

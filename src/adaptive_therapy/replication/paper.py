@@ -1,0 +1,76 @@
+"""The paper's figures and claims, resolved into cases and grids."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from adaptive_therapy.errors import InputError, located, unknown
+from adaptive_therapy.experiments.cases import Case, Exhibit
+from adaptive_therapy.experiments.catalogue import Catalogue
+from adaptive_therapy.files.documents import read_yaml
+from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.replication.printed import Claims
+from adaptive_therapy.replication.settings import Figures, ReplicationSettings
+from adaptive_therapy.trajectories.run import Schedule
+
+FIGURES = tuple(f"figure{k}" for k in range(1, 11))
+HEADLINE = ("figure2", "d")
+
+
+class Replication:
+    """`folder` holds claims.yaml and paper.yaml."""
+
+    def __init__(self, settings: ReplicationSettings, catalogue: Catalogue, folder: Path) -> None:
+        self.claims = Claims.check(read_yaml(path := folder / "claims.yaml"), path)
+        paper = Figures.check(read_yaml(path := folder / "paper.yaml"), path)
+        theirs = Catalogue(paper.base.over(Problem()), paper.starts, settings.tolerance)
+        self._originals = {(f, c.name): c for f in paper.figures for c in _cases(paper, f, theirs)}
+
+        self.figures: dict[str, list[Case]] = {}
+        for figure in settings.figures:
+            if figure not in paper.figures:
+                raise InputError(unknown("figure", figure, paper.figures))
+            self.figures[figure] = [
+                replace(case, changed=case.differences(self._originals.get((figure, case.name))))
+                for case in _cases(settings, figure, catalogue, settings.resolution)
+            ]
+        stencil = {"problem": asdict(catalogue.base), **settings.figure8.model_dump(mode="json")}
+        self.exhibits = {name: Exhibit(cases) for name, cases in self.figures.items()}
+        self.exhibits["figure8"] = Exhibit(parameters=stencil)
+
+        started = (c for cases in self.figures.values() for c in cases if c.grid and c.start)
+        self.meshes = {case.problem: case.grid for case in started}
+        self.lattices = {problem: catalogue.grid(problem) for problem in self.meshes}
+        self.headline_grid = catalogue.grid(self._originals[HEADLINE].problem)
+        with located("convergence"):
+            self.convergence = catalogue.all_planned(settings.convergence.cases)
+
+    @property
+    def changes(self) -> dict[tuple[str, str], str]:
+        """For each table and case that a claim may rest on, what is no longer as in the paper."""
+        ours = {(f, case.name): case.changed for f, cases in self.figures.items() for case in cases}
+        first, headline = self.convergence[0], self._originals[HEADLINE]
+        studied = {("convergence", first.name): first.differences(headline)}
+        return dict.fromkeys(self._originals, "removed") | ours | studied
+
+
+def _cases(
+    settings: Figures, figure: str, catalogue: Catalogue, resolution: int | None = None
+) -> Iterator[Case]:
+    """Given a resolution, each optimal case gets a mesh."""
+    for name, panel in settings.figures[figure].items():
+        with located(f"figures.{figure}.{name}"):
+            if bool(panel.drug_on) != (panel.policy == "schedule"):
+                raise InputError("drug_on goes with the policy 'schedule', and only with it")
+            problem, solved = panel.over(catalogue.base), resolution and panel.policy == "optimal"
+            yield Case(
+                name,
+                panel.label,
+                problem,
+                catalogue.start(panel.start) if panel.start else None,
+                panel.policy,
+                Schedule(panel.drug_on).intervals,
+                panel.horizon,
+                panel.on_shockline,
+                catalogue.grid(problem, "paper", resolution) if solved else "",
+            )
