@@ -1,4 +1,4 @@
-"""The game written out again, sharing no code with the package, and seeded random cases."""
+"""The game written out again, sharing no code with the package; and seeded random cases."""
 
 import math
 from functools import cache
@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
+from adaptive_therapy.models.game import regions
 
 solved = cache(at.solve)
 
@@ -33,6 +34,28 @@ def random_start(rng, problem, evenness=1.0):
         start = at.State(*rng.dirichlet([evenness] * 3))
         if problem.r_b < start.x_g < 1 - problem.f_b and min(start.x_d, start.x_v) > 1e-9:
             return start
+
+
+def curable_case(rng, at_barrier=False):
+    """A problem from a wider family, and a curable start.
+
+    With `at_barrier` the untreated tumour fails, so that most best paths meet that barrier.
+    """
+
+    def spread(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    while True:
+        n, c = int(rng.integers(1, 9)), spread(0.4, 1.5)
+        b_v = c * spread(0.9, 4.5)
+        b_a = abs(b_v - c) * (n + 1) * rng.uniform(0.08, 1.15)
+        limits = spread(0.1, 24), spread(1e-3, 0.3), spread(1e-4, 0.1), spread(1e-4, 0.2)
+        problem = at.Problem(b_a, b_v, c, n, *limits)
+        start = random_start(rng, problem, 0.6)
+        curable = regions.best_policy(problem, *start.logit) == regions.RECOVERS
+        doomed = regions.constant_dose(problem, 0.0, *start.logit) == regions.FAILS
+        if curable and (not at_barrier or (doomed and problem.regime == "cyclic")):
+            return problem, start
 
 
 def integrate(problem, start, arcs):

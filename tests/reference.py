@@ -11,6 +11,13 @@ WIDE = Problem(b_a=4, d_max=0.3, sigma=0.03, r_b=0.1, f_b=0.1)
 ANGIOGENIC = Problem(b_a=2, b_v=3, n=1, sigma=0.3)
 GLYCOLYTIC = Problem(b_a=30, b_v=6)
 HELD = Problem(b_v=1.6, d_max=0.1)
+# The best path from each of these touches the failure barrier, or is held there.
+AT_THE_BARRIER = [
+    (Problem(0.231, 1.17, 0.799, 2, 0.216, 0.00312, 0.00137, 0.0296), State(0.692, 0.202, 0.106)),
+    (Problem(10.951, 2.237, 0.768, 8, 0.423, 0.00514, 0.00618, 0.0762), State(0.253, 0.27, 0.477)),
+    (BASE, State(0.0585, 0.94, 0.0015)),
+    (WIDE, State(0.2, 0.75, 0.05)),
+]
 DRUG_BOUND = {S1: 2.129786, S2: 3.102871}
 
 

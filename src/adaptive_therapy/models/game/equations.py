@@ -67,6 +67,14 @@ def gly_advantage(game: Game, q: Real) -> Real:
     return game.b_a / (game.n + 1) - (game.b_v - game.c) * q
 
 
+def advantage_slopes(game: Game, q: Real, p: Real) -> tuple[Real, Real]:
+    """(dA/dy, dB/dx), which drive Pontryagin's costates."""
+    series = 0.0 * p
+    for k in range(game.n, 0, -1):
+        series = k + p * series
+    return game.b_v / (game.n + 1) * series * p * (1 - p), (game.c - game.b_v) * q * (1 - q)
+
+
 def reduced_velocity(game: Game, q: Real, p: Real, d: Real) -> tuple[Real, Real]:
     """(q', p') under the dose d."""
     return q * (1 - q) * vop_advantage(game, p), p * (1 - p) * (gly_advantage(game, q) - d)
@@ -107,6 +115,7 @@ COMPILED = (
     softplus,
     vop_advantage,
     gly_advantage,
+    advantage_slopes,
     reduced_velocity,
     simplex_velocity,
     logit_velocity,

@@ -1,0 +1,44 @@
+import math
+
+import numpy as np
+import pytest
+from oracle import curable_case, integrate
+from reference import AT_THE_BARRIER, BASE, OPTIMA, WEAK
+
+import adaptive_therapy as at
+from adaptive_therapy.analysis.extremals import cheapest
+from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.trajectories.simulate import schedule_of
+
+
+def from_a_grid(problem, start):
+    return best_run(at.solve(problem, resolution=80).policy, start)
+
+
+@pytest.mark.parametrize("optimum", OPTIMA.values(), ids=OPTIMA)
+def test_the_search_reaches_the_best_known_costs(optimum):
+    assert cheapest(optimum.problem, optimum.start).cost == pytest.approx(optimum.cost, abs=6e-7)
+
+
+@pytest.mark.parametrize(("problem", "start"), AT_THE_BARRIER)
+def test_a_path_that_meets_the_failure_barrier_is_found_and_is_real(problem, start):
+    found = cheapest(problem, start)
+    run = at.simulate(problem, start, schedule_of(found.times))
+    assert run.path[:, 2].max() > problem.y_f - 1e-3
+    assert found.cost == pytest.approx(from_a_grid(problem, start).cost, rel=2e-7)
+    *arcs, (begin, end, last) = run.arcs
+    outcome, time, drugs = integrate(problem, start, [*arcs, (begin, end + 1, last)])
+    assert (outcome, drugs + problem.sigma * time) == ("recovery", pytest.approx(found.cost, 2e-6))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_on_random_problems_the_search_and_a_grid_find_the_same_cost(seed):
+    problem, start = curable_case(np.random.default_rng(seed), at_barrier=seed % 5 == 0)
+    assert cheapest(problem, start).cost == pytest.approx(
+        from_a_grid(problem, start).cost, rel=1e-6
+    )
+
+
+def test_an_incurable_start_has_no_extremal_and_a_cured_one_needs_none():
+    assert cheapest(WEAK, at.State(0.9, 0.09, 0.01)).cost == math.inf
+    assert cheapest(BASE, at.State(1, 0, 0)).cost == 0
