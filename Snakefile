@@ -19,7 +19,7 @@ include: "workflow/rules/study.smk"
 
 rule all:
     input:
-        pictures(*FIGURES),
+        pictures(*EXHIBITS),
         TABLES,
         rules.replication_report.output,
 

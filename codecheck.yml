@@ -16,6 +16,8 @@ manifest:
   - { file: results/tables/claims.csv, comment: A verdict on each claim of the paper }
   - { file: results/tables/optima.csv, comment: The true optima and their Pontryagin residuals }
   - { file: results/tables/convergence.csv, comment: Errors of both methods; the seconds vary }
+  - { file: figures/printed.png, comment: "Figure 4 on the meshes that we infer" }
+  - { file: results/tables/printed.csv, comment: "The printed rows of Figures 4 and 5, rebuilt" }
   - { file: figures/figure1.png, comment: Figure 1 }
   - { file: results/tables/figure1.csv, comment: The numbers of Figure 1 }
   - { file: figures/figure2.png, comment: Figure 2 }

@@ -52,7 +52,7 @@ def paper(resolution: int, threads: int, repeats: int) -> Result:
 def fifteen() -> Result:
     from adaptive_therapy.pipeline.project import Project
 
-    tasks = [task for task in Project().catalogue.tasks.values() if task.method == "paper"]
+    tasks = [task for task in Project().catalogue.tasks.values() if task.resolution == 9000]
     runs = [best_solve(task, 1, 1) for task in tasks]
     return {
         "seconds": sum(run["seconds"] for run in runs),

@@ -45,7 +45,8 @@ numbers:
     a2: { outcome: recovery }
     b: { outcome: recovery }
 
-# In our words. Each key is the name of its check in adaptive_therapy/tables/statements.py.
+# In our words. Each key is the name of its check in replication/statements/. A weight says what a
+# difference would touch: a conclusion (the default), a number, or only wording. It is our judgement.
 statements:
   regimes:
     place: Box 1; Supplement, other regimes
@@ -53,6 +54,7 @@ statements:
     printed: cyclic, angiogenic, glycolytic
   untreated_never_recovers:
     place: Methods
+    weight: wording
     says: In the cyclic regime no patient recovers without treatment.
   no_optimum_without_time_penalty:
     place: Methods
@@ -62,6 +64,7 @@ statements:
     says: Optimal policies give either MTD or nothing, almost without exception.
   reduced_start:
     place: Results, benefits
+    weight: number
     says: The start of Figure 2 in the coordinates (q, p).
     printed: 0.6, 0.9
   narrow_barriers_need_a_finer_mesh:
@@ -73,6 +76,7 @@ statements:
     says: The optimal policy (d) is cheaper than (b), which is cheaper than MTD (c).
   caption_names_failing_panel:
     place: Figure 2, caption
+    weight: wording
     says: The panel in which a plausible schedule fails.
     printed: d
   chattering_prevents_failure:
@@ -80,6 +84,7 @@ statements:
     says: Doses given just before the failure barrier keep a tumour from crossing it.
   start_is_on_shockline:
     place: Figure 3(b)
+    weight: number
     says: The two optimal paths from (0.417, 0.311, 0.272) cost the same.
   waiting_trades_time_for_drugs:
     place: Figure 3(b), caption
@@ -104,6 +109,7 @@ statements:
     says: Constant MTD recovers from every start if d_max > b_a / (n + 1).
   borderline_mtd_always_recovers:
     place: Results, incurable states
+    weight: wording
     says: The same holds at d_max = b_a / (n + 1).
   weak_mtd_is_a_cyclic_game:
     place: Results, incurable states, footnote
@@ -114,6 +120,7 @@ statements:
     says: The optimal policy cures most of the starts that constant MTD cannot.
   incurable_grows_as_d_max_rises:
     place: Results, incurable states, last paragraph
+    weight: wording
     says: The incurable area can grow when d_max is raised.
   three_kinds_of_schedule:
     place: Discussion
@@ -130,14 +137,17 @@ statements:
     printed: 1
   node_count:
     place: Supplement, numerical methods
+    weight: number
     says: The number of nodes between the barriers at resolution 9000.
     printed: 37988686
   sweep_count:
     place: Supplement, numerical methods
+    weight: number
     says: The number of sweeps to reach 1e-5 at resolution 9000.
     printed: 62
   angiogenic_recovers_untreated:
     place: Supplement, other regimes
+    weight: wording
     says: A patient with a fully angiogenic tumour recovers even without treatment.
   drug_speeds_angiogenic_recovery:
     place: Figure 9(a)

@@ -74,6 +74,15 @@ figures:
 
 figure8: { resolution: 8, node: [2, 2] } # a coarse mesh, and the node (i, j) whose stencil is shown
 
+# How the rows under Figures 4 and 5 seem to have been printed. This is our inference from the
+# numbers: a cost is the mean of the mesh value at some nodes beside the start, and drugs are that
+# cost less sigma times the time. A draft's resolution caps these.
+printed:
+  offsets: [[-1, -1], [-1, 0], [0, -1]] # (i, j), from the start's own node
+  resolutions:
+    figure4: { a: 6000, b: 3000, c: 9000, d: 3000, e: 6000, f: 3000, g: 9000, h: 3000 }
+    figure5: { a: 9000, b: 9000, c: 9000, d: 9000, e: 9000, f: 9000 }
+
 convergence:
   cases:
     Figure 2(d): { start: S1 }

@@ -8,7 +8,7 @@ STARTS = {"starts": {"s": [0.2, 0.5, 0.3]}}
 
 
 def meshes(project):
-    return {name for name, task in project.catalogue.tasks.items() if task.method == "paper"}
+    return {case.grid for cases in project.replication.figures.values() for case in cases} - {""}
 
 
 def test_the_figures_share_fifteen_solves_at_the_papers_resolution():

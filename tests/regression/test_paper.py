@@ -93,6 +93,11 @@ def test_no_traced_cost_lies_below_the_best_known(row, table, name):
         assert best.mesh_value == pytest.approx(MESH_VALUES[name], abs=5e-5)
 
 
+def test_the_search_without_a_grid_confirms_every_optimum(table):
+    optima = table("optima")
+    assert len(optima) == 22 and (optima.extremal_cost - optima.overall_cost).abs().max() < 1e-7
+
+
 def test_figure_3_has_equal_costs_on_the_shockline_and_not_at_the_printed_start(table):
     figure = table("figure3").set_index("case")
     costs = figure.overall_cost

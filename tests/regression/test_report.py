@@ -6,25 +6,36 @@ import yaml
 
 from adaptive_therapy import extensions
 
+LOOPING = ("figure4.a", "figure4.e", "figure4.f")
 DIFFERS = {
-    "proved": {
-        *(f"figure{row}.total_drugs" for row in ("4.a", "4.e", "4.f", "5.a", "5.d")),
-        "incurable_grows_as_d_max_rises",
-        "node_count",
+    ("mesh too coarse for a weak drug", "conclusion"): {"mesh_policy_is_globally_optimal"},
+    ("drugs got by subtraction", "number"): {f"{r}.total_drugs" for r in (*LOOPING, "figure5.d")},
+    ("mesh value printed as a cost", "number"): {
+        f"{row}.overall_cost" for row in (*LOOPING, "figure5.d")
     },
-    "computed": {
+    ("a coarser mesh than 9000", "number"): {
+        *(f"{row}.total_time" for row in LOOPING),
+        "start_is_on_shockline",
+    },
+    ("misprint", "number"): {"figure5.a.total_drugs"},
+    ("nodes beyond the barrier counted", "number"): {"node_count"},
+    ("unknown", "number"): {
+        *("figure3.b3.overall_cost", "figure3.b4.overall_cost"),
+        *("figure5.d.total_time", "sweep_count"),
+    },
+    ("exception left out", "wording"): {
         "angiogenic_recovers_untreated",
         "borderline_mtd_always_recovers",
-        "caption_names_failing_panel",
-        "mesh_policy_is_globally_optimal",
         "untreated_never_recovers",
     },
-    "likely": {
-        *(f"figure{row}.total_time" for row in ("4.a", "4.e", "4.f", "5.d")),
-        *(f"figure{row}.overall_cost" for row in ("3.b3", "3.b4", "4.a", "4.e", "4.f", "5.d")),
-        "start_is_on_shockline",
-        "sweep_count",
+    ("slip of the pen", "wording"): {
+        "caption_names_failing_panel",
+        "incurable_grows_as_d_max_rises",
     },
+}
+PROVED = {
+    *(f"{row}.total_drugs" for row in (*LOOPING, "figure5.a", "figure5.d")),
+    *("incurable_grows_as_d_max_rises", "node_count"),
 }
 
 
@@ -32,17 +43,25 @@ def test_no_verdict_has_changed(table):
     claims = table("claims")
     assert claims.verdict.value_counts().to_dict() == {"reproduced": 76, "differs": 24}
     differing = claims[claims.verdict == "differs"]
-    assert differing.groupby("certainty").claim.agg(set).to_dict() == DIFFERS
+    assert differing.groupby(["cause", "weight"]).claim.agg(set).to_dict() == DIFFERS
+    certain = differing.groupby("certainty").claim.agg(set)
+    assert (certain.proved, certain.likely) == (PROVED, {"start_is_on_shockline", "sweep_count"})
+    assert claims.cause[claims.verdict == "reproduced"].isna().all()
 
 
-def test_the_page_is_self_contained_and_starts_with_the_verdicts(results, table):
+def test_the_page_is_self_contained_and_opens_with_the_main_result(results, table):
     page = (results / "report.html").read_text()
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.{6})', page)
     )
-    assert page.count("data:image/png") == 11
-    assert all(f'id="{claim}"' in page for claim in table("claims").claim)
-    assert page.index("Differs: proved") < page.index("<img") < page.index("<h3>Versions")
+    assert page.count("data:image/png") == 12
+    marks = ["The main result holds.", 'alt="Figure 2"', "13 of the 14", "Differences, by cause"]
+    assert sorted(marks, key=page.index) == marks
+
+    targets, links = (re.findall(pattern, page) for pattern in (' id="(.*?)"', 'href="#(.*?)"'))
+    claims = table("claims")
+    assert len(set(targets)) == len(targets) and set(claims.claim) | set(links) <= set(targets)
+    assert set(claims.claim[claims.place.str.startswith("Figure")]) <= set(links)
 
 
 def test_snakemakes_own_report_has_the_captions(results, root, alone, tmp_path):

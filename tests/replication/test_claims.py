@@ -16,7 +16,9 @@ def test_a_verdict_follows_the_numbers(table):
 
     def differing(ours):
         evidence = Evidence(
-            {"figure2": ours, "optima": table("optima")}, None, Project().replication.changes
+            {"figure2": ours, "optima": table("optima"), "printed": table("printed")},
+            None,
+            Project().replication.changes,
         )
         return set(claims.judge(listed, evidence).query("verdict == 'differs'").claim)
 
@@ -33,7 +35,9 @@ def test_a_claim_that_rests_on_a_changed_case_has_no_verdict(table):
         "numbers": {"figure2": project.claims.numbers["figure2"]},
         "statements": {name: project.claims.statements[name] for name in names},
     }
-    evidence = Evidence({n: table(n) for n in ("figure2", "optima")}, None, project.changes)
+    evidence = Evidence(
+        {n: table(n) for n in ("figure2", "optima", "printed")}, None, project.changes
+    )
     judged = claims.judge(project.claims.model_copy(update=kept), evidence)
     numbers = {f"figure2.c.{name}" for name in ("outcome", "total_time", "overall_cost")}
     assert set(judged.claim[judged.verdict == ""]) == numbers | set(names[:2])

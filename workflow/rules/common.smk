@@ -6,9 +6,10 @@ from pathlib import Path
 from adaptive_therapy import extensions
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.pipeline import cells, home, jobs, stamps
-from adaptive_therapy.pipeline.project import DRAWN, FIGURES, Project
+from adaptive_therapy.pipeline.project import DRAWN, Project
 from adaptive_therapy.pipeline.settings import Settings
 from adaptive_therapy.replication import summary
+from adaptive_therapy.replication.paper import EXHIBITS, FIGURES
 from adaptive_therapy.runtime import machine
 
 AS_MODULE = workflow.modifier.base_snakefile is not None

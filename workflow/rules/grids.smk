@@ -5,6 +5,7 @@ COMPILING = {
     "paper": code("", "adaptive_therapy.solvers.paper.solver"),
     "logit": code("", "adaptive_therapy.solvers.logit.solver"),
     "runs": code("", "adaptive_therapy.trajectories.simulate"),
+    "extremals": code("", "adaptive_therapy.analysis.shooting"),
 }
 
 
@@ -26,7 +27,7 @@ rule compile:
     input:
         lambda wildcards: COMPILING[wildcards.kind],
     output:
-        f"{RESULTS}/kernels/{{kind,paper|logit|runs}}",
+        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals}}",
     log:
         f"{RESULTS}/logs/compile/{{kind}}.log",
     priority: 3

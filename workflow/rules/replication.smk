@@ -1,10 +1,12 @@
 PAPER = PROJECT.replication
-TABLES = [table_file(name) for name in (*PAPER.figures, "optima", "convergence", "claims")]
+TABLES = [
+    table_file(name) for name in (*PAPER.figures, "optima", "printed", "convergence", "claims")
+]
 OPTIMA = (
     "The cheapest schedule that we find for each optimal case, refined on the exact dynamics. "
-    "Beside it are the value on the paper's mesh, the value on the logit grid, the lower bound on "
-    "drugs, and the size of Pontryagin's switching function at the switches, which is zero at an "
-    "optimum."
+    "Beside it are the cheapest of Pontryagin's extremals, found with no grid, the values on both "
+    "grids, the lower bound on drugs, and the switching function at the switches, which is zero "
+    "at an optimum."
 )
 
 
@@ -39,7 +41,7 @@ rule figure_table:
 rule optima:
     input:
         code("optima"),
-        kernels("runs"),
+        kernels("runs", "extremals"),
         meshes=[grid_file(name) for name in PAPER.meshes.values()],
         lattices=[grid_file(name) for name in PAPER.lattices.values()],
     output:
@@ -58,6 +60,29 @@ rule optima:
         caption=OPTIMA,
     script:
         "../scripts/optima.py"
+
+
+rule printed_table:
+    input:
+        code("printed"),
+        kernels("runs"),
+        meshes=[grid_file(case.grid) for case in PAPER.rebuilt.values()],
+        policies=policy_files(PAPER.rebuilt.values()),
+        optima=rules.optima.output[0],
+    output:
+        table=report(
+            table_file("printed"), caption=CAPTION, category="Tables", labels={"table": "printed"}
+        ),
+        paths=f"{RESULTS}/trajectories/printed.csv",
+    log:
+        f"{RESULTS}/logs/printed_table/printed.log",
+    resources:
+        mem_mb=memory(600 + SETTINGS.resolution**2 // 200_000),
+    params:
+        **watched(lambda _: (PAPER.rebuilt, SETTINGS.printed.offsets, PAPER.claims)),
+        caption=cells.caption("printed"),
+    script:
+        "../scripts/printed.py"
 
 
 rule convergence_table:
@@ -81,7 +106,7 @@ rule convergence_table:
 rule claims:
     input:
         code("claims"),
-        kernels("runs"),
+        kernels("paper", "runs", "extremals"),
         tables=TABLES[:-1],
         policy=policy_file(PAPER.headline_grid),
     output:
@@ -127,6 +152,7 @@ def section(title, name, folder):
 
 SECTIONS = [
     *(section(name.replace("figure", "Figure "), name, PICTURES) for name in FIGURES),
+    section("The printed rows", "printed", PICTURES),
     ("True optima", OPTIMA, None, table_file("optima")),
     section("Convergence", "convergence", RESULTS),
 ]

@@ -9,6 +9,10 @@ if snakemake.wildcards.kind == "runs":
     from adaptive_therapy.trajectories.simulate import compile_kernels
 
     compile_kernels(at.Problem(), at.State(0.25, 0.5, 0.25))
+elif snakemake.wildcards.kind == "extremals":
+    from adaptive_therapy.analysis.extremals import cheapest
+
+    cheapest(at.Problem(), at.State(0.25, 0.5, 0.25))
 else:
     at.solve(at.Problem(), snakemake.wildcards.kind, resolution=32, threads=1)
 write_text(snakemake.output[0], "")

@@ -12,10 +12,10 @@ from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.pipeline.settings import Settings, merge
-from adaptive_therapy.replication.paper import FIGURES, Replication
+from adaptive_therapy.replication.paper import EXHIBITS, Replication
 from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE, Task
 
-DRAWN = (*FIGURES, *extensions.NAMES)
+DRAWN = (*EXHIBITS, *extensions.NAMES)
 """Each is a target, a notebook and a picture."""
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 from adaptive_therapy.experiments.cases import ADDED
 from adaptive_therapy.models.game.problem import Problem, State, problem_of
 from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.replication.causes import UNKNOWN
 
 Certainty = Literal["proved", "computed", "likely"]
-"""By a theorem or by counting; by direct calculation; or by a search that might miss something."""
+"""By a theorem or a count; by direct calculation or a scan of all extremals; by other search."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,9 @@ class Finding:
     best: object = ""
     certainty: Certainty = "computed"
     tolerance: str = "exact"
+    cause: str = UNKNOWN
+    """Of the difference, if there is one."""
+    rebuilt: object = ""
 
 
 class NotThePapersError(Exception):
@@ -59,11 +63,17 @@ class Evidence:
 
     def best(self, figure: str, case: str) -> Any:
         """The same case at its true optimum, where it has a policy to optimise."""
+        found = self._row_in("optima", figure, case)
+        return self.row(figure, case) if found is None else found
+
+    def rebuilt(self, figure: str, case: str) -> Any:
+        """The same case by the recipe of the print, or None if it has none."""
+        return self._row_in("printed", figure, case)
+
+    def _row_in(self, table: str, figure: str, case: str) -> Any:
         self._require(figure, case)
-        optima = self._tables["optima"].set_index(["figure", "case"])
-        return (
-            optima.loc[figure, case] if (figure, case) in optima.index else self.row(figure, case)
-        )
+        rows = self._tables[table].set_index(["figure", "case"])
+        return rows.loc[figure, case] if (figure, case) in rows.index else None
 
     def problem(self, figure: str, case: str) -> Problem:
         return problem_of(self.row(figure, case))

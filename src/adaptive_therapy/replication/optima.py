@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from adaptive_therapy.analysis.extremals import cheapest
 from adaptive_therapy.analysis.pontryagin import residuals
-from adaptive_therapy.api.solution import load, plan
+from adaptive_therapy.api.solution import load
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.rows import row_of
 
 
@@ -31,7 +33,7 @@ def _rows(
         for case in cases:
             if case.problem != mesh.problem or case.control != "optimal" or case.start is None:
                 continue
-            run = plan(case.problem, case.start, solution=lattice)
+            run = best_run(lattice.policy, case.start)  # from the grid alone, for a real comparison
             checks = asdict(residuals(run)) if run.outcome == "recovery" else {}
             yield {
                 "figure": figure,
@@ -42,4 +44,5 @@ def _rows(
                 "logit_value": lattice.value(case.start, refine=False),
                 "drug_bound": drug_bound(case.problem, case.start),
                 **{f"pontryagin_{name}": value for name, value in checks.items()},
+                "extremal_cost": cheapest(case.problem, case.start).cost,
             }

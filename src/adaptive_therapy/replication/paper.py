@@ -14,6 +14,7 @@ from adaptive_therapy.replication.settings import Figures, ReplicationSettings
 from adaptive_therapy.trajectories.run import Schedule
 
 FIGURES = tuple(f"figure{k}" for k in range(1, 11))
+EXHIBITS = (*FIGURES, "printed")
 HEADLINE = ("figure2", "d")
 
 
@@ -38,12 +39,28 @@ class Replication:
         self.exhibits = {name: Exhibit(cases) for name, cases in self.figures.items()}
         self.exhibits["figure8"] = Exhibit(parameters=stencil)
 
+        self.rebuilt = dict(self._on_inferred_meshes(settings, catalogue))
+        self.exhibits["printed"] = Exhibit(list(self.rebuilt.values()))
+
         started = (c for cases in self.figures.values() for c in cases if c.grid and c.start)
         self.meshes = {case.problem: case.grid for case in started}
         self.lattices = {problem: catalogue.grid(problem) for problem in self.meshes}
         self.headline_grid = catalogue.grid(self._originals[HEADLINE].problem)
         with located("convergence"):
             self.convergence = catalogue.all_planned(settings.convergence.cases)
+
+    def _on_inferred_meshes(
+        self, settings: ReplicationSettings, catalogue: Catalogue
+    ) -> Iterator[tuple[tuple[str, str], Case]]:
+        for figure, sizes in settings.printed.resolutions.items():
+            cases = {case.name: case for case in self.figures.get(figure, ())}
+            for name, size in sizes.items():
+                with located(f"printed.resolutions.{figure}"):
+                    if name not in cases:
+                        raise InputError(unknown("case", name, cases))
+                    if (case := cases[name]).grid and case.start:
+                        grid = catalogue.grid(case.problem, "paper", min(size, settings.resolution))
+                        yield (figure, name), replace(case, grid=grid)
 
     @property
     def changes(self) -> dict[tuple[str, str], str]:

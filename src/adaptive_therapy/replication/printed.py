@@ -3,6 +3,7 @@
 from typing import Any
 
 from adaptive_therapy.inputs.schema import Number, Positive, Section
+from adaptive_therapy.replication.causes import Weight
 
 
 class Printed(Section):
@@ -17,6 +18,7 @@ class Statement(Section):
     place: str
     says: str
     printed: str = "true"
+    weight: Weight = "conclusion"
 
 
 class Tolerances(Section):

@@ -3,22 +3,33 @@
 import base64
 import os
 import platform
-from collections.abc import Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
+import numpy as np
 import pandas as pd
 import yaml
 
 from adaptive_therapy.files.tables import read_csv
+from adaptive_therapy.replication import causes, summary
 from adaptive_therapy.replication.changes import changes_in
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
 SHOWN = (
     *("figure", "case", "label", "method", "resolution", "nodes", "seconds", "error", "order"),
     *("outcome", "total_time", "printed_total_time", "total_drugs", "printed_total_drugs"),
-    *("drug_bound", "overall_cost", "printed_overall_cost", "mesh_value", "logit_value"),
+    *(
+        "drug_bound",
+        "overall_cost",
+        "printed_overall_cost",
+        "rebuilt_overall_cost",
+        "optimum_overall_cost",
+    ),
+    *("extremal_cost", "mesh_value", "logit_value"),
     *("drug_on", "pontryagin_at_switches", "fails", "cycles", "exact_incurable_area"),
 )
 
@@ -31,16 +42,26 @@ def render(
     draft: str,
 ) -> str:
     """A section is a title, its caption, and perhaps a picture and a table."""
-    verdicts = pd.read_csv(claims, dtype=str, keep_default_na=False)
+    verdicts = pd.read_csv(claims, dtype=str, keep_default_na=False).to_dict("records")
+    differing = [claim for claim in verdicts if claim["verdict"] == "differs"]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(
         draft=draft,
-        claims=verdicts.to_dict("records"),
+        claims=verdicts,
+        headline=summary.headline(claims.parent),
+        findings=list(_findings(verdicts, claims.parent)),
+        groups=[
+            {"cause": cause, "explained": explained, "claims": own}
+            for cause, explained in causes.EXPLAINED.items()
+            if (own := [claim for claim in differing if claim["cause"] == cause])
+        ],
+        weights=causes.WEIGHTS,
         sections=[
             {
                 "title": title,
                 "caption": caption,
+                "claims": [c for c in verdicts if re.search(rf"{title}\b", c["place"])],
                 "picture": picture and base64.b64encode(picture.read_bytes()).decode(),
                 "warning": table and changes_in(read_csv(table)),
                 "table": table and _html(_essentials(read_csv(table))),
@@ -54,6 +75,35 @@ def render(
         ),
         timings=_html(_timings(jobs)),
     )
+
+
+def _findings(claims: Sequence[Mapping[str, str]], tables: Path) -> Iterator[str]:
+    """The few things that a reviewer should know, as far as this run bears them out."""
+    verdicts = Counter(claim["verdict"] for claim in claims)
+    weights = Counter(claim["weight"] for claim in claims)
+    yield (
+        f"We reproduce {verdicts['reproduced']} of the paper's {len(claims)} checkable claims. "
+        f"Of the {verdicts['differs']} that differ, {weights['number']} are numbers, "
+        f"{weights['wording']} are only wording, and {weights['conclusion']} "
+        f"{'touches' if weights['conclusion'] == 1 else 'touch'} a conclusion."
+    )
+    rows = read_csv(tables / "printed.csv").dropna(subset="printed_overall_cost")
+    if impossible := (rows.printed_total_drugs < rows.drug_bound).sum():
+        yield (
+            f"{impossible} rows of Figures 4 and 5 print less drug than any schedule can use. "
+            f"A recipe that we infer rebuilds {rows.cost_fits.sum()} of the {len(rows)} printed "
+            "costs to the fourth decimal, and shows how this came about."
+        )
+    for claim in claims:
+        if claim["cause"] == causes.UNRESOLVED:
+            excess = float(claim["paper_method"]) / float(claim["best"]) - 1
+            yield f"For a weak drug, the policy of the paper's mesh costs {excess:.1%} too much."
+    optima = read_csv(tables / "optima.csv")
+    if agreeing := np.isclose(optima.overall_cost, optima.extremal_cost, 0, 1e-7).sum():
+        yield (
+            f"Two searches, one on a grid and one without, agree within 1e-7 on {agreeing} of "
+            f"{len(optima)} optimal costs."
+        )
 
 
 def _essentials(table: pd.DataFrame) -> pd.DataFrame:

@@ -28,6 +28,14 @@ class Figure8(Section):
     node: tuple[Count, Count]
 
 
+Offset = Annotated[int, Field(ge=-10, le=10)]
+
+
+class Recipe(Section):
+    offsets: Annotated[list[tuple[Offset, Offset]], Field(min_length=1)]
+    resolutions: dict[str, dict[str, Count]]
+
+
 class Convergence(Section):
     cases: Annotated[dict[str, Started], Field(min_length=1)]
     paper: Annotated[list[Count], Field(min_length=2)]
@@ -46,4 +54,5 @@ class ReplicationSettings(Figures):
     resolution: Count
     tolerance: Positive
     figure8: Figure8
+    printed: Recipe
     convergence: Convergence

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed, rising
 
@@ -41,4 +42,4 @@ def incurable_grows_as_b_v_falls(e: Evidence, _: str) -> Finding:
 def incurable_grows_as_d_max_rises(e: Evidence, _: str) -> Finding:
     finding = _area_trend(e, "cba", "rising d_max")
     reason = f"{finding.reason} It cannot grow: a larger d_max allows every earlier schedule."
-    return replace(finding, reason=reason, certainty="proved")
+    return replace(finding, reason=reason, certainty="proved", cause=causes.SLIP)

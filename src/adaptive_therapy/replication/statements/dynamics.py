@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_therapy.models.game import equations, regions
+from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check
 
@@ -30,7 +31,7 @@ def untreated_never_recovers(e: Evidence, _: str) -> Finding:
         f"The widest orbits cross a barrier: untreated, {recovers:.1%} of starts recover and "
         f"{fails:.1%} fail. The rest do cycle."
     )
-    return Finding(recovers == 0, reason, best=float(recovers))
+    return Finding(recovers == 0, reason, best=float(recovers), cause=causes.EXCEPTION)
 
 
 @check
@@ -49,7 +50,7 @@ def borderline_mtd_always_recovers(e: Evidence, _: str) -> Finding:
         f"At d_max = {dose:g}, x_G keeps falling but can level off above the barrier as VOP cells "
         f"die out: {share:.1%} of starts recover."
     )
-    return Finding(share > 1 - 1e-9, reason, best=float(share))
+    return Finding(share > 1 - 1e-9, reason, best=float(share), cause=causes.EXCEPTION)
 
 
 @check
@@ -64,7 +65,7 @@ def weak_mtd_is_a_cyclic_game(e: Evidence, printed: str) -> Finding:
 def angiogenic_recovers_untreated(e: Evidence, _: str) -> Finding:
     fails = regions.shares(e.problem("figure9", "a"), 0.0)[regions.FAILS]
     reason = f"Nearly: {fails:.2%} of starts cross the failure barrier before VOP cells take over."
-    return Finding(fails == 0, reason, best=float(1 - fails))
+    return Finding(fails == 0, reason, best=float(1 - fails), cause=causes.EXCEPTION)
 
 
 @check

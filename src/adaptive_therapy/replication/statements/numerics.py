@@ -1,5 +1,6 @@
 """Statements about the numerical method."""
 
+from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed
 from adaptive_therapy.solvers.paper import plain
@@ -8,9 +9,11 @@ from adaptive_therapy.solvers.paper.mesh import Mesh
 
 @check
 def node_count(e: Evidence, printed: str) -> Finding:
-    nodes = Mesh.of(e.problem("figure3", "a"), 9000).nodes
-    reason = "Nodes of the mesh of spacing 1/9000 that lie between the barriers."
-    return Finding(nodes == int(printed), reason, nodes, nodes, "proved")
+    mesh = Mesh.of(e.problem("figure3", "a"), 9000)
+    nodes, beyond = mesh.nodes, Mesh(9000, mesh.last + 1, 9000).nodes
+    reason = f"This many nodes lie between the barriers, and {beyond:,} beyond that of failure."
+    cause = causes.MISCOUNT if nodes + beyond == int(printed) else causes.UNKNOWN
+    return Finding(nodes == int(printed), reason, nodes, nodes, "proved", cause=cause)
 
 
 @check
@@ -19,7 +22,7 @@ def sweep_count(e: Evidence, printed: str) -> Finding:
     counts = [plain.solve(problem, Mesh.of(problem, size), 1e-5)[1] for size in sizes]
     reason = (
         f"Our counts are for resolutions {listed(sizes)}, because at 9000 counting takes minutes "
-        "(docs/performance.md). They depend on the four orders, which the paper does not give."
+        "(docs/performance.md)."
     )
     return Finding(min(counts) <= int(printed), reason, listed(counts), certainty="likely")
 

@@ -5,15 +5,21 @@ from itertools import product
 
 import numpy as np
 
+from adaptive_therapy.analysis.extremals import cheapest
 from adaptive_therapy.analysis.loops import looping
+from adaptive_therapy.api.solution import solve
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import State
+from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed, rising
 from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.run import Schedule
 from adaptive_therapy.trajectories.simulate import HORIZON, simulate
+
+STRADDLING = (3000, 3500)
+"""From the start of Figure 3(b), the first mesh waits and the second treats at once."""
 
 
 @check
@@ -50,7 +56,9 @@ def optimal_is_cheapest(e: Evidence, _: str) -> Finding:
 def caption_names_failing_panel(e: Evidence, printed: str) -> Finding:
     table = e.table("figure2")
     ours = ", ".join(table.panel[table.outcome == "failure"])
-    return Finding(ours == printed, f"The policy that fails is in ({ours}).", ours, ours)
+    return Finding(
+        ours == printed, f"The policy that fails is in ({ours}).", ours, ours, cause=causes.SLIP
+    )
 
 
 @check
@@ -72,7 +80,19 @@ def start_is_on_shockline(e: Evidence, _: str) -> Finding:
         f"equal costs is ({nearest.x_d:.4f}, {nearest.x_g:.4f}, {nearest.x_v:.4f})."
     )
     gap = abs(waiting / at_once - 1)
-    return Finding(gap < 0.003, reason, best=gap, certainty="likely", tolerance="0.3%")
+    problem, start = e.problem("figure3", "b3"), e.start("figure3", "b3")
+    coarse, fine = (
+        simulate(problem, start, solve(problem, "paper", size, threads=1).policy).cost
+        for size in STRADDLING
+    )
+    cause = causes.UNKNOWN
+    if abs(coarse - waiting) < 1e-3 and abs(fine - at_once) < 1e-3:
+        cause = causes.COARSER_MESH
+        reason += (
+            " A mesh undercharges for the loop, which moves its shockline: that passes through "
+            "the printed start between resolutions {} and {}.".format(*STRADDLING)
+        )
+    return Finding(gap < 0.003, reason, "", gap, "likely", "0.3%", cause)
 
 
 @check
@@ -89,10 +109,10 @@ def waiting_trades_time_for_drugs(e: Evidence, _: str) -> Finding:
 @check
 def two_local_optima(e: Evidence, _: str) -> Finding:
     at_once, waiting = (e.row("figure3", case).overall_cost for case in ("c", "c2"))
-    best = best_run(e.policy, e.start("figure3", "c")).cost
+    best = cheapest(e.problem("figure3", "c"), e.start("figure3", "c")).cost
     reason = f"At once costs {at_once:.4f}; the best wait for one loop costs {waiting:.4f}."
     holds = at_once < waiting and at_once <= best * (1 + 1e-6)
-    return Finding(holds, reason, best=best, certainty="likely")
+    return Finding(holds, f"{reason} No extremal is cheaper than the first.", best=best)
 
 
 @check
@@ -112,10 +132,10 @@ def mesh_policy_is_globally_optimal(e: Evidence, _: str) -> Finding:
     figure, case = worst = max(excess, key=excess.__getitem__)
     reason = (
         "True of the equation, but not of its solution on the mesh: following the mesh's policy "
-        f"in Figure {figure[6:]}({case[0]}) costs {excess[worst]:.1%} more than our best."
+        f"in Figure {figure[6:]}({case[0]}) costs {excess[worst]:.1%} more than the optimum."
     )
     costs = e.row(*worst).overall_cost, e.best(*worst).overall_cost
-    return Finding(excess[worst] < 0.003, reason, *costs, tolerance="0.3%")
+    return Finding(excess[worst] < 0.003, reason, *costs, tolerance="0.3%", cause=causes.UNRESOLVED)
 
 
 @check

@@ -1,0 +1,16 @@
+"""Rebuild the rows that the paper prints under Figures 4 and 5."""
+
+from pathlib import Path
+
+from adaptive_therapy.files.tables import read_csv, write_csv
+from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.policy.chart import load_charts
+from adaptive_therapy.replication import rebuilding
+
+log_to(snakemake.log[0])
+cases, offsets, claims = snakemake.params.given
+means = rebuilding.mesh_means(cases, {Path(p).stem: p for p in snakemake.input.meshes}, offsets)
+charts, optima = load_charts(snakemake.input.policies), read_csv(snakemake.input.optima)
+table, paths = rebuilding.tabulate(cases, means, charts, optima, claims)
+write_csv(snakemake.output.table, table)
+write_csv(snakemake.output.paths, paths)
