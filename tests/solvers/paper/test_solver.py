@@ -6,7 +6,7 @@ from reference import ANGIOGENIC, AUTHORS, BASE, GLYCOLYTIC, WEAK, WIDE
 import adaptive_therapy as at
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.solvers.paper import plain, solver, strokes
+from adaptive_therapy.solvers.paper import leaps, plain, solver, strokes
 from adaptive_therapy.solvers.paper.mesh import Mesh
 
 
@@ -52,6 +52,23 @@ def test_a_tolerance_leaves_no_more_error_than_it_does_in_plain_sweeping(problem
     assert ours.max() <= max(theirs.max(), 1e-5)
 
 
+SLOW = at.Problem(b_v=1.8, d_max=0.2)
+
+
+def test_leaps_save_updates_and_change_no_value(monkeypatch):
+    leaping = fast(SLOW, 1200, 1e-7)
+    monkeypatch.setattr(leaps, "REACH", 0)
+    plodding = fast(SLOW, 1200, 1e-7)
+    assert leaping.updates < 0.7 * plodding.updates
+    np.testing.assert_allclose(leaping.values, plodding.values, rtol=1e-6)
+
+
+def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
+    expected = fast(SLOW, 1200, 1e-7)
+    monkeypatch.setattr(leaps, "CAUTION", 30)
+    np.testing.assert_allclose(fast(SLOW, 1200, 1e-7).values, expected.values, rtol=1e-6)
+
+
 def test_the_stored_control_has_the_lower_candidate():
     grid, mesh, model = fast(BASE, 90), Mesh.of(BASE, 90), Dynamics.of(BASE)
     values = mesh.initialise(np.empty(mesh.starts[-1]))
@@ -64,7 +81,7 @@ def test_the_stored_control_has_the_lower_candidate():
             assert abs(on - off) < 1e-6 or bits[i] == (on < off)
 
 
-@pytest.mark.parametrize("problem", [BASE, WEAK])
+@pytest.mark.parametrize("problem", [BASE, WEAK, SLOW])
 def test_the_thread_count_changes_no_bit(problem):
     one, *others = (fast(problem, 2100, 1e-5, threads) for threads in (1, 2, 5))
     for grid in others:

@@ -21,7 +21,7 @@ BLOCK = 512
 
 STOP = -1
 
-ORDERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
+ORDERS = ((1, -1), (1, 1), (-1, 1), (-1, -1))
 """Directions of (rows, columns). They follow the cycle backwards, as values travel."""
 
 

@@ -5,8 +5,9 @@ a tenth of the tolerance since its last visit, which leaves less error than stop
 sweeps at the tolerance itself.
 """
 
+from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from itertools import cycle, islice
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.solvers.paper import passes, stencil, strokes
 from adaptive_therapy.solvers.paper import tiles as tiling
 from adaptive_therapy.solvers.paper.grid import MeshGrid
+from adaptive_therapy.solvers.paper.leaps import Cut
 from adaptive_therapy.solvers.paper.mesh import Mesh
 from adaptive_therapy.solvers.solved import Report
 
@@ -30,7 +32,7 @@ def solve(
     mesh = Mesh.of(problem, resolution)
     storage = np.empty(2 * mesh.starts[-1], np.float32)
     sheet = strokes.Sheet(
-        mesh.initialise(storage.view(np.float64)),
+        storage.view(np.float64),
         mesh.starts,
         mesh.first,
         mesh.last,
@@ -38,26 +40,49 @@ def solve(
         stencil.build(problem, mesh),
         tolerance / 1000,
     )
-    tiles = tiling.lay_out(sheet, tolerance / 10)
+    updates = 0.0
     with ThreadPoolExecutor(threads) as pool:
-        count = _iterate(sheet, tiles, pool, threads, report)
+        for leaping in (True, False):
+            mesh.initialise(sheet.values)
+            tiles = tiling.lay_out(sheet, tolerance / 10)
+            cut = Cut(problem, sheet, tiles) if leaping else None
+            count = _iterate(sheet, tiles, cut, pool, threads, report)
+            updates += int(tiles.work.sum()) * tiling.WIDTH * tiling.HEIGHT / mesh.nodes
+            if cut is None or cut.is_sound():
+                break
         control = _control(mesh, sheet, pool)
 
     # The float32 values go to the front of the same memory, and the rest is given back.
     for j, offset in zip(mesh.rows, mesh.offsets, strict=False):
         storage[offset : offset + resolution - j + 1] = mesh.interior(sheet.values, j)
-    del sheet
+    del sheet, cut
     storage.resize(mesh.nodes, refcheck=False)
-    updates = int(tiles.work.sum()) * tiling.WIDTH * tiling.HEIGHT / mesh.nodes
     return MeshGrid(problem, resolution, tolerance, count, updates, storage, control)
 
 
+def _schedule(tiles: tiling.Tiles, cut: Cut | None) -> Iterator[passes.Pass]:
+    """The four orders, for ever. The first is the one that crosses the cut, so it is made twice."""
+    first, *others = (passes.Pass.of(tiles, order) for order in passes.ORDERS)
+    while True:
+        yield first
+        if cut and len(cut.values):
+            cut.close()
+            yield from (*others, first)
+            cut.leap()
+        else:
+            yield from others
+
+
 def _iterate(
-    sheet: strokes.Sheet, tiles: tiling.Tiles, pool: Executor, threads: int, report: Report
+    sheet: strokes.Sheet,
+    tiles: tiling.Tiles,
+    cut: Cut | None,
+    pool: Executor,
+    threads: int,
+    report: Report,
 ) -> int:
-    orders = [passes.Pass.of(tiles, order) for order in passes.ORDERS]
     total, latest = 0, WORTH_SHARING
-    for count, order in enumerate(islice(cycle(orders), MAX_PASSES), start=1):
+    for count, order in enumerate(islice(_schedule(tiles, cut), MAX_PASSES), start=1):
         if threads > 1 and latest >= WORTH_SHARING:
             order.run_together(sheet, tiles, pool, threads)
         else:

@@ -78,7 +78,7 @@ def falls(new: float, old: float, noise: float) -> bool:
 
 
 @inline
-def relax_across(u: np.ndarray, segment: Segment, noise: float) -> bool:
+def relax_across(u: np.ndarray, segment: Segment, noise: float) -> int:
     """Update a segment whose neighbours are both in another row, so its nodes are independent."""
     fallen = 0
     for k in range(uint64(segment.length)):
@@ -86,13 +86,11 @@ def relax_across(u: np.ndarray, segment: Segment, noise: float) -> bool:
         new, old = a + w * u[segment.at_2 + k], u[segment.at + k]
         fallen += falls(new, old, noise)
         u[segment.at + k] = lesser(new, old)
-    return fallen > 0
+    return fallen
 
 
 @inline
-def relax_along(
-    u: np.ndarray, segment: Segment, noise: float, a: np.ndarray, w: np.ndarray
-) -> bool:
+def relax_along(u: np.ndarray, segment: Segment, noise: float, a: np.ndarray, w: np.ndarray) -> int:
     """Update a segment in which each node depends on the next. Only the last part is serial."""
     fallen = 0
     for k in range(uint64(segment.length)):
@@ -103,7 +101,7 @@ def relax_along(
         chain(u, segment, a, w, uint64(0), uint64(1))
     elif fallen:
         chain(u, segment, a, w, uint64(segment.length - 1), uint64(-1))
-    return fallen > 0
+    return fallen
 
 
 @inline
@@ -125,11 +123,14 @@ def chain(u: np.ndarray, segment: Segment, a: np.ndarray, w: np.ndarray, k: int,
 @inline
 def stroke(
     sheet: Sheet, dose: int, rise: int, box: tuple[int, int, int, int], scratch: np.ndarray
-) -> bool:
-    """Update the nodes of a box that this dose moves up (rise 1) or down (-1), against the flow."""
+) -> tuple[int, int]:
+    """Update the nodes of a box that this dose moves up (rise 1) or down (-1), against the flow.
+
+    Returns how many fell, and how many there are.
+    """
     left, right, bottom, top = box
     cuts, steps, _ = sheet.stencil
-    changed = False
+    fallen = nodes = 0
     for n in range(top - bottom):
         j = top - 1 - n if rise > 0 else bottom + n
         row = uint64(j - sheet.first)
@@ -139,11 +140,12 @@ def stroke(
             segment = segment_of(sheet, dose, j, piece, left, right)
             if segment.length <= 0:
                 continue
+            nodes += segment.length
             if steps[dose, row, piece, 1, 1]:
-                changed |= relax_across(sheet.values, segment, sheet.noise)
+                fallen += relax_across(sheet.values, segment, sheet.noise)
             else:
-                changed |= relax_along(sheet.values, segment, sheet.noise, scratch[0], scratch[1])
-    return changed
+                fallen += relax_along(sheet.values, segment, sheet.noise, scratch[0], scratch[1])
+    return fallen, nodes
 
 
 @kernel

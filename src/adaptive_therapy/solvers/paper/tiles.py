@@ -4,6 +4,9 @@ The mesh is cut into tiles. Each keeps count of how far its neighbours' values h
 its last visit, and is visited again only when that matters. A visit takes turns between the
 tile's strokes (one for each dose and vertical direction) until none changes anything. Values
 only ever fall, so the limit is that of plain sweeping, whatever the order.
+
+Values travel against the flow, so a pass up the mesh makes only the strokes that move a tumour
+down, and the reverse. The counts are kept apart for those two *ways*: 0 is down, and 1 is up.
 """
 
 from typing import NamedTuple
@@ -17,7 +20,7 @@ from adaptive_therapy.solvers.paper.strokes import ORDINARY, Sheet, stroke
 WIDTH, HEIGHT = 128, 8
 """Rows are long for the vector units, and few so that a tile stays in the first-level cache."""
 
-ROUNDS = 2
+ROUNDS = 3
 """Turns per visit. Settling a tile further against neighbours that are still stale is wasted."""
 
 SLIDING_ROUNDS = 1000
@@ -25,7 +28,7 @@ SLIDING_ROUNDS = 1000
 Finishing that on the spot saves sending hundreds of small corrections through the mesh."""
 
 STROKES = 4
-ALL_STROKES, MIXED = 0b1111, 0b10000
+ALL_STROKES, DOWN_STROKES, MIXED = 0b1111, 0b0101, 0b10000
 BELOW, ABOVE, LEFT, RIGHT = range(4)
 
 Box = tuple[int, int, int, int]
@@ -37,25 +40,31 @@ class Tiles(NamedTuple):
     strokes: np.ndarray
     """Bit 2 * dose + (rise > 0) for each stroke, and MIXED if pieces meet inside the tile."""
     reads: np.ndarray
-    """[..., 1 + rows up, 1 + columns right]: whether the tile depends on that neighbour."""
+    """[..., way, 1 + rows up, 1 + columns right]: whether the tile depends on that neighbour."""
     lead: np.ndarray
-    """The stroke that first changed something at the last visit, to be tried first."""
+    """[..., way]: the stroke that first changed something at the last visit, to be tried first."""
     pending: np.ndarray
+    """[..., way]"""
+    held: np.ndarray
+    """Tiles that have to wait, whatever is pending."""
     work: np.ndarray
     """The number of strokes made so far."""
     threshold: float
+    short: int
+    """Rows that the lowest tiles lack. The highest are whole, so that sliding stays inside them."""
 
 
 def lay_out(sheet: Sheet, threshold: float) -> Tiles:
     """Tiles for a fresh sheet, in which only the row beside the recovery barrier has work."""
     rows, columns = sheet.last - sheet.first, sheet.resolution - sheet.first
     shape = (rows // HEIGHT + 3, columns // WIDTH + 3)
-    strokes, reads = np.zeros(shape, np.uint8), np.zeros((*shape, 3, 3), np.bool_)
-    _survey(sheet.stencil, strokes, reads)
-    pending = np.zeros(shape)
-    pending[1, 1:-1] = np.inf
-    lead, work = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
-    return Tiles(strokes, reads, lead, pending, work, threshold)
+    strokes, reads = np.zeros(shape, np.uint8), np.zeros((*shape, 2, 3, 3), np.bool_)
+    short = -(rows + 1) % HEIGHT
+    _survey(sheet.stencil, short, strokes, reads)
+    pending = np.zeros((*shape, 2))
+    pending[1, 1:-1, 0] = np.inf
+    lead, work = np.zeros((*shape, 2), np.int64), np.zeros(shape, np.int64)
+    return Tiles(strokes, reads, lead, pending, np.zeros(shape, np.bool_), work, threshold, short)
 
 
 def new_scratch() -> np.ndarray:
@@ -64,21 +73,22 @@ def new_scratch() -> np.ndarray:
 
 
 @kernel
-def _survey(stencil: Stencil, strokes: np.ndarray, reads: np.ndarray) -> None:
+def _survey(stencil: Stencil, short: int, strokes: np.ndarray, reads: np.ndarray) -> None:
     cuts, steps, _ = stencil
     for dose in range(2):
         for row in range(cuts.shape[1]):
-            r = row // HEIGHT
+            r = (row + short) // HEIGHT
             for piece in range(PIECES):
                 lo, hi, step = cuts[dose, row, piece], cuts[dose, row, piece + 1], steps[dose, row]
                 for c in range(lo // WIDTH, (hi - 1) // WIDTH + 1 if lo < hi else 0):
-                    own = 1 << (2 * dose + (step[piece, 0, 1] > 0))
+                    way = int(step[piece, 0, 1] > 0)
+                    own = 1 << (2 * dose + way)
                     strokes[r + 1, c + 1] |= own | (MIXED if lo > c * WIDTH else 0)
                     for n in range(2):
-                        up = (row + step[piece, n, 1]) // HEIGHT - r
+                        up = (row + short + step[piece, n, 1]) // HEIGHT - r
                         for i in (max(lo, c * WIDTH), min(hi, (c + 1) * WIDTH) - 1):
                             across = (i + step[piece, n, 0]) // WIDTH - c
-                            reads[r + 1, c + 1, 1 + up, 1 + across] = True
+                            reads[r + 1, c + 1, way, 1 + up, 1 + across] = True
 
 
 @inline
@@ -109,35 +119,44 @@ def largest_fall(before: np.ndarray, after: np.ndarray, length: int) -> float:
 def tell_neighbours(tiles: Tiles, r: int, c: int, falls: np.ndarray) -> None:
     for up in range(-1, 2):
         for across in range(-1, 2):
-            if (up or across) and tiles.reads[r + up, c + across, 1 - up, 1 - across]:
-                vertical = falls[ABOVE if up > 0 else BELOW] if up else np.inf
-                horizontal = falls[RIGHT if across > 0 else LEFT] if across else np.inf
-                tiles.pending[r + up, c + across] += min(vertical, horizontal)
+            vertical = falls[ABOVE if up > 0 else BELOW] if up else np.inf
+            horizontal = falls[RIGHT if across > 0 else LEFT] if across else np.inf
+            for way in range(2):
+                if (up or across) and tiles.reads[r + up, c + across, way, 1 - up, 1 - across]:
+                    tiles.pending[r + up, c + across, way] += min(vertical, horizontal)
 
 
 @inline
-def visit(sheet: Sheet, tiles: Tiles, r: int, c: int, scratch: np.ndarray) -> None:
-    bottom = sheet.first + (r - 1) * HEIGHT
-    box = ((c - 1) * WIDTH, c * WIDTH, bottom, min(bottom + HEIGHT, sheet.last + 1))
+def visit(sheet: Sheet, tiles: Tiles, r: int, c: int, way: int, scratch: np.ndarray) -> None:
+    top = sheet.first + r * HEIGHT - tiles.short
+    box = ((c - 1) * WIDTH, c * WIDTH, max(top - HEIGHT, sheet.first), top)
     before, after, falls = scratch[2:6], scratch[6:10], scratch[10]
-    if box[1] + box[3] > sheet.resolution or box[3] > sheet.last:  # some sides are short
+    if box[1] + box[3] > sheet.resolution or r == 1:  # some sides are short
         scratch[2:10] = 0.0
     copy_sides(sheet, box, before)
-    own = todo = tiles.strokes[r, c] & ALL_STROKES
-    lead, changed = tiles.lead[r, c], False
-    rounds = SLIDING_ROUNDS if box[3] > sheet.last - 2 else ROUNDS
+    sliding, every = top > sheet.last, tiles.strokes[r, c] & ALL_STROKES
+    own = todo = every if sliding else every & (DOWN_STROKES << way)
+    lead, changed = tiles.lead[r, c, way], False
+    rounds = SLIDING_ROUNDS if sliding else ROUNDS
     for turn in range(rounds * STROKES):
         s = (lead + turn) % STROKES
         if todo >> s & 1:
             todo &= ~(1 << s)
             tiles.work[r, c] += 1
-            if stroke(sheet, s >> 1, 2 * (s & 1) - 1, box, scratch):
+            fallen, nodes = stroke(sheet, s >> 1, 2 * (s & 1) - 1, box, scratch)
+            if fallen:
+                if fallen < nodes:  # the doses share the tile, and may hand nodes back and forth
+                    own = every
                 # A stroke settles its own nodes, unless one piece feeds another in a row.
                 todo = own if tiles.strokes[r, c] & MIXED else own & ~(1 << s)
                 if not changed:
-                    tiles.lead[r, c], changed = s, True
-    tiles.pending[r, c] = np.inf if todo else 0.0
+                    tiles.lead[r, c, way], changed = s, True
+    tiles.pending[r, c, way] = np.inf if todo & (DOWN_STROKES << way) else 0.0
+    if own == every:
+        tiles.pending[r, c, 1 - way] = 0.0
     if changed:
+        if (todo | every & ~own) & (DOWN_STROKES << 1 - way):
+            tiles.pending[r, c, 1 - way] = np.inf
         copy_sides(sheet, box, after)
         for side in range(4):
             falls[side] = largest_fall(before[side], after[side], WIDTH if side < LEFT else HEIGHT)
@@ -148,7 +167,8 @@ def visit(sheet: Sheet, tiles: Tiles, r: int, c: int, scratch: np.ndarray) -> No
 def pass_over(sheet: Sheet, tiles: Tiles, blocks: np.ndarray, scratch: np.ndarray) -> None:
     """Visit the tiles that have work. A block is a range of rows and a range of columns."""
     for b in range(len(blocks)):
+        way = int(blocks[b, 2] < 0)
         for r in range(blocks[b, 0], blocks[b, 1], blocks[b, 2]):
             for c in range(blocks[b, 3], blocks[b, 4], blocks[b, 5]):
-                if tiles.pending[r, c] > tiles.threshold:
-                    visit(sheet, tiles, r, c, scratch)
+                if tiles.pending[r, c, way] > tiles.threshold and not tiles.held[r, c]:
+                    visit(sheet, tiles, r, c, way, scratch)
