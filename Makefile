@@ -36,6 +36,7 @@ format: install
 
 benchmark: install
 	-@sh tools/install benchmark
+	PYTHONPATH=tests $(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/run.py
 
 tutorial: install

@@ -49,18 +49,6 @@ def paper(resolution: int, threads: int, repeats: int) -> Result:
     return best_solve(Task.of(BASE, "paper", resolution), threads, repeats)
 
 
-def fifteen() -> Result:
-    from adaptive_therapy.pipeline.project import Project
-
-    tasks = [task for task in Project().catalogue.tasks.values() if task.resolution == 9000]
-    runs = [best_solve(task, 1, 1) for task in tasks]
-    return {
-        "seconds": sum(run["seconds"] for run in runs),
-        "nodes": sum(run["nodes"] for run in runs),
-        "updates": np.mean([run["updates"] for run in runs]),
-    }
-
-
 def error_of(values: list[float]) -> float:
     return float(np.abs(np.subtract(values, list(BEST_KNOWN.values()))).max())
 

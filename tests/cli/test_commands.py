@@ -73,17 +73,17 @@ def test_a_workbook_of_cell_counts_gives_a_workbook_of_plans(cli, tmp_path):
 
 
 def test_a_row_that_cannot_be_planned_is_named_and_loses_no_other(tmp_path, monkeypatch, capsys):
-    from adaptive_therapy.api import batch
+    from adaptive_therapy.api import planning
     from adaptive_therapy.cli import main
 
-    def fragile(policy, start, real=batch.plan_and_mtd):
+    def fragile(problem, start, policy, real=planning.plan_and_mtd):
         if start.x_g == 0.5:
             raise at.ConvergenceError("too hard")
-        return real(policy, start)
+        return real(problem, start, policy)
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.csv").write_text("id,x_d,x_g,x_v\nhard,.15,.5,.35\neasy,.04,.9,.06")
-    monkeypatch.setattr(batch, "plan_and_mtd", fragile)
+    monkeypatch.setattr(planning, "plan_and_mtd", fragile)
     monkeypatch.setattr("sys.argv", ["", "plan", "in.csv", "--resolution", "40", "--out", "o.csv"])
     with pytest.raises(SystemExit, match="1"):
         main()

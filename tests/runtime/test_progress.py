@@ -25,7 +25,9 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_solve(tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     os.close(terminal)
-    shown = os.read(screen, 1000)
+    shown = b""
+    while b"solving" not in shown:
+        shown += os.read(screen, 1000)
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130
     assert b"solving (paper" in shown

@@ -10,10 +10,11 @@ import adaptive_therapy as at
 from adaptive_therapy.analysis import pontryagin
 from adaptive_therapy.models.game import landmarks, regions
 from adaptive_therapy.replication import shockline
+from adaptive_therapy.trajectories.plan import best_run
 
 
 def planned(problem, start):
-    return at.plan(problem, start, solution=solved(problem))
+    return best_run(solved(problem).policy, start)
 
 
 def assert_real(run):

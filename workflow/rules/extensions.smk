@@ -10,7 +10,7 @@ def extension_of(wildcards):
 rule extension_table:
     input:
         lambda wildcards: COMPUTING[wildcards.extension],
-        kernels("logit", "runs"),
+        kernels("logit", "runs", "extremals"),
         policies=lambda wildcards: policy_files(extension_of(wildcards)[0]),
     output:
         table=report(

@@ -15,7 +15,7 @@ def point_of(wildcards):
 rule study_point:
     input:
         code("study_point"),
-        kernels("runs"),
+        kernels("runs", "extremals"),
         policy=lambda wildcards: policy_file(PROJECT.study[wildcards.point].grid),
     output:
         table=f"{STUDY}/points/{{point}}.csv",

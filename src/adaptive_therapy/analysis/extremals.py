@@ -39,6 +39,8 @@ class Found(NamedTuple):
     cost: float
     times: np.ndarray
     """A timetable, for the guarded dynamics."""
+    horizon: float = 0.0
+    """A time by which it has recovered."""
 
 
 class _Valley(NamedTuple):
@@ -55,8 +57,8 @@ def _point(row: np.ndarray) -> Point:
     return Point(row[0], row[1], row[2], row[3], int(row[4]))
 
 
-def cheapest(problem: Problem, start: State, attainable: float = math.inf) -> Found:
-    """The cost is infinite if nothing is found. A cost that is `attainable` shortens the search."""
+def cheapest(problem: Problem, start: State) -> Found:
+    """The cost is infinite if nothing is found."""
     at = origin(problem, start)
     if regions.best_policy(problem, at.x, at.y) != regions.RECOVERS:
         return Found(math.inf, NO_TIMES)
@@ -64,11 +66,12 @@ def cheapest(problem: Problem, start: State, attainable: float = math.inf) -> Fo
     bound = landmarks.drug_bound(problem, start)
     excess = 1 + 0.2 * bound + 10 * problem.sigma / search.model.pace
     for effort in range(8):  # until something recovers, allow dearer runs and look more closely
-        search.limit = attainable * (1 + MARGIN) if attainable < math.inf else bound + excess
+        best = search.best.cost
+        search.limit = best * (1 + MARGIN) if best < math.inf else bound + excess
         search.explore(at, NO_TIMES, HALVINGS + 4 * effort)
         if search.best.cost * (1 + MARGIN / 2) <= search.limit:
             break
-        excess, attainable = 3 * excess, search.best.cost
+        excess *= 3
     return search.best
 
 
@@ -184,7 +187,7 @@ class _Search:
 
     def _offer(self, times: np.ndarray, duration: float) -> None:
         """A timetable counts for what the simulator makes of it."""
-        end = self._replay(times, 2 * duration + 1 / self.model.pace)
+        end = self._replay(times, horizon := 2 * duration + 1 / self.model.pace)
         if end.mode == RECOVERED and self._price(end) < self.best.cost:
-            self.best = Found(self._price(end), times)
+            self.best = Found(self._price(end), times, horizon)
             self.limit = min(self.limit, self.best.cost * (1 + MARGIN))

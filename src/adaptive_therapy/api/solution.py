@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from adaptive_therapy.checks import expect
@@ -136,21 +136,16 @@ def plan(problem: Problem, start: State, *, solution: Solution | None = None) ->
     """The cheapest course of treatment that recovers from `start`.
 
     An incurable start gives a run whose outcome is "failure", or "neither" if the tumour can be
-    held back for ever, and whose cost is infinite. Without a `solution` the problem is solved,
-    and the last few solves are remembered.
+    held back for ever, and whose cost is infinite. No grid is needed. The policy of a
+    `solution` gives a second search, and the cheaper plan is returned.
     """
-    from adaptive_therapy.trajectories.plan import best_run
+    from adaptive_therapy.api.planning import best_plan
 
     expect("problem", problem, Problem)
     expect("start", start, State)
     if solution is None:
-        return best_run(_default_policy(problem), start)
+        return best_plan(problem, start)
     expect("solution", solution, Solution)
     if solution.problem != problem:
         raise InputError(f"the solution is for another problem: {solution.problem}")
-    return best_run(solution.policy, start)
-
-
-@lru_cache(maxsize=16)
-def _default_policy(problem: Problem) -> Policy:
-    return solve(problem).policy
+    return best_plan(problem, start, solution.policy)

@@ -4,8 +4,6 @@ import json
 import math
 from typing import Any
 
-import pandas as pd
-
 STYLE = """
 body { font: 14px system-ui, sans-serif } table { border-collapse: collapse }
 th, td { padding: .25em .6em; text-align: left; white-space: pre; border-bottom: 1px solid #ddd }
@@ -27,6 +25,8 @@ def json_text(content: Any) -> str:
 
 
 def html_text(rows: list[dict[str, Any]]) -> str:
+    import pandas as pd
+
     table = pd.DataFrame(rows).to_html(
         index=False, border=0, na_rep="", float_format="{:.6g}".format
     )

@@ -14,7 +14,6 @@ from adaptive_therapy.cli.output import html_text, json_text
 from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.errors import ConvergenceError, InputError, listed, located, refuse_rows
 from adaptive_therapy.files.atomic import check_picture, write_text
-from adaptive_therapy.files.tables import csv_text, write_csv
 from adaptive_therapy.files.workbooks import write_workbook
 from adaptive_therapy.inputs.tumours import read_tumours
 from adaptive_therapy.models.game.problem import Problem
@@ -40,10 +39,12 @@ class Planner:
         return cls(scenario, problem, stored, cores or machine.cores())
 
     def source(self, problem: Problem) -> batch.Source:
-        """The stored policy if it fits, or else a solve that has been checked."""
+        """The stored policy if it fits, or a solve if one was asked for, checked."""
         if self.stored and problem == self.problem:
             return self.stored.policy
         given = self.scenario
+        if not given.model_fields_set & {"method", "resolution", "tolerance"}:
+            return None
         task = Task.of(problem, given.method, given.resolution, given.tolerance)
         task.check_memory()
         return task
@@ -55,7 +56,9 @@ class Planner:
             check_picture(picture)
         _check_table(out)
         policy = batch.policy_from(self.source(self.problem), self.cores)
-        best, mtd = batch.plan_and_mtd(policy, start)
+        from adaptive_therapy.api.planning import plan_and_mtd
+
+        best, mtd = plan_and_mtd(self.problem, start, policy)
         row = beside_mtd(best, mtd)
         if out:
             _write(out, [row])
@@ -93,6 +96,8 @@ class Planner:
             made, cured = len(rows) - len(faults), sum(r["outcome"] == "recovery" for r in rows)
             print(f"Wrote {made} plans to {out}: {cured} recover, {made - cured} do not.")
         else:
+            from adaptive_therapy.files.tables import csv_text
+
             print(csv_text(rows), end="")
         if faults:
             which = listed(faults) if len(faults) > 1 else f" {faults[0]}"
@@ -112,6 +117,8 @@ def _write(out: Path, rows: list[dict[str, Any]]) -> None:
     elif out.suffix.lower() == ".xlsx":
         write_workbook(out, rows, "plans")
     else:
+        from adaptive_therapy.files.tables import write_csv
+
         write_csv(out, rows)
 
 

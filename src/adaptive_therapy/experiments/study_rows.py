@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from adaptive_therapy.api.batch import plan_and_mtd
+from adaptive_therapy.api.planning import plan_and_mtd
 from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.trajectories.rows import beside_mtd
@@ -14,7 +14,9 @@ def tabulate(
     chart: Chart, starts: Mapping[str, State], about: Mapping[str, str]
 ) -> tuple[list[dict[str, Any]], list[Run]]:
     """A row and a run for each start. `about` names the point of the study."""
-    pairs = {name: plan_and_mtd(chart.policy, start) for name, start in starts.items()}
+    pairs = {
+        name: plan_and_mtd(chart.problem, start, chart.policy) for name, start in starts.items()
+    }
     rows = [
         {
             "scenario": about["scenario"],

@@ -6,13 +6,13 @@ from typing import Annotated
 
 import pandas as pd
 
+from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.catalogue import Catalogue
 from adaptive_therapy.experiments.schema import SOME, Named
 from adaptive_therapy.inputs.schema import Parameters, Positive
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.simulate import MTD, simulate
 
@@ -36,7 +36,7 @@ def tabulate(
     """For each pair of barriers, the optimum beside MTD; and both trajectories."""
     rows, runs = [], {}
     for case in cases:
-        runs[case.name] = best = best_run(charts[case.grid].policy, case.origin)
+        runs[case.name] = best = best_plan(case.problem, case.origin, charts[case.grid].policy)
         runs[f"{case.name} mtd"] = mtd = simulate(case.problem, case.origin, MTD)
         rows.append(
             {

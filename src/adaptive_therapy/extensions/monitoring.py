@@ -15,6 +15,7 @@ import pandas as pd
 from pydantic import Field
 from scipy import stats
 
+from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.catalogue import Catalogue
 from adaptive_therapy.experiments.schema import SOME, Seed, Started
@@ -28,7 +29,6 @@ from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.runtime.jit import helper, kernel
 from adaptive_therapy.trajectories import kernels
-from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.rows import paths_of
 from adaptive_therapy.trajectories.simulate import NO_LOG, origin, timetable
 
@@ -167,7 +167,7 @@ def tabulate(
 
 
 def _compare(policy: Policy, start: State, settings: Settings) -> Iterator[dict[str, Any]]:
-    planned = best_run(policy, start)
+    planned = best_plan(policy.problem, start, policy)
     # Without feedback a hold at the barrier cannot be kept, so only the bursts are.
     times = timetable(replace(planned.schedule, intervals=planned.intervals("on")))
     fixed = {

@@ -17,6 +17,7 @@ import pandas as pd
 from pydantic import Field
 
 from adaptive_therapy.analysis.loops import looping
+from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.catalogue import Catalogue
@@ -25,7 +26,6 @@ from adaptive_therapy.inputs.schema import Count, Parameters, Positive
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.run import Run
@@ -61,7 +61,10 @@ def tabulate(
     rows = []
     for name, group in groupby(cases, lambda case: case.name):
         first, *others = group
-        plans = [best_run(charts[case.grid].policy, case.origin) for case in (first, *others)]
+        plans = [
+            best_plan(case.problem, case.origin, charts[case.grid].policy)
+            for case in (first, *others)
+        ]
         problem, start = first.problem, first.origin
         if plans[0].outcome != "recovery":
             raise InputError(f"{start} is incurable, so it has no front")

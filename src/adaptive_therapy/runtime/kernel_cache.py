@@ -16,6 +16,7 @@ import numba
 from llvmlite import binding as llvm
 
 from adaptive_therapy.runtime import sources
+from adaptive_therapy.runtime.progress import notice
 
 SHORTCUT = (0, 61) <= numba.version_info.short <= (0, 68)
 """Whether this numba is one on which two private features are known to work.
@@ -91,6 +92,8 @@ class _Version:
         self.compiled = self._build()
 
     def _build(self) -> Any:
+        if not ((folder := _folder(self.function, self.model)) and any(folder.glob("*/*.nbi"))):
+            notice("Compiling, which takes some seconds the first time.")
         if self.failures == 1 and (folder := _folder(self.function, self.model)):
             shutil.rmtree(folder, ignore_errors=True)
         if self.failures < 2 and (folder := _folder(self.function, self.model)):

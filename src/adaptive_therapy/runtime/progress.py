@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 PATIENCE = 0.5
 """Seconds before the first line, so that quick work shows none."""
@@ -17,11 +18,22 @@ def silence() -> None:
     _silent = True
 
 
+@cache
+def notice(text: str) -> None:
+    """Say something once, if anyone is watching."""
+    if _watched():
+        print(f"\r\x1b[K{text}", file=sys.stderr, flush=True)
+
+
+def _watched() -> bool:
+    return not _silent and sys.stderr is not None and sys.stderr.isatty()
+
+
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
     """Give a function that shows its text after `title`. The line is erased at the end."""
     stream, began = sys.stderr, time.monotonic()
-    terminal = not _silent and stream is not None and stream.isatty()
+    terminal = _watched()
     due, shown = began + PATIENCE, False
 
     def report(text: str) -> None:

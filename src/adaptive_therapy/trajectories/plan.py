@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.models.kinds import AnyState, system_of
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.models.system import FAILS, RECOVERS
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.trajectories.refine import Search
@@ -38,19 +38,27 @@ class _Guess(NamedTuple):
     times: np.ndarray
 
 
-def best_run(policy: Policy, start: AnyState) -> Run:
-    """The cheapest recovery; for an incurable start, a run that shows what happens instead."""
+def best_run(policy: Policy, start: AnyState, known: float = math.inf) -> Run:
+    """The cheapest recovery; for an incurable start, a run that shows what happens instead.
+
+    Guesses that are far dearer than a `known` cost are not refined, which may leave none.
+    """
     problem, system = policy.problem, system_of(policy.problem)
     if (fate := system.fate(*system.coordinates(start))) not in (RECOVERS, None):
         return _incurable(policy, start, fate)
-    search, rivals = _rivals(policy, start)
+    search, rivals = _rivals(policy, start, known)
     if not rivals and fate is None:
         return _incurable(policy, start, fate)
     if not rivals:
         raise ConvergenceError("this start is curable, but only just: use a finer resolution")
     best = min((search.refine(times) for times in rivals), key=search.cost)
-    run = run_schedule(problem, start, schedule_of(best), search.horizon)
-    unguarded = run_schedule(problem, start, schedule_of(best, guarded=False), search.horizon)
+    return run_of(problem, start, best, search.horizon)
+
+
+def run_of(problem: AnyProblem, start: AnyState, times: np.ndarray, horizon: float) -> Run:
+    """The run of a timetable. Its schedule is guarded only if it needs to be."""
+    run = run_schedule(problem, start, schedule_of(times), horizon)
+    unguarded = run_schedule(problem, start, schedule_of(times, guarded=False), horizon)
     return unguarded if unguarded.cost == run.cost else run
 
 
@@ -64,16 +72,18 @@ def _incurable(policy: Policy, start: AnyState, fate: int | None) -> Run:
     return max(runs, key=lambda run: run.total_time)
 
 
-def _rivals(policy: Policy, start: AnyState) -> tuple[Search, list[np.ndarray]]:
+def _rivals(policy: Policy, start: AnyState, known: float) -> tuple[Search, list[np.ndarray]]:
     """The cheapest first guess of each kind, kinds differing in duration or number of bursts."""
     search = Search(policy.problem, start, 10 * patience(policy.problem))
     end, traced = trace(search.model, search.origin, policy, search.horizon)
     search = replace(search, horizon=2 * end.t + 50 / search.model.pace)
 
     guesses = _recovering(search, _departures(search, policy, search.plain(traced)))
-    if not guesses:  # the grid has missed a narrow way out: try every wait before MTD
+    if (
+        not guesses and known == math.inf
+    ):  # the grid has missed a narrow way out: try every wait before MTD
         guesses = _recovering(search, np.geomspace([1e-3], [search.horizon], 400))
-    near = [guess for guess in guesses if guess.cost <= guesses[0].cost * (1 + RIVAL_MARGIN)]
+    near = [g for g in guesses if g.cost <= min(guesses[0].cost, known) * (1 + RIVAL_MARGIN)]
 
     kinds: list[_Guess] = []
     for guess in near:

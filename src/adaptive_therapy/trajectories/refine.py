@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
@@ -110,6 +109,8 @@ class Search:
         """Sequential quadratic programming over the arcs' lengths, with `_measure[limits]` >= 0."""
         if not len(times):
             return times
+        from scipy.optimize import minimize  # slow to load, and most plans do without it
+
         speeds = self._speeds(len(times))
         limits = np.append(limits, -1) if self.deadline < math.inf else limits
         best = (self.cost(times), times)

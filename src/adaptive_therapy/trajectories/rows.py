@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.trajectories.run import Intervals, Run
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TOTALS = ("outcome", "total_time", "total_drugs", "overall_cost")
 
@@ -50,7 +51,9 @@ def spans(intervals: Intervals) -> str:
     return " ".join(f"{start:.6f}..{end:.6f}" for start, end in intervals)
 
 
-def paths_of(runs: Mapping[str, Run]) -> pd.DataFrame:
+def paths_of(runs: Mapping[str, Run]) -> "pd.DataFrame":
     """Several trajectories in one table, told apart by the column `case`."""
+    import pandas as pd
+
     frames = [run.to_frame().assign(case=case) for case, run in runs.items()]
     return pd.concat(frames) if frames else pd.DataFrame(columns=["case"])
