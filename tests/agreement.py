@@ -8,6 +8,7 @@ import math
 import sys
 import warnings
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from oracle import curable_case
@@ -49,6 +50,7 @@ def compare(seed):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     totals = Counter()
-    for seed in range(int(sys.argv[1]) if sys.argv[1:] else 600):
-        totals.update({name: int(value) for name, value in compare(seed).items()})
+    with ProcessPoolExecutor() as pool:
+        for counts in pool.map(compare, range(int(sys.argv[1]) if sys.argv[1:] else 600)):
+            totals.update({name: int(value) for name, value in counts.items()})
     print(dict(totals))

@@ -42,3 +42,18 @@ def test_on_random_problems_the_search_and_a_grid_find_the_same_cost(seed):
 def test_an_incurable_start_has_no_extremal_and_a_cured_one_needs_none():
     assert cheapest(WEAK, at.State(0.9, 0.09, 0.01)).cost == math.inf
     assert cheapest(BASE, at.State(1, 0, 0)).cost == 0
+
+
+def test_a_touch_of_the_barrier_survives_the_change_of_stride():
+    problem = at.Problem(
+        2.04605546, 1.84685535, 0.87879658, 7, 0.42821304, 0.02744806, 0.00110741, 0.0114562
+    )
+    start = at.State(0.01097963, 0.96747844, 0.02154193)
+    assert cheapest(problem, start).cost == pytest.approx(from_a_grid(problem, start).cost, 1e-6)
+
+
+def test_a_constant_dose_that_only_crawls_to_recovery_is_not_overlooked():
+    problem = at.Problem(1.887146, 1.616495, 1.109593, 7, 0.236802, 0.023047, 0.000151, 0.03878)
+    start = at.State(0.571721, 0.353957, 0.074322)
+    mtd = at.simulate(problem, start, at.Schedule([(0, math.inf)]), horizon=2e4)
+    assert cheapest(problem, start).cost <= mtd.cost < math.inf

@@ -105,3 +105,9 @@ def test_counts_and_shares_with_any_sum_are_rescaled_on_request(read, shares):
 def test_rescaling_makes_no_tumour_out_of_nothing(read, shares, cause):
     with pytest.raises(InputError, match=cause):
         read(f"DEF,GLY,VOP\n{shares}", rescale=True)
+
+
+def test_a_total_under_cell_counts_is_not_rescaled_into_a_tumour(read):
+    with pytest.warns(UserWarning, match="left out row 4, a total"):
+        tumours = read("id,DEF,GLY,VOP\na,1,2,3\nb,4,5,6\nTotal:,5,7,9", rescale=True)
+    assert [tumour.id for tumour in tumours] == ["a", "b"]

@@ -105,6 +105,8 @@ class _Search:
         for fan, before in fans:
             if fan.arc[-1, 4] == RECOVERED:  # with no switch at all
                 self._offer(before, fan.arc[-1, 0])
+            elif len(fan.arc) == LONGEST_ARC:  # a crawl, which is too long to scan to its end
+                self._offer(before, self.limit / (self.model.sigma + fan.dose * self.model.d_max))
         valleys: dict[int, list[_Valley]] = {RECOVERS: [], MEETS_BARRIER: []}
         for fan, before in fans:
             for ending, valley in self._valleys(fan, before, halvings):

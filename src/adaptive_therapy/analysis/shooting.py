@@ -240,17 +240,21 @@ def descend(
 
     It stops when both neighbours are within `flat` of the best. Returns its time and value.
     """
-    best, direction, rise = math.inf, 0.0, 0.0
+    best, direction, rise, found = math.inf, 0.0, 0.0, when
     for _ in range(200):
-        shot = shoot(model, fan, when + direction * step, times)
+        shot = shoot(model, fan, found + direction * step, times)
         value = shot.value if shot.ending == ending else math.inf
         if value < best:
-            when, best, rise = when + direction * step, value, 0.0
+            found, best, rise = found + direction * step, value, 0.0
             direction = direction or 1.0
+        elif best == math.inf:  # another stride has moved the edge past the start: look further
+            direction, step = -direction or 1.0, 2 * step
+            if step * model.pace > fan.stride:
+                break
         elif not rise:
-            direction, rise = -direction or 1.0, max(value - best, 1e-300) if direction else 0.0
+            direction, rise = -direction, max(value - best, 1e-300)
         elif max(rise, value - best) < flat or step < 1e-3 * flat:
             break
         else:
             step, rise = step / 3, 0.0
-    return when, best
+    return found, best
