@@ -1,7 +1,8 @@
 import pytest
-from reference import BASE
+from reference import BASE, WEAK
 
 from adaptive_therapy import InputError
+from adaptive_therapy.cli.scenarios import gather
 from adaptive_therapy.pipeline.project import Project
 
 STARTS = {"starts": {"s": [0.2, 0.5, 0.3]}}
@@ -70,3 +71,13 @@ def test_only_the_cases_that_inherit_a_change_stop_being_the_papers():
     assert found["figure2", "a"] == found["convergence", "Figure 2(d)"] == "d_max"
     assert ("figure4", "c") in found and ("figure4", "a") not in found
     assert changed({"figures": {"figure3": {"z": {"start": "S2"}}}}) == {("figure3", "z"): "added"}
+
+
+def test_the_config_files_of_release_1_0_0_still_mean_the_same(root):
+    """These files are frozen. A later release must read them, and never replace them."""
+    data = root / "tests/data"
+    project = Project(data / "config-1.0.0.yaml", data / "study-1.0.0.yaml")
+    assert (meshes(project), len(project.study)) == (meshes(Project()), 6)
+    assert not any(project.replication.changes.values())
+    assert project.extension("monitoring")[1].trials == 2000
+    assert gather(data / "scenario-1.0.0.yaml", {}).over(BASE) == WEAK
