@@ -32,9 +32,8 @@ def best_plan(problem: Problem, start: State, policy: Policy | None = None) -> R
     if found.cost == math.inf:
         return best_run(policy or _solved(problem), start)
     with suppress(ConvergenceError):  # the grid leads to nothing as good
-        if policy and (guided := best_run(policy, start, found.cost)).cost <= found.cost * (
-            1 + SAME
-        ):
+        guided = best_run(policy, start, found.cost) if policy else None
+        if guided and guided.cost < found.cost * (1 - SAME):
             return guided
     return run_of(problem, start, found.times, found.horizon)
 
