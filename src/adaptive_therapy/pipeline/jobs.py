@@ -27,6 +27,8 @@ def log_to(path: str) -> None:
     with Path(path).open("w") as stream:
         for standard in (sys.stdout, sys.stderr):
             os.dup2(stream.fileno(), standard.fileno())
+    gc.freeze()  # what has been imported lives until the end, and need not be looked at again
+    gc.set_threshold(200_000)
     os.environ["MPLBACKEND"] = "agg"
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     if sys.warnoptions:  # PYTHONWARNINGS=error would make a failure of any library's warning
