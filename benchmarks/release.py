@@ -30,7 +30,7 @@ Side = Callable[..., Result]
 
 
 def side(checkout: Path, caches: Path) -> Side:
-    """Runs Python on one checkout's code. The release's environment was the same as ours."""
+    """Runs Python on one checkout's code. Both sides use this environment's libraries."""
     environment = {
         "PYTHONPATH": str(checkout / "src"),
         "NUMBA_CACHE_DIR": str(caches / "numba"),

@@ -12,7 +12,7 @@ from pathlib import Path
 from measuring import Result, measure
 
 BASELINE_SWEEPS = 412
-"""The count at which the targets were set. Our four orders take 418: see --full-baseline."""
+"""The count of an independent implementation. Our four orders take 418: see --full-baseline."""
 ACCURACY = 1e-4
 
 
