@@ -68,28 +68,29 @@ wildcard_constraints:
     point=r"\d+",
 
 
-onstart:
-    global LOCK, BEGAN
-    try:
-        LOCK = jobs.lock(Path(RESULTS))
-        if not workflow.non_local_exec:  # a cluster's nodes may be larger than this one
-            PROJECT.check_memory()
-            share_out_memory()
-    except InputError as error:
-        refuse(error)
-    BEGAN = Path(RESULTS, ".lock").stat().st_mtime if LOCK else time.time()
-    jobs.sweep_up(Path(PICTURES), *Path(RESULTS).glob("*/"))
+# Older Snakemakes would let a module's handlers replace its parent's.
+if not AS_MODULE:
 
+    onstart:
+        global LOCK, BEGAN
+        try:
+            LOCK = jobs.lock(Path(RESULTS))
+            if not workflow.non_local_exec:  # a cluster's nodes may be larger than this one
+                PROJECT.check_memory()
+                share_out_memory()
+        except InputError as error:
+            refuse(error)
+        BEGAN = Path(RESULTS, ".lock").stat().st_mtime if LOCK else time.time()
+        jobs.sweep_up(Path(PICTURES), *Path(RESULTS).glob("*/"))
 
-onsuccess:
-    page = Path(RESULTS, "report.html")
-    if page.exists() and page.stat().st_mtime >= BEGAN:
-        print(summary.findings(Path(RESULTS)), file=sys.stderr)
+    onsuccess:
+        page = Path(RESULTS, "report.html")
+        if page.exists() and page.stat().st_mtime >= BEGAN:
+            print(summary.findings(Path(RESULTS)), file=sys.stderr)
 
-
-onerror:
-    for failure in jobs.failures(Path(RESULTS), BEGAN):
-        print(f"Error: {failure}", file=sys.stderr)
+    onerror:
+        for failure in jobs.failures(Path(RESULTS), BEGAN):
+            print(f"Error: {failure}", file=sys.stderr)
 
 
 def share_out_memory():
