@@ -92,11 +92,12 @@ class _Version:
         self.compiled = self._build()
 
     def _build(self) -> Any:
-        if not ((folder := _folder(self.function, self.model)) and any(folder.glob("*/*.nbi"))):
+        folder = _folder(self.function, self.model)
+        if not (folder and any(folder.glob("*/*.nbi"))):
             notice("Compiling, which takes some seconds the first time.")
-        if self.failures == 1 and (folder := _folder(self.function, self.model)):
-            shutil.rmtree(folder, ignore_errors=True)
-        if self.failures < 2 and (folder := _folder(self.function, self.model)):
+        if folder and self.failures == 1:
+            shutil.rmtree(folder, ignore_errors=True)  # numba makes it again
+        if folder and self.failures < 2:
             with suppress(RuntimeError, OSError):
                 return _cached(self.function, folder, self.options)
         return numba.njit(**self.options)(self.function)
