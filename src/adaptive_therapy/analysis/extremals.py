@@ -17,7 +17,7 @@ from adaptive_therapy.analysis.shooting import MEETS_BARRIER, RECOVERS, Fan
 from adaptive_therapy.models.game import landmarks, regions
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem, State
-from adaptive_therapy.models.motion import BRAKE, HOLD, OFF, ON, RECOVERED, Point
+from adaptive_therapy.models.motion import BRAKE, HOLD, OFF, ON, RECOVERED, Point, spent
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.simulate import NO_LOG, origin
 
@@ -90,7 +90,7 @@ class _Search:
         for valley in sorted(self._polished(contacts, MEETS_BARRIER), key=lambda v: v.value):
             times, end = self._fired(valley)
             # One that costs more to reach is of use only if it leaves more of the barrier ahead.
-            if end.x < furthest - 1e-6 and self._price(end) < self.limit:
+            if end.x < furthest - 1e-6 and spent(self.model, end) < self.limit:
                 furthest = end.x
                 self._scan_from(self._replay(times, end.t), times, halvings)
 
@@ -184,12 +184,9 @@ class _Search:
     def _replay(self, times: np.ndarray, until: float) -> Point:
         return kernels.keep_to(self.model, self.start, times, until, NO_LOG, False)[0]
 
-    def _price(self, end: Point) -> float:
-        return end.drugs + self.model.sigma * end.t
-
     def _offer(self, times: np.ndarray, duration: float) -> None:
         """A timetable counts for what the simulator makes of it."""
         end = self._replay(times, horizon := 2 * duration + 1 / self.model.pace)
-        if end.mode == RECOVERED and self._price(end) < self.best.cost:
-            self.best = Found(self._price(end), times, horizon)
+        if end.mode == RECOVERED and spent(self.model, end) < self.best.cost:
+            self.best = Found(spent(self.model, end), times, horizon)
             self.limit = min(self.limit, self.best.cost * (1 + MARGIN))

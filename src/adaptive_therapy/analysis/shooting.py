@@ -146,7 +146,7 @@ def onto_barrier(model: Dynamics, at: Point, switches: int) -> Shot:
         return Shot(FAILS, switches, math.inf, at)
     speed = equations.vop_advantage(model, equations.expit(model.y_f))
     holding = (equations.gly_potential(model, at.x, 0.0) + model.sigma * at.x) / speed
-    return Shot(MEETS_BARRIER, switches, at.drugs + model.sigma * at.t - holding, at)
+    return Shot(MEETS_BARRIER, switches, motion.spent(model, at) - holding, at)
 
 
 @helper
@@ -193,7 +193,7 @@ def shoot(model: Dynamics, fan: Fan, when: float, times: np.ndarray) -> Shot:
         if mode == RECOVERED:
             h = time_to(model, z, k, d, h, end, 1, model.y_r)
             at = Point(t + h, end[0], model.y_r, drugs + d * h, RECOVERED)
-            return Shot(RECOVERS, switches, at.drugs + model.sigma * at.t, at)
+            return Shot(RECOVERS, switches, motion.spent(model, at), at)
         if mode != OFF and not on:
             return onto_barrier(model, at, switches)
         if mode == FAILED:
@@ -211,8 +211,12 @@ def first_arc(model: Dynamics, fan: Fan, at: Point) -> int:
     for row in range(len(fan.arc)):
         fan.arc[row, 0], fan.arc[row, 1], fan.arc[row, 2] = at.t, at.x, at.y
         fan.arc[row, 3], fan.arc[row, 4] = at.drugs, at.mode
-        spent = at.drugs + model.sigma * at.t
-        if at.mode >= RECOVERED or turns >= LOOP or holds > 1 or spent > fan.limit:
+        if (
+            at.mode >= RECOVERED
+            or turns >= LOOP
+            or holds > 1
+            or motion.spent(model, at) > fan.limit
+        ):
             return row + 1
         before, at = at, motion.advance(model, at, math.inf)
         turns += (before.y - fan.centre) * (at.y - fan.centre) < 0

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from adaptive_therapy.runtime.jit import helper, method
+from adaptive_therapy.runtime.jit import helper, inline, method
 
 OFF, ON, HOLD, BRAKE, RECOVERED, FAILED = range(6)
 """Modes: no drug; MTD; the dose that holds at a barrier; MTD forced by one ahead; two ends."""
@@ -61,6 +61,12 @@ class Flow(Protocol):
 
 
 slope, mode_at, step, turn = map(method, ("slope", "mode_at", "step", "turn"))
+
+
+@inline
+def spent(model: Flow, at: Point) -> float:
+    """The cost of a run so far."""
+    return at.drugs + model.sigma * at.t
 
 
 @helper

@@ -47,7 +47,7 @@ class Search:
     def price(self, end: Point) -> float:
         if end.mode != motion.RECOVERED or end.t > self.deadline * (1 + 1e-9):
             return math.inf
-        return end.drugs + self.model.sigma * end.t
+        return motion.spent(self.model, end)
 
     def cost(self, times: np.ndarray) -> float:
         return self.price(self.end(times))
@@ -99,7 +99,7 @@ class Search:
         """The cost; the room under the touching orbit after each burst; the time to spare."""
         log = np.zeros((len(times) + 1, 5))
         end, _ = kernels.keep_to(self.model, self.origin, times, self.horizon, log, False)
-        cost = end.drugs + self.model.sigma * end.t
+        cost = motion.spent(self.model, end)
         cost = cost if end.mode == motion.RECOVERED else 2 * cost + 1e3
         with np.errstate(invalid="ignore"):
             room = [self.system.room(*z) for z in log[2::2, 1:3]]

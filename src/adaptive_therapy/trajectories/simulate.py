@@ -122,7 +122,7 @@ def without_chatter(
 
     def spent(trial: np.ndarray) -> tuple[int, float]:
         end, _ = kernels.keep_to(model, at, trial, horizon, NO_LOG, False)
-        return max(end.mode, motion.BRAKE), end.drugs + model.sigma * end.t
+        return max(end.mode, motion.BRAKE), motion.spent(model, end)
 
     outcome, cost = spent(times)
     best = min(versions, key=lambda v: (spent(v)[0] != outcome, spent(v)[1]))
