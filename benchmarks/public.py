@@ -6,6 +6,7 @@ python public.py NAME PROBLEMS.json
 import json
 import sys
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,17 @@ def meshes(problems: list[Any]) -> dict[str, Any]:
     for problem in problems:
         at.solve(at.Problem(**problem), "paper", threads=1)
     return {"seconds": time.perf_counter() - began}
+
+
+def solves(problems: list[Any]) -> dict[str, Any]:
+    at.solve(at.Problem(), resolution=32)
+    warnings.simplefilter("ignore")  # of a sigma too small for the grid
+    times = []
+    for problem in problems:
+        began = time.perf_counter()
+        at.solve(at.Problem(**problem))
+        times.append(time.perf_counter() - began)
+    return {"times": times}
 
 
 if __name__ == "__main__":

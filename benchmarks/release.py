@@ -1,6 +1,6 @@
 """This checkout beside release 1.0.0, in one run: a table of docs/performance.md.
 
-Let nothing else run meanwhile. It takes about ten minutes, and needs the git history.
+Let nothing else run meanwhile. It takes about twenty minutes, and needs the git history.
 """
 
 import json
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from measuring import Result, measure
-from oracle import curable_case
+from oracle import curable_case, random_problem
 
 import adaptive_therapy as at
 from adaptive_therapy.pipeline.project import Project
@@ -74,6 +74,12 @@ def plans(sides: list[Side], folder: Path, cases: list[tuple[at.Problem, at.Stat
           f"and by us in {len(cases)} | {found.sum()} | {ours} | |")  # fmt: skip
 
 
+def solves(sides: list[Side], folder: Path, problems: list[at.Problem]) -> None:
+    old, new = (r["times"] for r in public(sides, folder, "solves", list(map(asdict, problems))))
+    show(f"`solve`, median seconds over {len(problems)} problems", *map(np.median, (old, new)))
+    show("The slowest of them, in medians", max(old) / np.median(old), max(new) / np.median(new))
+
+
 def tables(sides: list[Side], folder: Path, cases: list[tuple[at.Problem, at.State]]) -> None:
     def planned(run: Side, rows: int) -> Result:
         table = pd.DataFrame(asdict(problem) | asdict(start) for problem, start in cases[:rows])
@@ -110,6 +116,7 @@ def main() -> None:
         show("`plan --start`, whole process, seconds", *np.median(turns, axis=0))
         plans(sides, folder, cases[:PLANS])
         tables(sides, folder, cases)
+        solves(sides, folder, [random_problem(rng) for _ in range(200)])
 
 
 if __name__ == "__main__":

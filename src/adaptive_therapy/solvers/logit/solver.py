@@ -24,9 +24,10 @@ from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.models.motion import Point
 from adaptive_therapy.runtime.jit import inline, kernel
+from adaptive_therapy.solvers.logit.arcs import ARRIVED, NO_STOP, STOPS, Arcs
 from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.logit.lattice import Lattice, bends, corners_of, locate
-from adaptive_therapy.solvers.logit.sweeps import ARRIVED, NO_STOP, STOPS, Arcs, settle
+from adaptive_therapy.solvers.logit.sweeps import Tiles, settle
 from adaptive_therapy.solvers.solved import Report
 
 inline(locate)
@@ -35,6 +36,7 @@ SPACING = 1.5
 """The distance between stops, in rows of the lattice."""
 LONGEST_ARC = 100_000
 MAX_SWEEPS = 20_000
+"""The work of this many sweeps of every node is the most that a stage may take."""
 ROUGH = 1e-3
 """The tolerance of the first stage, which has only to give the curvature."""
 LEAST_PER_RADIAN = 2.8e-4
@@ -69,15 +71,16 @@ def solve(
     # Any start will do; one above every real cost lets the cheapest routes arrive first.
     above = 100 * (problem.y_f - problem.y_r) * (1 + problem.sigma / problem.d_max)
     values = np.stack([np.where(inside, above, np.inf)] * 2)
+    tiles = Tiles.of(arcs, inside)
     flat = np.zeros((*values.shape, 2), np.float32)
-    sweeps, visits = settle(arcs, inside, values, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
+    sweeps, visits = settle(arcs, tiles, values, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
     try:
-        corrected, limit = values.copy(), 1000 + 2 * sweeps
-        more = settle(arcs, inside, corrected, bends(values), tolerance, limit, report)
+        corrected, limit = values.copy(), 200 + visits // inside.size
+        more = settle(arcs, tiles, corrected, bends(values), tolerance, limit, report)
         values = corrected
     except ConvergenceError:
         # Beside a jump that the lattice cannot resolve, the correction may never settle.
-        more = settle(arcs, inside, values, flat, tolerance, MAX_SWEEPS, report)
+        more = settle(arcs, tiles, values, flat, tolerance, MAX_SWEEPS, report)
     sweeps, visits = sweeps + more[0], visits + more[1]
     updates = 2 * visits / inside.size
     return LogitGrid(problem, resolution, tolerance, sweeps, updates, values, lattice.scale)

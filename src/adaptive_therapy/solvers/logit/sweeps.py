@@ -1,105 +1,169 @@
-"""Solving the equations of traced arcs by Gauss-Seidel iteration. It knows no model."""
+"""Gauss-Seidel iteration on the equations of traced arcs, with the work put where it is needed.
 
-from itertools import cycle, islice
+A *tile* of nodes is visited only when it has *news*: a value that it reads has moved. Values
+travel from low to high, so while low ones move, work on high ones is mostly wasted. After each
+sweep of all the news, several are therefore given to the lowest news alone. In those, the nodes
+that moved are updated again and again under the choices just made, which is far cheaper than
+choosing. Iteration ends when a sweep of every node changes nothing by the tolerance.
+"""
+
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.runtime.jit import inline, kernel, uint64
+from adaptive_therapy.runtime.jit import inline, kernel
+from adaptive_therapy.solvers.logit.arcs import Arcs, Field, best, chosen
 from adaptive_therapy.solvers.solved import Report
 
-STOPS = 12
 ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
 """Directions of (rows, columns). They follow the cycle backwards, as values travel."""
+SIDE = 4
+READERS = 64
+"""Tiles that are told of one's news. Any further reader learns of it in a sweep of every node."""
+FOCUS = 96
+"""The number of tiles with the lowest news."""
+EFFORT = 4
+"""Visits to those, for each visit in a sweep of all the news."""
+REPEATS = 16
+"""Updates under a fixed choice. This many cost about as much as choosing for both doses."""
+ALL_NEWS = np.finfo(float).max
 
-ARRIVED, NO_STOP = -1, -2
+
+class Tiles(NamedTuple):
+    inside: np.ndarray
+    """The nodes that have equations."""
+    readers: np.ndarray
+    """For each tile, those with a stop beside one of its nodes, and then -1."""
+
+    @staticmethod
+    def of(arcs: Arcs, inside: np.ndarray) -> "Tiles":
+        rows, columns = np.indices(inside.shape) // SIDE
+        owner = (rows * (columns.max() + 1) + columns).ravel()
+        tiles = Tiles(inside, np.full((owner[-1] + 1, READERS), -1, np.int32))
+        nodes = np.flatnonzero(inside)
+        nodes = nodes[np.argsort(owner[nodes], kind="stable")]
+        _list_readers(arcs, tiles, owner, nodes, np.zeros(len(tiles.readers), np.int32))
+        return tiles
 
 
-class Arcs(NamedTuple):
-    """The stops of every arc, indexed [node, dose, stop]."""
-
-    cell: np.ndarray
-    """The cell's first node, or ARRIVED at the goal, or NO_STOP."""
-    stop: np.ndarray
-    """[..., (cost, share up, share across)]"""
+class _Work(NamedTuple):
+    news: np.ndarray
+    """For each tile, the lowest value that has moved since its visit, or infinity."""
+    moved: np.ndarray
+    """Rows of (node, dose, choice), as many as fit."""
+    tolerance: float
 
 
 def settle(
     arcs: Arcs,
-    inside: np.ndarray,
+    tiles: Tiles,
     values: np.ndarray,
     bend: np.ndarray,
     tolerance: float,
     limit: int,
     report: Report,
 ) -> tuple[int, int]:
-    """Sweep until a whole sweep changes nothing by the tolerance. Return sweeps and node visits.
+    """Solve in place, in at most `limit` visits per node. Return the sweeps and the visits."""
+    field = Field(values.reshape(2, -1), bend.reshape(2, -1, 2), values.shape[-1])
+    news, orders = np.full(len(tiles.readers), np.inf), cycle(ORDERS)
+    work = _Work(news, np.empty((4 * FOCUS * SIDE**2, 3), np.int32), tolerance)
+    overhead, sweeps, visits = len(news) // 32, 0, 0
+    while visits <= limit * tiles.inside.size:
+        if whole := news.min() == np.inf:
+            news[:] = 0
+        spent = _sweep(arcs, tiles, field, work, next(orders), ALL_NEWS, 0)
+        sweeps, visits, waiting = sweeps + 1, visits + spent + overhead, np.sum(news < np.inf)
+        if whole and not waiting:
+            return sweeps, visits
+        report(f"sweep {sweeps}, {waiting} tiles unsettled")
+        until = visits + EFFORT * spent * (sweeps >= 2 * len(ORDERS))
+        while visits < until and news.min() < np.inf:
+            lowest = min(np.partition(news, FOCUS % len(news))[FOCUS % len(news)], ALL_NEWS)
+            visits += _sweep(arcs, tiles, field, work, next(orders), lowest, REPEATS) + overhead
+    raise ConvergenceError(f"the lattice did not converge in {sweeps} sweeps")
 
-    A node that has been still for four sweeps is left out until the next whole one.
-    """
-    rest = np.where(inside, 0, -1).astype(np.int8)
-    fields, bend, visits = values.reshape(2, -1), bend.reshape(2, -1, 2), 0
-    whole = True
-    for count, order in enumerate(islice(cycle(ORDERS), limit), start=1):
-        visited, moved = _sweep(arcs, fields, bend, rest, order, whole, tolerance)
-        visits += visited
-        if whole and not moved:
-            return count, visits
-        whole = not moved or moved > inside.size // 20 or count % 13 == 0
-        report(f"sweep {count}, {moved} nodes unsettled")
-    raise ConvergenceError(f"the lattice did not converge in {limit} sweeps")
+
+@kernel
+def _list_readers(
+    arcs: Arcs, tiles: Tiles, owner: np.ndarray, nodes: np.ndarray, counts: np.ndarray
+) -> None:
+    width, readers = tiles.inside.shape[1], tiles.readers
+    for node in nodes:
+        for dose in range(2):
+            for cell in arcs.cell[node, dose]:
+                if cell < 0:
+                    break
+                for corner in (0, 1, width, width + 1):
+                    read = owner[cell + corner]
+                    if counts[read] < READERS and readers[read, counts[read] - 1] != owner[node]:
+                        readers[read, counts[read]] = owner[node]
+                        counts[read] += 1
 
 
 @kernel
 def _sweep(
     arcs: Arcs,
-    fields: np.ndarray,
-    bend: np.ndarray,
-    rest: np.ndarray,
+    tiles: Tiles,
+    field: Field,
+    work: _Work,
     order: tuple[int, int],
-    whole: bool,
-    tolerance: float,
-) -> tuple[int, int]:
-    height, width = rest.shape
-    visited = moved = 0
-    for m in range(height):
-        j = m if order[0] > 0 else height - 1 - m
-        for n in range(width):
-            i = n if order[1] > 0 else width - 1 - n
-            if rest[j, i] < 0 or (rest[j, i] == len(ORDERS) and not whole):
-                continue
-            node, still = j * width + i, True
-            for dose in range(2):
-                best = _best(arcs, fields, bend, node, dose, width)
-                still &= not abs(best - fields[dose, node]) > tolerance * max(1.0, best / 10)
-                fields[dose, node] = best
-            rest[j, i] = min(rest[j, i] + 1, len(ORDERS)) if still else 0
-            visited, moved = visited + 1, moved + (not still)
-    return visited, moved
+    highest: float,
+    repeats: int,
+) -> int:
+    """Visit the tiles whose news is no higher than `highest`. Return the visits to nodes."""
+    rows, columns = -(-len(tiles.inside) // SIDE), -(-field.width // SIDE)
+    visits = count = 0
+    for m in range(rows):
+        for n in range(columns):
+            tile = _nth(m, rows, order[0]) * columns + _nth(n, columns, order[1])
+            if work.news[tile] <= highest:
+                count = _visit(arcs, tiles, field, work, order, tile, count)
+                visits += SIDE**2
+    for _ in range(repeats):
+        for k in range(count):
+            node, dose, choice = work.moved[k, 0], work.moved[k, 1], work.moved[k, 2]
+            value = chosen(arcs, field, node, dose, choice)
+            if value < np.inf:  # or the choice has turned out to lead nowhere
+                field.values[dose, node] = value
+    return visits + repeats * count // REPEATS
 
 
 @inline
-def _best(
-    arcs: Arcs, fields: np.ndarray, bend: np.ndarray, node: int, dose: int, width: int
-) -> float:
-    """The right-hand side of the scheme. A comparison with NaN, from an infinite corner, loses."""
-    cells, stops, best = arcs.cell[node, dose], arcs.stop[node, dose], np.inf
-    for k in range(STOPS):
-        if cells[k] < 0:
-            return min(best, stops[k, 0]) if cells[k] == ARRIVED else best
-        switch = _via(fields[1 - dose], bend[1 - dose], uint64(cells[k]), stops[k], uint64(width))
-        best = switch if switch < best else best
-    carry_on = _via(fields[dose], bend[dose], uint64(cells[-1]), stops[-1], uint64(width))
-    return carry_on if carry_on < best else best
+def _visit(
+    arcs: Arcs,
+    tiles: Tiles,
+    field: Field,
+    work: _Work,
+    order: tuple[int, int],
+    tile: int,
+    count: int,
+) -> int:
+    """Update a tile and pass on its news. Return the new count of rows in `work.moved`."""
+    row, column = divmod(tile, -(-field.width // SIDE))
+    work.news[tile] = lowest = np.inf
+    for k in range(SIDE**2):
+        j = row * SIDE + _nth(k // SIDE, SIDE, order[0])
+        i = column * SIDE + _nth(k % SIDE, SIDE, order[1])
+        if j >= len(tiles.inside) or i >= field.width or not tiles.inside[j, i]:
+            continue
+        node = j * field.width + i
+        for dose in range(2):
+            value, choice = best(arcs, field, node, dose)
+            if abs(value - field.values[dose, node]) > work.tolerance * max(1.0, value / 10):
+                lowest = min(lowest, value)
+                if choice >= 0 and count < len(work.moved):
+                    work.moved[count, 0], work.moved[count, 1] = node, dose
+                    work.moved[count, 2], count = choice, count + 1
+            field.values[dose, node] = value
+    for reader in tiles.readers[tile]:
+        if reader < 0 or lowest == np.inf:
+            break
+        work.news[reader] = min(work.news[reader], lowest)
+    return count
 
 
 @inline
-def _via(field: np.ndarray, bend: np.ndarray, at: int, stop: np.ndarray, width: int) -> float:
-    """The cost to a stop, plus the value interpolated there."""
-    cost, up, across, one = stop[0], stop[1], stop[2], uint64(1)
-    low = field[at] + across * (field[at + one] - field[at])
-    high = field[at + width] + across * (field[at + width + one] - field[at + width])
-    correction = up * (1 - up) * bend[at, 0] + across * (1 - across) * bend[at, 1]
-    # Keeping every step's cost positive rules out loops that would lower values for ever.
-    return cost + low + up * (high - low) - min(correction, abs(cost) / 2)
+def _nth(k: int, size: int, direction: int) -> int:
+    return k if direction > 0 else size - 1 - k
