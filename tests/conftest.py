@@ -1,5 +1,6 @@
 import fcntl
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -59,6 +60,8 @@ def cli(tmp_path):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == code, done.stderr[-4000:]
         assert "Traceback" not in done.stderr
+        # Whether a command has to compile depends on which tests ran before it.
+        done.stderr = re.sub(r"(?m)^Compiling, .*\n", "", done.stderr)
         return done
 
     return run

@@ -93,3 +93,10 @@ def test_code_that_was_imported_before_an_edit_is_not_cached_as_the_new_code(pac
         "p = pathlib.Path(m.__file__); p.write_text(p.read_text().replace('1e-12', '1.0e-9'))"
     )
     assert [run(package, edit), run(package)] == ["1e-12 compiled", "1e-09 compiled"]
+
+
+def test_a_command_says_when_it_compiles_and_only_then(package):
+    command = "import sys; sys.stderr = sys.stdout; import adaptive_therapy.runtime.progress as p\n"
+    first, second = (run(package, command + "p.speak_up()") for _ in range(2))
+    assert first.startswith("Compiling")
+    assert second == "1e-12 loaded"

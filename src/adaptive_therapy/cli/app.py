@@ -29,6 +29,7 @@ from adaptive_therapy.cli.options import (
     number,
 )
 from adaptive_therapy.errors import ConvergenceError, InputError, cause_of
+from adaptive_therapy.runtime import progress
 
 app = typer.Typer(
     add_completion=False,
@@ -185,6 +186,7 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Note: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):  # ids can be in any script, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    progress.speak_up()
     try:
         app(prog_name="adaptive-therapy")
     except (InputError, ConvergenceError, MemoryError) as error:

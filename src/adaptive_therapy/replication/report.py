@@ -42,6 +42,7 @@ def render(
     draft: str,
 ) -> str:
     """A section is a title, its caption, and perhaps a picture and a table."""
+    tables = {table: read_csv(table) for *_, table in sections if table}
     verdicts = pd.read_csv(claims, dtype=str, keep_default_na=False).to_dict("records")
     differing = [claim for claim in verdicts if claim["verdict"] == "differs"]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -63,8 +64,8 @@ def render(
                 "caption": caption,
                 "claims": [c for c in verdicts if re.search(rf"{title}\b", c["place"])],
                 "picture": picture and base64.b64encode(picture.read_bytes()).decode(),
-                "warning": table and changes_in(read_csv(table)),
-                "table": table and _html(_essentials(read_csv(table))),
+                "warning": table and changes_in(tables[table]),
+                "table": table and _html(_essentials(tables[table])),
             }
             for title, caption, picture, table in sections
         ],

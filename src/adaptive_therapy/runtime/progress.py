@@ -9,7 +9,7 @@ from functools import cache
 PATIENCE = 0.5
 """Seconds before the first line, so that quick work shows none."""
 
-_silent = False
+_silent = _outspoken = False
 
 
 def silence() -> None:
@@ -18,11 +18,19 @@ def silence() -> None:
     _silent = True
 
 
+def speak_up() -> None:
+    """Put notices in a log too. A command may; a library should not."""
+    global _outspoken
+    _outspoken = True
+
+
 @cache
 def notice(text: str) -> None:
     """Say something once, if anyone is watching."""
     if _watched():
         print(f"\r\x1b[K{text}", file=sys.stderr, flush=True)
+    elif _outspoken and not _silent:
+        print(text, file=sys.stderr, flush=True)
 
 
 def _watched() -> bool:
