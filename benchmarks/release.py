@@ -1,6 +1,6 @@
 """This checkout beside release 1.0.0, in one run: a table of docs/performance.md.
 
-Let nothing else run meanwhile. It takes about twenty minutes, and needs the git history.
+Let nothing else run meanwhile. It takes about twelve minutes, and needs the git history.
 """
 
 import json
@@ -74,10 +74,11 @@ def plans(sides: list[Side], folder: Path, cases: list[tuple[at.Problem, at.Stat
           f"and by us in {len(cases)} | {found.sum()} | {ours} | |")  # fmt: skip
 
 
-def solves(sides: list[Side], folder: Path, problems: list[at.Problem]) -> None:
-    old, new = (r["times"] for r in public(sides, folder, "solves", list(map(asdict, problems))))
-    show(f"`solve`, median seconds over {len(problems)} problems", *map(np.median, (old, new)))
-    show("The slowest of them, in medians", max(old) / np.median(old), max(new) / np.median(new))
+def solves(ours: Side, folder: Path, problems: list[at.Problem]) -> None:
+    """The release is left out: it takes minutes on one of these, and then gives up."""
+    times = public([ours], folder, "solves", list(map(asdict, problems)))[0]["times"]
+    what = f"Our median and slowest `solve` of {len(problems)} problems, seconds"
+    show(what, np.median(times), max(times))
 
 
 def tables(sides: list[Side], folder: Path, cases: list[tuple[at.Problem, at.State]]) -> None:
@@ -116,7 +117,7 @@ def main() -> None:
         show("`plan --start`, whole process, seconds", *np.median(turns, axis=0))
         plans(sides, folder, cases[:PLANS])
         tables(sides, folder, cases)
-        solves(sides, folder, [random_problem(rng) for _ in range(200)])
+        solves(sides[1], folder, [random_problem(rng) for _ in range(200)])
 
 
 if __name__ == "__main__":

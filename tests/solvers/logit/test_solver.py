@@ -5,7 +5,7 @@ from reference import BASE, OPTIMA, S1, WEAK
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game import regions
-from adaptive_therapy.solvers.logit import solver
+from adaptive_therapy.solvers.logit import sweeps
 from adaptive_therapy.solvers.methods import Task
 
 
@@ -42,6 +42,6 @@ def test_a_sigma_too_small_for_the_grid_warns_and_still_gives_a_real_cost():
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(solver, "MAX_SWEEPS", 2)
+    monkeypatch.setattr(sweeps, "MAX_SWEEPS", 2)
     with pytest.raises(at.ConvergenceError):
         at.solve(BASE, resolution=40)

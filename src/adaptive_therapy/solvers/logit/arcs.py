@@ -25,6 +25,8 @@ class Field(NamedTuple):
     values: np.ndarray
     bend: np.ndarray
     width: int
+    bounds: tuple[float, float]
+    """Of the finite values."""
 
 
 @inline
@@ -51,6 +53,11 @@ def chosen(arcs: Arcs, field: Field, node: int, dose: int, choice: int) -> float
     """The right-hand side under one choice."""
     k, then = min(choice, STOPS - 1), dose if choice == STOPS else 1 - dose
     return _via(field, then, uint64(arcs.cell[node, dose, k]), arcs.stop[node, dose, k])
+
+
+@inline
+def bounded(field: Field, value: float) -> float:
+    return min(max(value, field.bounds[0]), field.bounds[1]) if value < np.inf else np.inf
 
 
 @inline

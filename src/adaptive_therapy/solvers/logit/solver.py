@@ -7,8 +7,7 @@ at running costs c_k. With V_d the best cost that begins with dose d,
 
 A path is thus interpolated once per dozen stops, not once per cell, and may switch at any stop.
 The incurable set is known in closed form and is simply left out, so no penalty enters the
-values: stops in a cell that touches it are passed over. The bilinear equations are solved
-roughly, and then to the tolerance with a frozen curvature correction (see `lattice.bends`).
+values: stops in a cell that touches it are passed over.
 """
 
 import warnings
@@ -17,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.errors import ConvergenceError, InputWarning
+from adaptive_therapy.errors import InputWarning
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.game import regions
 from adaptive_therapy.models.game.flow import Dynamics
@@ -26,8 +25,8 @@ from adaptive_therapy.models.motion import Point
 from adaptive_therapy.runtime.jit import inline, kernel
 from adaptive_therapy.solvers.logit.arcs import ARRIVED, NO_STOP, STOPS, Arcs
 from adaptive_therapy.solvers.logit.grid import LogitGrid
-from adaptive_therapy.solvers.logit.lattice import Lattice, bends, corners_of, locate
-from adaptive_therapy.solvers.logit.sweeps import Tiles, settle
+from adaptive_therapy.solvers.logit.lattice import Lattice, corners_of, locate
+from adaptive_therapy.solvers.logit.sweeps import converge
 from adaptive_therapy.solvers.solved import Report
 
 inline(locate)
@@ -35,10 +34,6 @@ inline(locate)
 SPACING = 1.5
 """The distance between stops, in rows of the lattice."""
 LONGEST_ARC = 100_000
-MAX_SWEEPS = 20_000
-"""The work of this many sweeps of every node is the most that a stage may take."""
-ROUGH = 1e-3
-"""The tolerance of the first stage, which has only to give the curvature."""
 LEAST_PER_RADIAN = 2.8e-4
 """If time costs less, going round and round to collect interpolation error becomes the optimum."""
 
@@ -68,20 +63,12 @@ def solve(
     inside = regions.best_policy(problem, lattice.xs, lattice.ys[:, None]) == objective.fate
     arcs = _trace(problem, lattice, inside, objective, threads, report)
 
-    # Any start will do; one above every real cost lets the cheapest routes arrive first.
-    above = 100 * (problem.y_f - problem.y_r) * (1 + problem.sigma / problem.d_max)
+    # From above every real cost, the cheapest routes arrive first. No value may rise further, as
+    # it would for ever behind a way out that is narrower than a cell. Those are left unknown.
+    above = 300 * (problem.y_f - problem.y_r) * (1 + problem.sigma / problem.d_max)
     values = np.stack([np.where(inside, above, np.inf)] * 2)
-    tiles = Tiles.of(arcs, inside)
-    flat = np.zeros((*values.shape, 2), np.float32)
-    sweeps, visits = settle(arcs, tiles, values, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
-    try:
-        corrected, limit = values.copy(), 200 + visits // inside.size
-        more = settle(arcs, tiles, corrected, bends(values), tolerance, limit, report)
-        values = corrected
-    except ConvergenceError:
-        # Beside a jump that the lattice cannot resolve, the correction may never settle.
-        more = settle(arcs, tiles, values, flat, tolerance, MAX_SWEEPS, report)
-    sweeps, visits = sweeps + more[0], visits + more[1]
+    sweeps, visits = converge(arcs, values, (-np.inf, above), tolerance, report)
+    values[values > 0.9 * above] = np.inf
     updates = 2 * visits / inside.size
     return LogitGrid(problem, resolution, tolerance, sweeps, updates, values, lattice.scale)
 

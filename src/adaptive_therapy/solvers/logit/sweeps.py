@@ -14,7 +14,8 @@ import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.runtime.jit import inline, kernel
-from adaptive_therapy.solvers.logit.arcs import Arcs, Field, best, chosen
+from adaptive_therapy.solvers.logit.arcs import Arcs, Field, best, bounded, chosen
+from adaptive_therapy.solvers.logit.lattice import bends
 from adaptive_therapy.solvers.solved import Report
 
 ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
@@ -28,6 +29,10 @@ EFFORT = 4
 """Visits to those, for each visit in a sweep of all the news."""
 REPEATS = 16
 """Updates under a fixed choice. This many cost about as much as choosing for both doses."""
+MAX_SWEEPS = 20_000
+"""The work of this many sweeps of every node is the most that a stage may take."""
+ROUGH = 1e-3
+"""The tolerance of the first stage, which has only to give the curvature."""
 ALL_NEWS = np.finfo(float).max
 
 
@@ -56,17 +61,36 @@ class _Work(NamedTuple):
     tolerance: float
 
 
+def converge(
+    arcs: Arcs, values: np.ndarray, bounds: tuple[float, float], tolerance: float, report: Report
+) -> tuple[int, int]:
+    """Solve in place for the finite values. Return the sweeps, and the visits to nodes.
+
+    The bilinear equations are solved roughly, and then to the tolerance with a frozen curvature
+    correction (see `bends`).
+    """
+    tiles = Tiles.of(arcs, np.isfinite(values[0]))
+    flat = Field(
+        values.reshape(2, -1),
+        np.zeros((2, values[0].size, 2), np.float32),
+        values.shape[-1],
+        bounds,
+    )
+    sweeps, visits = settle(arcs, tiles, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
+    curved = flat._replace(values=flat.values.copy(), bend=bends(values).reshape(2, -1, 2))
+    try:
+        more = settle(arcs, tiles, curved, tolerance, 200 + visits // values[0].size, report)
+        flat.values[:] = curved.values
+    except ConvergenceError:
+        # Beside a jump that the lattice cannot resolve, the correction may never settle.
+        more = settle(arcs, tiles, flat, tolerance, MAX_SWEEPS, report)
+    return sweeps + more[0], visits + more[1]
+
+
 def settle(
-    arcs: Arcs,
-    tiles: Tiles,
-    values: np.ndarray,
-    bend: np.ndarray,
-    tolerance: float,
-    limit: int,
-    report: Report,
+    arcs: Arcs, tiles: Tiles, field: Field, tolerance: float, limit: int, report: Report
 ) -> tuple[int, int]:
     """Solve in place, in at most `limit` visits per node. Return the sweeps and the visits."""
-    field = Field(values.reshape(2, -1), bend.reshape(2, -1, 2), values.shape[-1])
     news, orders = np.full(len(tiles.readers), np.inf), cycle(ORDERS)
     work = _Work(news, np.empty((4 * FOCUS * SIDE**2, 3), np.int32), tolerance)
     overhead, sweeps, visits = len(news) // 32, 0, 0
@@ -126,7 +150,7 @@ def _sweep(
             node, dose, choice = work.moved[k, 0], work.moved[k, 1], work.moved[k, 2]
             value = chosen(arcs, field, node, dose, choice)
             if value < np.inf:  # or the choice has turned out to lead nowhere
-                field.values[dose, node] = value
+                field.values[dose, node] = bounded(field, value)
     return visits + repeats * count // REPEATS
 
 
@@ -151,6 +175,7 @@ def _visit(
         node = j * field.width + i
         for dose in range(2):
             value, choice = best(arcs, field, node, dose)
+            value = bounded(field, value)
             if abs(value - field.values[dose, node]) > work.tolerance * max(1.0, value / 10):
                 lowest = min(lowest, value)
                 if choice >= 0 and count < len(work.moved):
