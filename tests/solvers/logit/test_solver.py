@@ -5,7 +5,7 @@ from reference import BASE, OPTIMA, S1, WEAK
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game import regions
-from adaptive_therapy.solvers.logit import sweeps
+from adaptive_therapy.solvers.arcs import sweeps
 from adaptive_therapy.solvers.methods import Task
 
 

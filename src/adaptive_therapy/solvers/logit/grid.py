@@ -8,7 +8,8 @@ import numpy as np
 
 from adaptive_therapy.models.game import regions
 from adaptive_therapy.models.game.equations import Real
-from adaptive_therapy.solvers.logit.lattice import Lattice, bends, locate
+from adaptive_therapy.solvers.arcs.cells import bends
+from adaptive_therapy.solvers.logit.lattice import Lattice, locate
 from adaptive_therapy.solvers.solved import Solved
 
 

@@ -23,10 +23,11 @@ from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.models.motion import Point
 from adaptive_therapy.runtime.jit import inline, kernel
-from adaptive_therapy.solvers.logit.arcs import ARRIVED, NO_STOP, STOPS, Arcs
+from adaptive_therapy.solvers.arcs.cells import corners_of
+from adaptive_therapy.solvers.arcs.equation import ARRIVED, NO_STOP, STOPS, Arcs
+from adaptive_therapy.solvers.arcs.sweeps import converge
 from adaptive_therapy.solvers.logit.grid import LogitGrid
-from adaptive_therapy.solvers.logit.lattice import Lattice, corners_of, locate
-from adaptive_therapy.solvers.logit.sweeps import converge
+from adaptive_therapy.solvers.logit.lattice import Lattice, locate
 from adaptive_therapy.solvers.solved import Report
 
 inline(locate)

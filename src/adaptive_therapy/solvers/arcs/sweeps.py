@@ -14,8 +14,8 @@ import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.runtime.jit import inline, kernel
-from adaptive_therapy.solvers.logit.arcs import Arcs, Field, best, bounded, chosen
-from adaptive_therapy.solvers.logit.lattice import bends
+from adaptive_therapy.solvers.arcs.cells import bends
+from adaptive_therapy.solvers.arcs.equation import Arcs, Field, best, bounded, chosen
 from adaptive_therapy.solvers.solved import Report
 
 ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import adaptive_therapy as at
-from adaptive_therapy.solvers.logit import sweeps
+from adaptive_therapy.solvers.arcs import sweeps
 from adaptive_therapy.solvers.methods import Task
 
 STALLING = at.Problem(18.25, 3.82, 1, 4, 0.867, 0.008, 0.0092, 0.0089)

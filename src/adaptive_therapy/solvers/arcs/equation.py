@@ -20,7 +20,7 @@ class Arcs(NamedTuple):
 
 
 class Field(NamedTuple):
-    """Values on a lattice, indexed [dose, node], and their `lattice.bends`."""
+    """Values on a lattice, indexed [dose, node], and their `cells.bends`."""
 
     values: np.ndarray
     bend: np.ndarray

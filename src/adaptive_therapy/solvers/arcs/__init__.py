@@ -1,0 +1,1 @@
+"""Dynamic programming along exact arcs, for any model and any rectangular lattice."""
