@@ -26,8 +26,9 @@ class HorizonWarning(UserWarning):
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is not one of `known`, and suggest the nearest."""
     choices = list(known)
-    close = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+    spelling = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).lower(), spelling, n=1)
+    hint = f"did you mean '{spelling[close[0]]}'?" if close else f"choose from {', '.join(choices)}"
     return f"unknown {kind} '{name}': {hint}"
 
 
