@@ -1,0 +1,194 @@
+"""A model of the user's own: its formulas, with values for its parameters."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from adaptive_therapy.checks import finite
+from adaptive_therapy.errors import InputError, located, unknown
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.files.documents import read_yaml
+from adaptive_therapy.models.custom import formulas
+from adaptive_therapy.models.custom.axes import Axis
+from adaptive_therapy.models.custom.equations import Formula, parsed
+from adaptive_therapy.models.custom.keys import number, tidied
+from adaptive_therapy.models.custom.survey import Survey
+
+SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("shipped").glob("*.yaml"))}
+
+
+class Values(Mapping[str, float]):
+    """Numbers by name, which cannot be changed."""
+
+    def __init__(self, values: Mapping[str, float]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+class Model:
+    """Two states, their rates as formulas, parameters, and conditions for recovery and failure.
+
+    It takes the keys of a model file, which docs/models.md describes. It cannot be changed.
+    """
+
+    def __init__(self, /, **keys: Any) -> None:
+        self._keys = tidied(keys)
+        self._equations = parsed(self._keys)
+        for name in self.parameters.keys() & {"d_max", "sigma"}:
+            if (value := self.parameters[name]) <= 0:
+                raise InputError(f"parameters.{name} must be greater than 0, not {value:g}")
+        first, second = (
+            Axis(state.name, state.scale, *map(self._constant, state.range))
+            for state in self._equations.states
+        )
+        for axis in (first, second):
+            if fault := axis.fault():
+                raise InputError(
+                    f"states.{axis.name}.range: [{axis.low:g}, {axis.high:g}]: {fault}"
+                )
+        self._survey = Survey(self._equations, (first, second), self.parameters)
+        self._survey.check()
+        self._intervals = {
+            name: _interval(self._constant(rule.interval), rule.interval.key)
+            for name, rule in self._equations.rules.items()
+            if rule.interval
+        }
+        if "interval" in self._keys:
+            self._keys["interval"] = _interval(
+                number(self._keys["interval"], "interval"), "interval"
+            )
+        self._start = {name: self._constant(f) for name, f in self._equations.start.items()}
+
+    @classmethod
+    def read(cls, source: PathLike) -> "Model":
+        """From the name of a shipped model, or the path of a YAML file."""
+        if not isinstance(source, str) and not hasattr(source, "__fspath__"):
+            raise InputError(
+                f"a model is read from a name or a path, not a {type(source).__name__}"
+            )
+        path = SHIPPED.get(source.lower(), source) if isinstance(source, str) else source
+        if isinstance(path, str) and re.fullmatch(r"[\w -]*", path) and not Path(path).is_file():
+            raise InputError(f"{unknown('model', source, SHIPPED)} (or give the path of a file)")
+        keys = read_yaml(path)
+        with located(source):
+            model = cls(**keys)
+            if model._start.keys() == set(model.states):
+                model.state()
+        return model
+
+    def with_parameters(self, /, **values: Any) -> "Model":
+        """A copy with other values. `interval` may be among them, and None removes it."""
+        given = {formulas.normal(name): value for name, value in values.items()}
+        interval = given.pop("interval", self.interval)
+        for name in given.keys() - self.parameters.keys():
+            raise InputError(unknown("parameter", name, self.parameters))
+        parameters = {**self.parameters, **given}
+        return Model(**{**self._keys, "parameters": parameters, "interval": interval})
+
+    @property
+    def name(self) -> str:
+        return " ".join(self._keys.get("name", "model").split())
+
+    @property
+    def states(self) -> tuple[str, str]:
+        """The names of the two states."""
+        return self._equations.states[0].name, self._equations.states[1].name
+
+    @cached_property
+    def parameters(self) -> Mapping[str, float]:
+        return Values(self._keys["parameters"])
+
+    @property
+    def objective(self) -> str:
+        return self._equations.objective
+
+    @property
+    def interval(self) -> float | None:
+        """The time between visits, if the dose may change only at those."""
+        return self._keys.get("interval")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys from which `Model(**keys)` makes this model again."""
+        return json.loads(self._text)
+
+    def state(self, given: Any = None, name: str = "start") -> Mapping[str, float]:
+        """A checked state, from a mapping or a pair. The file's start fills any gap."""
+        if hasattr(given, "keys"):
+            values = {formulas.normal(str(key)): given[key] for key in given.keys()}  # noqa: SIM118
+        elif given is None:
+            values = {}
+        elif not isinstance(given, str) and hasattr(given, "__len__") and len(given) == 2:
+            values = dict(zip(self.states, given, strict=True))
+        else:
+            raise InputError(
+                f"{name} must give {' and '.join(self.states)}, as a mapping or a pair"
+            )
+        for key in values.keys() - set(self.states):
+            raise InputError(f"{name}: {unknown('state', key, self.states)}")
+        checked = {}
+        for axis in self._survey.axes:
+            if axis.name in values:
+                where, value = (
+                    f"{name}.{axis.name}",
+                    finite(f"{name}.{axis.name}", values[axis.name]),
+                )
+            elif axis.name in self._start:
+                where, value = self._equations.start[axis.name].place, self._start[axis.name]
+            else:
+                raise InputError(f"{name}: {axis.name} is missing, and the model does not give it")
+            if not axis.low - 1e-12 * abs(axis.low) <= value <= axis.high + 1e-12 * abs(axis.high):
+                span = f"[{axis.low:g}, {axis.high:g}]"
+                raise InputError(f"{where}: {value:g} is outside the range of {axis.name}, {span}")
+            checked[axis.name] = value
+        return Values(checked)
+
+    def _constant(self, formula: Formula) -> float:
+        with located(formula.place):
+            return finite("it", formulas.evaluate(formula.tree, self.parameters))
+
+    @cached_property
+    def _text(self) -> str:
+        return json.dumps(self._keys)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._keys,)
+
+    def __repr__(self) -> str:
+        return f"Model(**{self._keys!r})"
+
+    def __str__(self) -> str:
+        values = {**self.parameters, **({"interval": self.interval} if self.interval else {})}
+        return f"{self.name} ({', '.join(f'{k}={v:.6g}' for k, v in values.items())})"
+
+
+def _rebuilt(keys: dict[str, Any]) -> Model:
+    return Model(**keys)
+
+
+def _interval(value: float, key: str) -> float:
+    if value <= 0:
+        raise InputError(f"{key} must be greater than 0, not {value:g}")
+    return value
