@@ -11,10 +11,9 @@ from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.models.motion import Flow, Point
 from adaptive_therapy.models.system import System
 from adaptive_therapy.trajectories import kernels
+from adaptive_therapy.trajectories.descent import STEP, descend
 from adaptive_therapy.trajectories.simulate import NO_LOG, origin, without_chatter
 
-STEP = 1e-7
-"""For finite differences, as a distance in (x, y). Runs are smooth to about 1e-14."""
 NEEDLES = 24
 NEEDLE = 1e-3
 
@@ -109,40 +108,19 @@ class Search:
         """Sequential quadratic programming over the arcs' lengths, with `_measure[limits]` >= 0."""
         if not len(times):
             return times
-        from scipy.optimize import minimize  # slow to load, and most plans do without it
-
         speeds = self._speeds(len(times))
         limits = np.append(limits, -1) if self.deadline < math.inf else limits
         best = (self.cost(times), times)
-        seen: dict[bytes, np.ndarray] = {}
 
         def measure(lengths: np.ndarray) -> np.ndarray:
             nonlocal best
-            if (key := lengths.tobytes()) not in seen:
-                trial = np.cumsum(np.maximum(lengths, 0) / speeds)
-                seen[key] = found = self._measure(trial)
-                if found[0] < best[0] and found[0] < 1e3 + self.horizon and found[-1] >= -1e-10:
-                    best = (found[0], trial)
-            return seen[key]
+            trial = np.cumsum(np.maximum(lengths, 0) / speeds)
+            found = self._measure(trial)
+            if found[0] < best[0] and found[0] < 1e3 + self.horizon and found[-1] >= -1e-10:
+                best = (found[0], trial)
+            return found
 
-        def slopes(lengths: np.ndarray) -> np.ndarray:
-            moved = [measure(lengths + step) for step in STEP * np.eye(len(lengths))]
-            return (np.transpose(moved) - measure(lengths)[:, None]) / STEP
-
-        held = {
-            "type": "ineq",
-            "fun": lambda z: measure(z)[limits],
-            "jac": lambda z: slopes(z)[limits],
-        }
-        minimize(
-            lambda z: measure(z)[0],
-            np.diff(times, prepend=0.0) * speeds,
-            jac=lambda z: slopes(z)[0].copy(),
-            method="SLSQP",
-            bounds=[(0, None)] * len(times),
-            constraints=[held] if limits.size else [],
-            options={"ftol": 1e-11, "maxiter": 100},
-        )
+        descend(measure, np.diff(times, prepend=0.0) * speeds, [(0, None)] * len(times), limits)
         return self.tidy(best[1]) if self.cost(best[1]) <= self.cost(times) else times
 
     def _best_needle(self, times: np.ndarray) -> np.ndarray | None:
