@@ -21,6 +21,9 @@ class Fading(NamedTuple):
     stride: float = 0.04
     guarded: bool = True
 
+    def ask(self, arc):
+        return self, arc % 2
+
     def slope(self, x, y, mode):
         dose = self.d_max * (mode == motion.ON)
         return 1.0, 1 - x - dose, dose

@@ -146,9 +146,7 @@ def _dose_until(
         r, p = rates[live[k]], points[live[k]]
         model = Dynamics(r[0], r[1], r[2], nominal.n, r[3], *nominal[5:-1], False)
         on = _treats(nominal, zone, Point(p[0], seen[k, 0], seen[k, 1], 0.0, motion.OFF), until)
-        at = motion.switched(model, Point(p[0], p[1], p[2], p[3], motion.OFF), int(on))
-        while at.t < until and at.mode < motion.RECOVERED:
-            at = motion.advance(model, at, until)
+        at = motion.carried(model, Point(p[0], p[1], p[2], p[3], motion.OFF), int(on), until)
         p[0], p[1], p[2], p[3], p[4] = at
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple, Protocol
 
 from adaptive_therapy.runtime.jit import helper, inline, method
 
-OFF, ON, HOLD, BRAKE, RECOVERED, FAILED = range(6)
-"""Modes: no drug; MTD; the dose that holds at a barrier; MTD forced by one ahead; two ends."""
+OFF, ON, PART, HOLD, EASE, BRAKE, RECOVERED, FAILED, LOST = range(9)
+"""Modes: no drug; MTD; a set share of it; the dose that holds at a barrier, in place of less or in
+place of MTD; MTD forced by a barrier ahead. And three ends, of which the last is giving up."""
 
 Slope = tuple[float, float, float]
 """(x', y', dose)"""
@@ -48,6 +49,9 @@ class Flow(Protocol):
     @property
     def _replace(self) -> Callable[..., "Flow"]: ...
 
+    def ask(self, arc: int) -> tuple["Flow", int]:
+        """The flow and the mode for an arc of a timetable."""
+
     def slope(self, x: float, y: float, mode: int) -> Slope: ...
 
     def mode_at(self, x: float, y: float, mode: int) -> int:
@@ -60,7 +64,7 @@ class Flow(Protocol):
         """The share of a step after which the path turns back from a barrier nearby, or else 1."""
 
 
-slope, mode_at, step, turn = map(method, ("slope", "mode_at", "step", "turn"))
+ask, slope, mode_at, step, turn = map(method, ("ask", "slope", "mode_at", "step", "turn"))
 
 
 @inline
@@ -107,3 +111,12 @@ def advance(model: Flow, at: Point, until: float) -> Point:
             else:
                 h, end = (before + h) / 2, trial
     return Point(until, end.x, end.y, end.drugs, end.mode) if h == until - at.t else end
+
+
+@helper
+def carried(model: Flow, at: Point, mode: int, until: float) -> Point:
+    """Where asking for one mode leads by the time `until`, unless the run ends first."""
+    at = switched(model, at, mode)
+    while at.t < until and at.mode < RECOVERED:
+        at = advance(model, at, until)
+    return at

@@ -10,6 +10,9 @@ from adaptive_therapy.models.motion import Flow, Point
 from adaptive_therapy.policy.feedback import Zone
 from adaptive_therapy.runtime.jit import helper, inline, kernel
 
+ENDLESS = 30_000_000
+"""Steps. A compiled loop cannot be interrupted, so it must end whatever the equations do."""
+
 
 @inline
 def note(log: np.ndarray, count: int, at: Point) -> int:
@@ -17,6 +20,12 @@ def note(log: np.ndarray, count: int, at: Point) -> int:
         log[count, 0], log[count, 1], log[count, 2] = at.t, at.x, at.y
         log[count, 3], log[count, 4] = at.drugs, at.mode
     return count + 1
+
+
+@inline
+def work(before: Point, after: Point) -> int:
+    """In plain steps. A change of mode has been located by bisection."""
+    return 1 if before.mode == after.mode else 50
 
 
 @kernel
@@ -27,13 +36,17 @@ def keep_to(
 
     Returns the last point, and the number of log rows that were needed.
     """
-    count = 0
+    count = steps = 0
     for arc in range(len(times) + 1):
         until = min(times[arc], horizon) if arc < len(times) else horizon
-        at = motion.switched(model, at, arc % 2)
+        flow, mode = motion.ask(model, arc)
+        at = motion.switched(flow, at, mode)
         count = note(log, count, at)
         while at.t < until and at.mode < motion.RECOVERED:
-            at = motion.advance(model, at, until)
+            before, at = at, motion.advance(flow, at, until)
+            steps += work(before, at)
+            if steps > ENDLESS:
+                at = Point(at.t, at.x, at.y, at.drugs, motion.LOST)
             if dense:
                 count = note(log, count, at)
         if at.mode >= motion.RECOVERED or at.t >= horizon:

@@ -10,6 +10,7 @@ import numpy as np
 
 from adaptive_therapy.checks import finite
 from adaptive_therapy.errors import InputError
+from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.models.system import stretches
 
@@ -21,38 +22,62 @@ Outcome = Literal["recovery", "failure", "neither"]
 Intervals = tuple[tuple[float, float], ...]
 
 TREATMENTS = ("off", "on", "hold")
-"""No drug; MTD; and the lesser dose that holds a tumour at the failure barrier."""
+"""No drug; MTD; and the lesser dose that holds a tumour, at a barrier or on a singular arc."""
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Schedule:
     """The intervals of time in which MTD is given. The last may end at `math.inf`.
 
     With `guarded`, drug is also given at the last moment that avoids failure, and for as long
-    as the tumour has to be held at the barrier.
+    as the tumour has to be held at the barrier. For a Model, `partial` lists (start, end, share):
+    times in which the drug is switched quickly, and is on for that share of the time.
     """
 
     intervals: Intervals
     guarded: bool
+    partial: tuple[tuple[float, float, float], ...]
 
-    def __init__(self, intervals: Iterable[Sequence[float]] = (), guarded: bool = False) -> None:
+    def __init__(
+        self,
+        intervals: Iterable[Sequence[float]] = (),
+        guarded: bool = False,
+        partial: Iterable[Sequence[float]] = (),
+    ) -> None:
         try:
-            pairs = [(start, end) for start, end in intervals]
+            full = [(start, end) for start, end in intervals]
         except (TypeError, ValueError):
             raise InputError("a schedule is a list of (start, end) times, like [(0, 2)]") from None
-        checked = sorted(
-            (finite("a start time", a), math.inf if b == math.inf else finite("an end time", b))
-            for a, b in pairs
-        )
+        try:
+            parts = [(start, end, share) for start, end, share in partial]
+        except (TypeError, ValueError):
+            raise InputError(
+                "partial is a list of (start, end, share), like [(0, 2, 0.5)]"
+            ) from None
+        full = sorted(_times(*pair) for pair in full)
+        parts = sorted((*_times(a, b), finite("a share", share)) for a, b, share in parts)
         free_from = 0.0
-        for start, end in checked:
+        for start, end, share in sorted([*((*pair, 1.0) for pair in full), *parts]):
             if start < 0 or end < start:
                 raise InputError(f"the interval ({start:g}, {end:g}) needs 0 <= start <= end")
             if start < free_from:
                 raise InputError(f"the interval ({start:g}, {end:g}) overlaps the one before it")
+            if not 0 <= share <= 1:
+                raise InputError(f"a share of MTD must lie between 0 and 1, not {share:g}")
             free_from = end
-        object.__setattr__(self, "intervals", tuple(checked))
+        object.__setattr__(self, "intervals", tuple(full))
         object.__setattr__(self, "guarded", bool(guarded))
+        object.__setattr__(self, "partial", tuple(parts))
+
+    def __repr__(self) -> str:
+        partial = f", partial={self.partial}" if self.partial else ""
+        return f"Schedule(intervals={self.intervals}, guarded={self.guarded}{partial})"
+
+
+def _times(start: float, end: float) -> tuple[float, float]:
+    return finite("a start time", start), math.inf if end == math.inf else finite(
+        "an end time", end
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +91,10 @@ class Run:
     outcome: Outcome
     path: np.ndarray = field(repr=False)
     """Rows of (t, x, y, drugs so far, index into TREATMENTS from here on)."""
+    certainty: str = ""
+    """Of a model's run that never ends: "settled", or "horizon" if it was still drifting."""
+    notes: tuple[str, ...] = ()
+    """What a model's plan depends on, such as the edge of a range."""
 
     def __repr__(self) -> str:
         return (
@@ -111,22 +140,29 @@ class Run:
 
         t, x, y, drugs, kind = self.path.T
         system = system_of(self.problem)
-        dose = np.choose(kind.astype(int), [0.0, system.d_max, system.holding_dose(x, y)])
+        dose, held = system.d_max * (kind == 1), kind == 2
+        dose[held] = system.holding_dose(x[held], y[held])
+        for start, end, share in self.schedule.partial:
+            during = held & (start <= t) & (t < end)
+            dose[during] = np.fmax(dose[during], share * system.d_max)
+        dose = pd.Series(dose).ffill().bfill().to_numpy()  # a hold may end on the run's last row
         treatment = np.array(TREATMENTS)[kind.astype(int)]
         columns = {**system.variables(x, y), "dose": dose, "treatment": treatment}
         return pd.DataFrame({"time": t, **columns, "drugs": drugs})
 
     def plot(self) -> "Figure":
-        """Draw the path on the triangle, beside the three fractions against time."""
+        """Draw the path among the states, beside the states against time."""
         return plot({"": self})
 
 
 def plot(runs: Mapping[str, Run]) -> "Figure":
     """Named runs of one problem, one above the other."""
-    from adaptive_therapy.plots import summaries
+    from adaptive_therapy.plots import plane, summaries
 
     def totals(run: Run) -> str:
-        return f"time {run.total_time:.4g}, drugs {run.total_drugs:.4g}, cost {run.cost:.4g}"
+        cost = f", cost {run.cost:.4g}" if system_of(run.problem).sigma else ""
+        return f"time {run.total_time:.4g}, drugs {run.total_drugs:.4g}{cost}"
 
+    problem = next(iter(runs.values())).problem
     rows = [(name, run.to_frame(), f"{run.outcome}: {totals(run)}") for name, run in runs.items()]
-    return summaries.runs(next(iter(runs.values())).problem, rows)
+    return (plane.runs if isinstance(problem, Model) else summaries.runs)(problem, rows)

@@ -26,40 +26,44 @@ MTD = Schedule([(0, math.inf)])
 NO_LOG = np.empty((0, 5))
 
 _OUTCOMES: dict[int, Outcome] = {motion.RECOVERED: "recovery", motion.FAILED: "failure"}
-_TREATMENT_OF_MODE = np.array([0, 1, 2, 1, 0, 0])
+_TREATMENT_OF_MODE = np.zeros(motion.LOST + 1, int)
+_TREATMENT_OF_MODE[[motion.ON, motion.BRAKE]] = 1
+_TREATMENT_OF_MODE[[motion.PART, motion.HOLD, motion.EASE]] = 2
 
 
 def simulate(
     problem: AnyProblem,
     start: AnyState,
-    control: Schedule | Policy,
+    control: object,
     *,
     horizon: float | None = None,
 ) -> Run:
-    """Run a schedule or a feedback policy until a barrier is crossed.
-
-    A run that reaches `horizon` first has the outcome "neither", and for a policy that is also a
-    warning. By default the horizon lies about 1000 time units after the schedule's last switch.
-    A policy never lets a tumour cross the failure barrier while the drug can still prevent it.
-    """
+    """`at.simulate`, for a system whose guard knows the last moment that avoids failure."""
     origin(problem, start)  # checks both
     if not isinstance(control, Schedule | Policy):
         raise InputError("the control must be a Schedule, or the policy of a solution")
+    if isinstance(control, Schedule) and control.partial:
+        raise InputError("a schedule with partial doses is for a Model, not the paper's game")
     if horizon is None:
         times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
         horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
-    if (horizon := finite("horizon", horizon)) <= 0:
-        raise InputError(f"horizon must be greater than 0, not {horizon:g}")
-    if horizon > (longest := _longest(problem)):
-        raise InputError(f"time {horizon:g} is too far ahead: this problem allows {longest:.3g}")
+    horizon = checked_horizon(problem, horizon)
     if isinstance(control, Schedule):
         return run_schedule(problem, start, control, horizon)
 
     run = run_policy(problem, start, control, horizon)
     if run.outcome == "neither":
         message = f"the policy reached neither barrier by time {horizon:g}"
-        warnings.warn(message, HorizonWarning, stacklevel=2)
+        warnings.warn(message, HorizonWarning, stacklevel=3)
     return run
+
+
+def checked_horizon(problem: AnyProblem, horizon: float) -> float:
+    if (horizon := finite("horizon", horizon)) <= 0:
+        raise InputError(f"horizon must be greater than 0, not {horizon:g}")
+    if horizon > (longest := _longest(problem)):
+        raise InputError(f"time {horizon:g} is too far ahead: this problem allows {longest:.3g}")
+    return horizon
 
 
 def patience(problem: AnyProblem) -> float:
@@ -138,20 +142,40 @@ def run_policy(problem: AnyProblem, start: AnyState, policy: Policy, horizon: fl
 
 
 def run_schedule(problem: AnyProblem, start: AnyState, schedule: Schedule, horizon: float) -> Run:
-    model, times = system_of(problem).flow._replace(guarded=schedule.guarded), timetable(schedule)
+    model = system_of(problem).flow._replace(guarded=schedule.guarded)
+    return run_flow(problem, start, schedule, model, timetable(schedule), horizon)
+
+
+def run_flow(
+    problem: AnyProblem,
+    start: AnyState,
+    schedule: Schedule,
+    model: Flow,
+    times: np.ndarray,
+    horizon: float,
+) -> Run:
+    """The run of a schedule that has been put into the form that kernels take."""
     log = np.empty((4096, 5))
     end, count = kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
     if count > len(log):
         log = np.empty((count, 5))
         kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
+    return logged(problem, start, schedule, log[:count], end.mode)
+
+
+def logged(
+    problem: AnyProblem, start: AnyState, schedule: Schedule, log: np.ndarray, ending: int
+) -> Run:
+    model = system_of(problem).flow
+    log = log[~np.isnan(log).any(axis=1)]  # a step out of where the rates are defined
     # A switch is logged twice, and the later row has the treatment that follows. A pause of an
     # instant, before the ceiling forces the drug back on, goes the same way.
-    lasting = np.diff(log[:count, 0], append=math.inf) * (model.pace + model.push) > INSTANT
-    path = log[:count][lasting]
+    lasting = np.diff(log[:, 0], append=math.inf) * (model.pace + model.push) > INSTANT
+    path = log[lasting]
     path[0, :4] = log[0, :4]
     path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]
     path[-1, 4] = path[max(len(path) - 2, 0), 4]
-    return Run(problem, start, schedule, _OUTCOMES.get(end.mode, "neither"), path)
+    return Run(problem, start, schedule, _OUTCOMES.get(ending, "neither"), path)
 
 
 def compile_kernels(problem: AnyProblem, start: AnyState) -> None:

@@ -25,3 +25,16 @@ def corners_of(nodes: np.ndarray) -> list[np.ndarray]:
     """Four views of a node array, one for each corner of the cells."""
     low, high = slice(None, -1), slice(1, None)
     return [nodes[..., rows, columns] for rows in (low, high) for columns in (low, high)]
+
+
+def corner_counts(nodes: np.ndarray) -> np.ndarray:
+    """How many of these nodes each cell has, under the flat index of its first corner."""
+    return np.pad(np.sum(corners_of(nodes), axis=0, dtype=np.int8), (0, 1)).ravel()
+
+
+def beside(nodes: np.ndarray) -> np.ndarray:
+    """A copy in which a NaN next to a number has taken that number."""
+    for shift, axis in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
+        next_to = np.roll(np.pad(nodes, 1, constant_values=np.nan), shift, axis)[1:-1, 1:-1]
+        nodes = np.where(np.isnan(nodes), next_to, nodes)
+    return nodes

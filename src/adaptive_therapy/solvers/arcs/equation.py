@@ -8,6 +8,8 @@ from adaptive_therapy.runtime.jit import inline, uint64
 
 STOPS = 12
 ARRIVED, NO_STOP = -1, -2
+LEAST_PER_RADIAN = 2.8e-4
+"""If time costs less, going round and round to collect interpolation error becomes the optimum."""
 
 
 class Arcs(NamedTuple):
@@ -28,6 +30,12 @@ class Field(NamedTuple):
     bounds: tuple[float, float]
     """Of the finite values."""
 
+    @staticmethod
+    def of(values: np.ndarray, low: float = -np.inf, high: float = np.inf) -> "Field":
+        """A view of values indexed [dose, row, column], with no correction for curvature."""
+        flat = np.zeros((2, values[0].size, 2), np.float32)
+        return Field(values.reshape(2, -1), flat, values.shape[-1], (low, high))
+
 
 @inline
 def best(arcs: Arcs, field: Field, node: int, dose: int) -> tuple[float, int]:
@@ -38,13 +46,16 @@ def best(arcs: Arcs, field: Field, node: int, dose: int) -> tuple[float, int]:
     """
     cells, stops, least, choice = arcs.cell[node, dose], arcs.stop[node, dose], np.inf, -1
     for k in range(STOPS):
-        if cells[k] < 0:
-            arrives = cells[k] == ARRIVED and stops[k, 0] < least
-            return (float(stops[k, 0]), -1) if arrives else (least, choice)
+        if cells[k] == NO_STOP:
+            return least, choice
+        if cells[k] == ARRIVED:
+            if stops[k, 0] < least:
+                least, choice = float(stops[k, 0]), -1
+            continue
         switch = _via(field, 1 - dose, uint64(cells[k]), stops[k])
         if switch < least:
             least, choice = switch, k
-    carry_on = _via(field, dose, uint64(cells[-1]), stops[-1])
+    carry_on = _via(field, dose, uint64(cells[-1]), stops[-1]) if cells[-1] >= 0 else np.inf
     return (carry_on, STOPS) if carry_on < least else (least, choice)
 
 

@@ -55,31 +55,32 @@ class Tiles(NamedTuple):
 
 class _Work(NamedTuple):
     news: np.ndarray
-    """For each tile, the lowest value that has moved since its visit, or infinity."""
+    """For each tile, the lowest size of a value that has moved since its visit, or infinity."""
     moved: np.ndarray
     """Rows of (node, dose, choice), as many as fit."""
     tolerance: float
 
 
 def converge(
-    arcs: Arcs, values: np.ndarray, bounds: tuple[float, float], tolerance: float, report: Report
+    arcs: Arcs,
+    inside: np.ndarray,
+    flat: Field,
+    tolerance: float,
+    report: Report,
+    rows: int | None = None,
 ) -> tuple[int, int]:
-    """Solve in place for the finite values. Return the sweeps, and the visits to nodes.
+    """Solve in place for the nodes `inside`. Return the sweeps, and the visits to nodes.
 
     The bilinear equations are solved roughly, and then to the tolerance with a frozen curvature
-    correction (see `bends`).
+    correction (see `bends`) in the first `rows`.
     """
-    tiles = Tiles.of(arcs, np.isfinite(values[0]))
-    flat = Field(
-        values.reshape(2, -1),
-        np.zeros((2, values[0].size, 2), np.float32),
-        values.shape[-1],
-        bounds,
-    )
+    tiles = Tiles.of(arcs, inside)
     sweeps, visits = settle(arcs, tiles, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
-    curved = flat._replace(values=flat.values.copy(), bend=bends(values).reshape(2, -1, 2))
+    bend = bends(flat.values.reshape(2, *inside.shape)[:, :rows]).reshape(2, -1, 2)
+    bend = np.pad(bend, ((0, 0), (0, inside.size - bend.shape[1]), (0, 0)))
+    curved = flat._replace(values=flat.values.copy(), bend=bend)
     try:
-        more = settle(arcs, tiles, curved, tolerance, 200 + visits // values[0].size, report)
+        more = settle(arcs, tiles, curved, tolerance, 200 + visits // inside.size, report)
         flat.values[:] = curved.values
     except ConvergenceError:
         # Beside a jump that the lattice cannot resolve, the correction may never settle.
@@ -118,7 +119,7 @@ def _list_readers(
         for dose in range(2):
             for cell in arcs.cell[node, dose]:
                 if cell < 0:
-                    break
+                    continue
                 for corner in (0, 1, width, width + 1):
                     read = owner[cell + corner]
                     if counts[read] < READERS and readers[read, counts[read] - 1] != owner[node]:
@@ -176,8 +177,10 @@ def _visit(
         for dose in range(2):
             value, choice = best(arcs, field, node, dose)
             value = bounded(field, value)
-            if abs(value - field.values[dose, node]) > work.tolerance * max(1.0, value / 10):
-                lowest = min(lowest, value)
+            if abs(value - field.values[dose, node]) > work.tolerance * max(
+                1.0, min(abs(value), 1e300) / 10
+            ):
+                lowest = min(lowest, abs(value), ALL_NEWS)
                 if choice >= 0 and count < len(work.moved):
                     work.moved[count, 0], work.moved[count, 1] = node, dose
                     work.moved[count, 2], count = choice, count + 1

@@ -11,7 +11,6 @@ values: stops in a cell that touches it are passed over.
 """
 
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +21,10 @@ from adaptive_therapy.models.game import regions
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.models.motion import Point
-from adaptive_therapy.runtime.jit import inline, kernel
-from adaptive_therapy.solvers.arcs.cells import corners_of
-from adaptive_therapy.solvers.arcs.equation import ARRIVED, NO_STOP, STOPS, Arcs
+from adaptive_therapy.runtime.jit import inline
+from adaptive_therapy.solvers.arcs import tracing
+from adaptive_therapy.solvers.arcs.cells import corner_counts
+from adaptive_therapy.solvers.arcs.equation import ARRIVED, LEAST_PER_RADIAN, NO_STOP, Arcs, Field
 from adaptive_therapy.solvers.arcs.sweeps import converge
 from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.logit.lattice import Lattice, locate
@@ -35,8 +35,6 @@ inline(locate)
 SPACING = 1.5
 """The distance between stops, in rows of the lattice."""
 LONGEST_ARC = 100_000
-LEAST_PER_RADIAN = 2.8e-4
-"""If time costs less, going round and round to collect interpolation error becomes the optimum."""
 
 
 class Objective(NamedTuple):
@@ -68,7 +66,7 @@ def solve(
     # it would for ever behind a way out that is narrower than a cell. Those are left unknown.
     above = 300 * (problem.y_f - problem.y_r) * (1 + problem.sigma / problem.d_max)
     values = np.stack([np.where(inside, above, np.inf)] * 2)
-    sweeps, visits = converge(arcs, values, (-np.inf, above), tolerance, report)
+    sweeps, visits = converge(arcs, inside, Field.of(values, high=above), tolerance, report)
     values[values > 0.9 * above] = np.inf
     updates = 2 * visits / inside.size
     return LogitGrid(problem, resolution, tolerance, sweeps, updates, values, lattice.scale)
@@ -95,47 +93,32 @@ def _trace(
 ) -> Arcs:
     guarded = objective.goal == motion.RECOVERED
     model = Dynamics.of(problem)._replace(stride=SPACING * lattice.dy, stretch=0.0, guarded=guarded)
-    corners = np.pad(np.sum(corners_of(inside), axis=0, dtype=np.int8), (0, 1)).ravel()
-    shape = (inside.size, 2, STOPS)
-    arcs = Arcs(np.empty(shape, np.int32), np.empty((*shape, 3), np.float32))
-    xs, nodes = lattice.xs, np.flatnonzero(inside)
-
-    def trace(batch: np.ndarray) -> None:
-        _trace_nodes(model, lattice, objective, xs, corners, batch, arcs)
-
-    batches = np.array_split(nodes, len(nodes) // 8192 + 1)
-    with ThreadPoolExecutor(threads) as pool:
-        for done, _ in enumerate(pool.map(trace, batches), start=1):
-            report(f"tracing arcs, {done / len(batches):.0%}")
+    tracer = _LogitTracer(model, lattice, objective, lattice.xs, corner_counts(inside))
+    arcs = tracing.blank(inside.size)
+    tracing.trace(tracer, np.flatnonzero(inside), arcs, threads, report)
     return arcs
 
 
-@kernel
-def _trace_nodes(
-    model: Dynamics,
-    lattice: Lattice,
-    objective: Objective,
-    xs: np.ndarray,
-    corners: np.ndarray,
-    nodes: np.ndarray,
-    arcs: Arcs,
-) -> None:
-    for node in nodes:
-        x, y = xs[node % len(xs)], lattice.y_r + node // len(xs) * lattice.dy
-        for dose in range(2):
-            cells, stops = arcs.cell[node, dose], arcs.stop[node, dose]
-            at, k = motion.switched(model, Point(0.0, x, y, 0.0, dose), dose), 0
-            for _ in range(LONGEST_ARC):
-                at = motion.advance(model, at, np.inf)
-                cell, stops[k, 1], stops[k, 2] = locate(lattice, at.x, at.y)
-                stops[k, 0] = objective.per_time * at.t + objective.per_drug * at.drugs
-                if at.mode == objective.goal:
-                    cells[k], k = ARRIVED, k + 1
-                if at.mode >= motion.RECOVERED or corners[cell] == 0:
-                    break
-                if corners[cell] == 4:
-                    cells[k], k = cell, k + 1
-                    if k == STOPS:
-                        break
-            for rest in range(k, STOPS):
-                cells[rest] = NO_STOP
+class _LogitTracer(NamedTuple):
+    model: Dynamics
+    lattice: Lattice
+    objective: Objective
+    xs: np.ndarray
+    corners: np.ndarray
+    longest: int = LONGEST_ARC
+
+    def start(self, node: int, dose: int) -> Point:
+        row, column = divmod(node, len(self.xs))
+        y = self.lattice.y_r + row * self.lattice.dy
+        return motion.switched(self.model, Point(0.0, self.xs[column], y, 0.0, dose), dose)
+
+    def stop(self, at: Point, dose: int, last: bool) -> tracing.Stop:
+        at = motion.advance(self.model, at, np.inf)
+        cell, up, across = locate(self.lattice, at.x, at.y)
+        cost = self.objective.per_time * at.t + self.objective.per_drug * at.drugs
+        if at.mode >= motion.RECOVERED or self.corners[cell] == 0:
+            cell = ARRIVED if at.mode == self.objective.goal else NO_STOP
+            at = Point(at.t, at.x, at.y, at.drugs, motion.LOST)
+        elif self.corners[cell] < 4:
+            cell = NO_STOP
+        return at, cell, cost, up, across
