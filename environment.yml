@@ -22,6 +22,7 @@ dependencies:
   - scipy>=1.16
   - snakemake-executor-plugin-slurm>=2.0
   - snakemake-minimal>=9.10
+  - sympy>=1.13
   - typer>=0.20
   - pip
   - pip:

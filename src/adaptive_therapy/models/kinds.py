@@ -3,7 +3,9 @@
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from adaptive_therapy.checks import expect
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.custom.system import CustomSystem
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.models.game.system import GameSystem
 from adaptive_therapy.models.system import System
@@ -14,10 +16,14 @@ AnyState: TypeAlias = Any
 """Whatever its system has coordinates for."""
 
 _game = lru_cache(maxsize=256)(GameSystem)
+custom_system = lru_cache(maxsize=256)(CustomSystem)
 
 
 def system_of(problem: AnyProblem) -> System:
     if isinstance(problem, System):
         return problem
-    expect("problem", problem, Problem)
+    if isinstance(problem, Model):
+        return custom_system(problem)
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem or a Model, not a {type(problem).__name__}")
     return _game(problem)

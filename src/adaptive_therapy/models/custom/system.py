@@ -1,0 +1,141 @@
+"""A user's model as the rest of the library sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adaptive_therapy.models.custom.axes import Axis
+from adaptive_therapy.models.custom.equations import Equations
+from adaptive_therapy.models.custom.keys import BASELINES
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.custom.survey import Survey
+from adaptive_therapy.models.system import System
+
+if TYPE_CHECKING:
+    from adaptive_therapy.models.custom.flow import Motion
+    from adaptive_therapy.models.custom.native import Code
+
+PATIENCE = 2000.0
+"""The default horizon, in the time that an untreated tumour takes to move one unit of (x, y)."""
+
+
+@dataclass(frozen=True)
+class CustomSystem(System):
+    model: Model
+
+    @property
+    def d_max(self) -> float:
+        return self.model.parameters["d_max"]
+
+    @property
+    def sigma(self) -> float:
+        return self.model.parameters.get("sigma", 0.0)
+
+    @property
+    def equations(self) -> Equations:
+        return self.model._equations
+
+    @property
+    def survey(self) -> Survey:
+        return self.model._survey
+
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        return self.survey.axes
+
+    @property
+    def survival(self) -> bool:
+        return self.model.objective == "survival"
+
+    @property
+    def unit(self) -> float:
+        """A typical value of the objective for moving one unit of (x, y)."""
+        pace, push = self.survey.speeds
+        return 1 / pace if self.survival else (self.d_max + self.sigma) / (pace + push)
+
+    @property
+    def patience(self) -> float:
+        return float(f"{PATIENCE / self.survey.speeds[0]:.1g}")
+
+    @property
+    def baselines(self) -> list[str]:
+        """The names of what a plan is compared with."""
+        contained = self.survival and self.model.interval is None
+        return [*BASELINES[: 2 + contained], *self.equations.rules]
+
+    def is_over(self, x: float, y: float) -> bool:
+        """Whether a state has already failed or recovered."""
+        from adaptive_therapy.models import motion
+
+        return self.flow.mode_at(x, y, motion.OFF) >= motion.RECOVERED
+
+    def rule_interval(self, name: str) -> float | None:
+        return self.model._intervals.get(name, self.model.interval)
+
+    @cached_property
+    def code(self) -> "Code":
+        from adaptive_therapy.models.custom.native import compiled  # this loads SymPy
+
+        return compiled(self.equations)
+
+    @cached_property
+    def flow(self) -> "Motion":
+        from adaptive_therapy.models.custom.flow import Motion  # this loads numba
+
+        code, (first, second) = self.code, self.axes
+        constants = [
+            *self.model.parameters.values(),
+            first.low,
+            first.unit,
+            second.low,
+            second.unit,
+        ]
+        return Motion(
+            code.rates,
+            np.array(code.failure, np.int64),
+            np.array(code.recovery, np.int64),
+            np.array(constants),
+            (*first.ends, *second.ends),
+            self.d_max,
+            self.sigma,
+            *self.survey.speeds,
+            guarded=self.model.interval is None,
+        )
+
+    def coordinates(self, state: Any, name: str = "start") -> tuple[float, float]:
+        values = self.model.state(state, name)
+        x, y = (float(axis.coordinate(values[axis.name])) for axis in self.axes)
+        return x, y
+
+    def variables(self, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+        return {axis.name: axis.state(z) for axis, z in zip(self.axes, (x, y), strict=True)}
+
+    def holding_dose(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """NaN off the limit."""
+        from adaptive_therapy.models.motion import EASE, HOLD
+
+        flow, doses = self.flow._replace(forgiving=True, slack=-np.inf), np.full(len(x), np.nan)
+        for k, z in enumerate(zip(x, y, strict=True)):
+            for mode in (HOLD, EASE):
+                if flow.mode_at(*z, mode) == mode:
+                    doses[k] = flow.slope(*z, mode)[2]
+                    break
+        return doses
+
+    def forced_dose(self, x: float, y: float) -> float | None:
+        """MTD on the limit. With visits, the dose that alone avoids failure until the next."""
+        from adaptive_therapy.models import motion
+
+        flow, interval = self.flow, self.model.interval
+        if (mode := flow.mode_at(x, y, motion.OFF)) == motion.RECOVERED:
+            return 0.0
+        if interval is None:
+            return self.d_max if mode == motion.HOLD else None
+        off, on = (
+            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
+            == motion.FAILED
+            for mode in (motion.OFF, motion.ON)
+        )
+        return None if off == on else self.d_max * off
