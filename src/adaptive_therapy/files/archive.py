@@ -15,14 +15,21 @@ from numpy.lib import format as npy
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import PathLike, replacing
 
-FORMAT = 1
-LARGEST_HEADER = 1 << 20
+FORMAT = 2
+"""The newest. A file states the oldest format that holds it, so that old releases can read it."""
+LARGEST_HEADER = 1 << 25
 
 
-def write(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+def write(
+    path: PathLike,
+    kind: str,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    version: int = 1,
+) -> None:
     """Write an archive that `np.load` opens. Equal contents give equal bytes."""
     text = json.dumps({"kind": f"adaptive-therapy {kind}", **header}, sort_keys=True)
-    members = {"format_version": FORMAT, "header": text, **arrays}
+    members = {"format_version": version, "header": text, **arrays}
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, member in members.items():
             array = np.asarray(member, order="C")

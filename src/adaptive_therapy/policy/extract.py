@@ -1,18 +1,28 @@
 """The feedback policy that a solved grid implies."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from adaptive_therapy.models.game import equations
+from adaptive_therapy.models.game.equations import Real
 from adaptive_therapy.policy.feedback import Policy, Zone
+from adaptive_therapy.solvers.arcs.cells import beside
+from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.grids import Grid
 from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.paper.grid import MeshGrid
 
 STRIPS_PER_ROW = 8
+NOISE = 1e-7
+"""Where the two doses are as good as this, a model's policy gives none."""
 
 
 def policy_of(grid: Grid) -> Policy:
-    return Policy(grid.problem, _nearest(grid) if isinstance(grid, MeshGrid) else _between(grid))
+    if isinstance(grid, BoxGrid):
+        return Policy(grid.problem, _box(grid))
+    return Policy(grid.problem, _nearest(grid) if isinstance(grid, MeshGrid) else _logit(grid))
 
 
 def _nearest(grid: MeshGrid) -> Zone:
@@ -31,17 +41,33 @@ def _nearest(grid: MeshGrid) -> Zone:
     return Zone.of(equations.logit((rows[:-1] + 0.5) / size), strips)
 
 
-def _between(grid: LogitGrid) -> Zone:
-    """Where the gain from starting with MTD, interpolated between the nodes, is positive."""
+def _logit(grid: LogitGrid) -> Zone:
+    """Incurable nodes put off failure."""
     lattice = grid.lattice
-    with np.errstate(invalid="ignore"):
-        gain = np.clip(grid.values[0] - grid.values[1], -0.1, 0.1)
-    # An incurable node next to a curable one copies it. The others put off failure.
-    for shift, axis in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
-        beside = np.roll(np.pad(gain, 1, constant_values=np.nan), shift, axis)[1:-1, 1:-1]
-        gain = np.where(np.isnan(gain), beside, gain)
     safest = 1e-3 * equations.vop_advantage(grid.problem, equations.expit(lattice.ys))[:, None]
-    gain = np.where(np.isnan(gain), safest, gain)
+    return _between(grid.values, safest, lattice.y_r, lattice.dy, lattice.x_at)
+
+
+def _box(grid: BoxGrid) -> Zone:
+    """Incurable nodes get MTD."""
+    (left, _, bottom, _), (dx, dy) = grid.layout.box, grid.layout.steps
+
+    def x_at(column: np.ndarray) -> np.ndarray:
+        return np.where(column > 0, left + dx * column, -np.inf)
+
+    return _between(grid.square / grid.system.unit - [[[NOISE]], [[0]]], 1e-3, bottom, dy, x_at)
+
+
+def _between(
+    values: np.ndarray, otherwise: Real, bottom: float, dy: float, x_at: Callable[..., Any]
+) -> Zone:
+    """Where the gain from starting with MTD, interpolated between the nodes, is positive.
+
+    A node without a value copies a neighbour that has one, or else has the gain `otherwise`.
+    """
+    with np.errstate(invalid="ignore"):
+        gain = beside(np.clip(values[0] - values[1], -0.1, 0.1))
+    gain = np.where(np.isnan(gain), otherwise, gain)
 
     share = (np.arange(STRIPS_PER_ROW)[:, None] + 0.5) / STRIPS_PER_ROW
     fine = (gain[:-1, None] * (1 - share) + gain[1:, None] * share).reshape(-1, gain.shape[1])
@@ -49,6 +75,6 @@ def _between(grid: LogitGrid) -> Zone:
     fine = np.pad(fine, ((0, 0), (1, 0)), constant_values=-1.0)
     strip, left = np.nonzero(np.diff(fine > 0))
     column = left - 1 + fine[strip, left] / (fine[strip, left] - fine[strip, left + 1])
-    borders = lattice.y_r + lattice.dy * np.arange(1, len(fine)) / STRIPS_PER_ROW
+    borders = bottom + dy * np.arange(1, len(fine)) / STRIPS_PER_ROW
     starts = np.searchsorted(strip, np.arange(len(fine) + 1))
-    return Zone(borders, starts, lattice.x_at(np.maximum(column, 0)))
+    return Zone(borders, starts, x_at(np.maximum(column, 0)))

@@ -1,28 +1,40 @@
 """The grid of any scheme, and its file format."""
 
+import json
 from dataclasses import asdict
 
-from adaptive_therapy.checks import whole
+import numpy as np
+
+from adaptive_therapy.checks import finite, whole
 from adaptive_therapy.files import archive
 from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.custom.system import CustomSystem
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.solvers.box.grid import BoxGrid
+from adaptive_therapy.solvers.box.layout import Layout
 from adaptive_therapy.solvers.logit.grid import LogitGrid
 from adaptive_therapy.solvers.paper.grid import MeshGrid
 from adaptive_therapy.solvers.paper.mesh import Mesh
 
-Grid = MeshGrid | LogitGrid
+Grid = MeshGrid | LogitGrid | BoxGrid
 
 
 def save(grid: Grid, path: PathLike) -> None:
     """Write a grid. docs/formats.md describes the file."""
     header = {
         "method": grid.method,
-        "problem": asdict(grid.problem),
         "resolution": grid.resolution,
         "tolerance": grid.tolerance,
         "iterations": grid.iterations,
         "updates": grid.updates,
     }
+    if isinstance(grid, BoxGrid):
+        # As text, because the order of the states matters and the header's keys are sorted.
+        header |= {"model": json.dumps(grid.problem.to_dict()), "for_ever": grid.for_ever}
+        arrays = {"values": grid.values, "cut": grid.layout.cut, "rim": grid.layout.rim}
+        return archive.write(path, "grid", header, arrays, version=2)
+    header["problem"] = asdict(grid.problem)
     extra = {"control": grid.control} if isinstance(grid, MeshGrid) else {"scale": grid.scale}
     archive.write(path, "grid", header, {"values": grid.values, **extra})
 
@@ -31,6 +43,8 @@ def load(path: PathLike) -> Grid:
     """Read a grid, checking that its arrays are those that its header implies."""
     with archive.reading(path, "grid") as reader:
         header = reader.header
+        if header["method"] == BoxGrid.method:
+            return _box(reader)
         problem, size = Problem(**header["problem"]), whole("resolution", header["resolution"])
         about = (problem, size, header["tolerance"], header["iterations"], header["updates"])
         if header["method"] == LogitGrid.method:
@@ -41,3 +55,21 @@ def load(path: PathLike) -> Grid:
         mesh = Mesh.of(problem, size)
         values = reader.array("values", "f", (mesh.nodes,))
         return MeshGrid(*about, values, reader.array("control", "u", mesh.control_shape))
+
+
+def _box(reader: archive.Reader) -> BoxGrid:
+    header = reader.header
+    model, size = Model(**json.loads(header["model"])), whole("resolution", header["resolution"], 2)
+    first, second = CustomSystem(model).axes
+    cut = reader.array("cut", "i").astype(np.int64)
+    rim = reader.array("rim", "f", (2, 2 * cut.size)).astype(float)
+    if (
+        cut.ndim != 1
+        or not np.isfinite(rim).all()
+        or ((cut < 0) | (cut >= size * (size + 1))).any()
+    ):
+        raise ValueError("its rim lies outside the lattice")
+    layout = Layout((*first.ends, *second.ends), size, cut, rim)
+    values = reader.array("values", "f", (2, *layout.shape)).astype(float, order="C")
+    about = (model, size, header["tolerance"], header["iterations"], header["updates"])
+    return BoxGrid(*about, values, layout, finite("for_ever", header["for_ever"]))

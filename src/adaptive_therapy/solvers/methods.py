@@ -1,10 +1,13 @@
 """Choosing a solver, and refusing at once a solve that cannot work."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from adaptive_therapy.checks import expect, finite, whole
+from adaptive_therapy.checks import finite, whole
 from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.models.kinds import system_of
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.runtime.progress import progress
 from adaptive_therapy.solvers.grids import Grid
@@ -12,6 +15,7 @@ from adaptive_therapy.solvers.logit.lattice import Lattice
 from adaptive_therapy.solvers.paper.mesh import Mesh
 
 DEFAULT_RESOLUTION = {"logit": 240, "paper": 9000}
+MODEL_RESOLUTION, LEAST_MODEL_RESOLUTION = 160, 16
 TOLERANCE = 1e-5
 INTERPRETER = 250e6
 """Bytes for Python, NumPy and numba, with room to compile."""
@@ -21,7 +25,7 @@ INTERPRETER = 250e6
 class Task:
     """Everything that determines a grid."""
 
-    problem: Problem
+    problem: Problem | Model
     method: str
     resolution: int
     tolerance: float
@@ -29,15 +33,20 @@ class Task:
     @classmethod
     def of(
         cls,
-        problem: Problem,
+        problem: Problem | Model,
         method: str = "logit",
         resolution: int | None = None,
         tolerance: float = TOLERANCE,
     ) -> "Task":
-        expect("problem", problem, Problem)
-        if not isinstance(method, str) or method not in DEFAULT_RESOLUTION:
-            raise InputError(unknown("method", method, DEFAULT_RESOLUTION))
-        size = DEFAULT_RESOLUTION[method] if resolution is None else whole("resolution", resolution)
+        system_of(problem)  # checks its class
+        defaults = DEFAULT_RESOLUTION
+        if isinstance(problem, Model):
+            if method not in ("logit", "arcs"):  # the default names the game's form of this scheme
+                raise InputError(f"a model is solved by the method 'arcs', not {method!r}")
+            method, defaults = "arcs", {"arcs": MODEL_RESOLUTION}
+        if not isinstance(method, str) or method not in defaults:
+            raise InputError(unknown("method", method, defaults))
+        size = defaults[method] if resolution is None else whole("resolution", resolution)
         if not 1e-12 <= finite("tolerance", tolerance) <= 0.1:
             raise InputError(f"tolerance must lie between 1e-12 and 0.1, not {tolerance:g}")
         if size > 1e9:
@@ -48,6 +57,8 @@ class Task:
 
     @property
     def nodes(self) -> int:
+        if isinstance(self.problem, Model):
+            return (whole("resolution", self.resolution, LEAST_MODEL_RESOLUTION) + 1) ** 2
         if self.method == "paper":
             return Mesh.of(self.problem, self.resolution).nodes
         lattice = Lattice.of(self.problem, self.resolution, scale=1.0)
@@ -56,7 +67,7 @@ class Task:
     @property
     def memory(self) -> float:
         """Peak bytes: a float64 and a little more per mesh node; two arcs per lattice node."""
-        return INTERPRETER + self.nodes * (8.5 if self.method == "paper" else 600)
+        return INTERPRETER + self.nodes * {"paper": 8.5, "logit": 600, "arcs": 900}[self.method]
 
     def check_memory(self) -> None:
         if self.memory > (have := machine.memory()):
@@ -68,9 +79,12 @@ class Task:
     def run(self, threads: int | None = None) -> Grid:
         self.check_memory()
         threads = machine.cores() if threads is None else min(whole("threads", threads), 256)
-        from adaptive_therapy.solvers.logit import solver as logit  # these load numba
-        from adaptive_therapy.solvers.paper import solver as paper
-
-        solver = paper if self.method == "paper" else logit
+        solver: Any
+        if isinstance(self.problem, Model):  # these load numba
+            from adaptive_therapy.solvers.box import solver
+        elif self.method == "paper":
+            from adaptive_therapy.solvers.paper import solver
+        else:
+            from adaptive_therapy.solvers.logit import solver
         with progress(f"solving ({self.method}, {self.nodes:,} nodes)") as report:
             return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)

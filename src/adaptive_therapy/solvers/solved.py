@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.models.kinds import AnyProblem
 
 Report = Callable[[str], None]
 """Receives a line of progress now and then."""
@@ -13,7 +13,7 @@ Report = Callable[[str], None]
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    problem: Problem
+    problem: AnyProblem
     resolution: int
     tolerance: float
     iterations: int
