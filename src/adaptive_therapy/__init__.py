@@ -12,16 +12,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from adaptive_therapy.api.solution import Solution, load, plan, solve
+    from adaptive_therapy.api.solution import Solution, load, plan, simulate, solve
     from adaptive_therapy.errors import ConvergenceError, InputError
+    from adaptive_therapy.models.custom.model import Model
     from adaptive_therapy.models.game.problem import Problem, State
     from adaptive_therapy.trajectories.run import Run, Schedule
-    from adaptive_therapy.trajectories.simulate import simulate
 
 __version__ = "1.0.0"
 __all__ = [
     "ConvergenceError",
     "InputError",
+    "Model",
     "Problem",
     "Run",
     "Schedule",
@@ -38,9 +39,9 @@ _IMPORTED_AT = time.time()
 _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
     "models.game.problem": ("Problem", "State"),
-    "api.solution": ("Solution", "load", "plan", "solve"),
+    "api.solution": ("Solution", "load", "plan", "simulate", "solve"),
     "trajectories.run": ("Run", "Schedule"),
-    "trajectories.simulate": ("simulate",),
+    "models.custom.model": ("Model",),
 }
 
 

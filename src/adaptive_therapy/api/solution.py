@@ -1,21 +1,25 @@
 """The Python interface: solve a problem, keep the solution, plan a treatment."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from adaptive_therapy.checks import expect
-from adaptive_therapy.errors import InputError
+from adaptive_therapy.errors import InputError, InputWarning
 from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game import regions
 from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.solvers import grids
+from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.methods import TOLERANCE, Task
 from adaptive_therapy.solvers.paper.mesh import PENALTY
-from adaptive_therapy.trajectories.run import Run
+from adaptive_therapy.trajectories.run import Run, Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +38,8 @@ class Solution:
         return f"Solution({self.problem}, method={self.method!r}, resolution={self.resolution})"
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> AnyProblem:
+        """The Problem or the Model."""
         return self._grid.problem
 
     @property
@@ -64,7 +69,7 @@ class Solution:
         """The optimal feedback policy: `simulate` it, or call it with a state to get the dose."""
         return policy_of(self._grid)
 
-    def value(self, start: State, *, refine: bool = True) -> float:
+    def value(self, start: AnyState = None, *, refine: bool = True) -> float:
         """The least cost of recovery from `start`, or `math.inf` if it is incurable.
 
         For the logit method this is the cost of the schedule that `plan` finds on this grid,
@@ -73,7 +78,11 @@ class Solution:
 
         For the paper's method it is the mesh value U. Beside an incurable area U holds part of
         the failure penalty, so there the cost of following the policy is given instead.
+
+        For a model that seeks survival it is the longest time, or `math.inf` if it never fails.
         """
+        if isinstance(self._grid, BoxGrid):
+            return self._of_model(self._grid, start, refine)
         expect("start", start, State)
         problem, (x, y) = self.problem, start.logit
         if not problem.y_r - ON_BARRIER <= y <= problem.y_f + ON_BARRIER:
@@ -85,6 +94,14 @@ class Solution:
         if not refine and (read := float(self._grid.sample(x, y))) < math.inf:
             return read
         return plan(problem, start, solution=self).cost
+
+    def _of_model(self, grid: BoxGrid, start: AnyState, refine: bool) -> float:
+        if refine:
+            run = plan(self.problem, start, solution=self)
+            lasts = run.total_time if run.outcome == "failure" else math.inf
+            return lasts if grid.system.survival else run.cost
+        read = grid.sample(*grid.system.coordinates(start))
+        return math.inf if grid.for_ever and grid.never_fails(read) else abs(float(read))
 
     def _without_penalty(self, start: State, value: float) -> float:
         if value > PENALTY / 2:
@@ -98,9 +115,11 @@ class Solution:
 
     def plot(self) -> "Figure":
         """Draw the on, off and incurable regions, with the flow that the policy gives."""
-        from adaptive_therapy.plots import summaries
+        from adaptive_therapy.plots import plane, summaries
         from adaptive_therapy.policy.chart import Chart
 
+        if isinstance(self._grid, BoxGrid):
+            return plane.policy(self._grid)
         return summaries.policy(Chart.of(self._grid))
 
     def save(self, path: PathLike) -> None:
@@ -109,7 +128,7 @@ class Solution:
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Model,
     method: str = "logit",
     resolution: int | None = None,
     tolerance: float = TOLERANCE,
@@ -119,8 +138,9 @@ def solve(
 
     Args:
         method: "logit", which is accurate, or "paper", the supplement's first-order scheme.
+            A model has only the accurate one.
         resolution: Cells between the barriers for "logit" (240 by default), and along a side
-            of the triangle for "paper" (9000).
+            of the triangle for "paper" (9000). For a model, cells along each range (160).
         tolerance: Iteration stops when values change by less than this.
         threads: All cores by default. The result does not depend on it.
     """
@@ -132,20 +152,55 @@ def load(path: PathLike) -> Solution:
     return Solution(grids.load(path))
 
 
-def plan(problem: Problem, start: State, *, solution: Solution | None = None) -> Run:
-    """The cheapest course of treatment that recovers from `start`.
+def plan(
+    problem: Problem | Model, start: AnyState = None, *, solution: Solution | None = None
+) -> Run:
+    """The cheapest course of treatment that recovers from `start`, or the one that lasts longest.
 
     An incurable start gives a run whose outcome is "failure", or "neither" if the tumour can be
-    held back for ever, and whose cost is infinite. No grid is needed. The policy of a
-    `solution` gives a second search, and the cheaper plan is returned.
+    held back for ever, and whose cost is infinite. The game needs no grid: the policy of a
+    `solution` gives a second search, and the cheaper plan is returned. A model is solved first
+    unless a `solution` is given, and its start is by default that of its file.
     """
-    from adaptive_therapy.api.planning import best_plan
+    system_of(problem).coordinates(start)  # checks both
+    if solution is not None:
+        expect("solution", solution, Solution)
+        if solution.problem != problem:
+            raise InputError(f"the solution is for another problem: {solution.problem}")
+    if isinstance(problem, Problem):
+        from adaptive_therapy.api.planning import best_plan
 
-    expect("problem", problem, Problem)
-    expect("start", start, State)
-    if solution is None:
-        return best_plan(problem, start)
-    expect("solution", solution, Solution)
-    if solution.problem != problem:
-        raise InputError(f"the solution is for another problem: {solution.problem}")
-    return best_plan(problem, start, solution.policy)
+        return best_plan(problem, start, solution.policy if solution else None)
+
+    from adaptive_therapy.courses import plan as courses
+
+    grid: Any = solution._grid if solution else None
+    run = courses.best_plan(problem, start, grid)
+    for note in run.notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return run
+
+
+def simulate(
+    problem: Problem | Model,
+    start: AnyState,
+    control: Schedule | Policy | str,
+    *,
+    horizon: float | None = None,
+) -> Run:
+    """Run a schedule or a feedback policy until a barrier is crossed.
+
+    A run that reaches `horizon` first has the outcome "neither", and for a policy of the game
+    that is also a warning. By default the horizon lies about 1000 time units after the schedule's
+    last switch. A policy never lets the game fail while the drug can still prevent it.
+
+    A model also takes the name of a baseline: "untreated", "mtd", "containment" or one of its
+    rules. Its start may be None, for that of its file, and its default horizon suits its rates.
+    """
+    if isinstance(problem, Model):
+        from adaptive_therapy.courses import running
+
+        return running.simulate(problem, start, control, horizon)
+    from adaptive_therapy.trajectories import simulate as simulation
+
+    return simulation.simulate(problem, start, control, horizon=horizon)

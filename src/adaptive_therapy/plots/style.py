@@ -42,6 +42,7 @@ AREAS = {
     "drug off": BLUE,
     "drug on": YELLOW,
     "incurable": DARK_GREEN,
+    "never progresses": LIGHT_GREEN,
     "untreated time": LIGHT_GREEN,
     "treated time": PINK,
     "recovers": BLUE,

@@ -1,0 +1,145 @@
+"""Pictures for a user's model, on the plane of its two states."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import style as mpl_style
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import LogitLocator, NullLocator
+
+from adaptive_therapy.models.custom.axes import Axis
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.kinds import custom_system
+from adaptive_therapy.models.system import stretches
+from adaptive_therapy.plots import style
+from adaptive_therapy.plots.page import Page
+from adaptive_therapy.policy.extract import policy_of
+from adaptive_therapy.solvers.box.grid import BoxGrid
+
+SAMPLES = 480
+
+
+class Plane:
+    """The ranges of a model, each on its own scale, with the limits marked."""
+
+    def __init__(self, ax: Axes, model: Model, title: str = "") -> None:
+        self.ax, self.system = ax, custom_system(model)
+        first, second = self.system.axes
+        self.points = np.array(
+            np.meshgrid(*(np.linspace(*a.ends, SAMPLES) for a in (first, second)))
+        )
+        self.lines = first.state(self.points[0, 0]), second.state(self.points[1, :, 0])
+        scale(ax, "x", first)
+        scale(ax, "y", second)
+        ax.set(xlim=(first.low, first.high), ylim=(second.low, second.high))
+        ax.set_title(title, parse_math=False)
+        self.limits = [key for key in ("recovery", "failure") if self._limit(key)]
+
+    def _limit(self, key: str) -> bool:
+        if not (condition := getattr(self.system.equations, key)):
+            return False
+        level = np.clip(self.system.survey.at(condition.tree, self.points), -1e300, 1e300)
+        if not np.nanmin(level) <= 0 < np.nanmax(level):
+            return False
+        look = style.LINES[key]
+        self.ax.contourf(*self.lines, level, [0, np.inf], colors=[style.BEYOND], zorder=1)
+        dashes = [(0, look["dashes"])]
+        self.ax.contour(
+            *self.lines, level, [0], colors=[look["color"]], linewidths=1, linestyles=dashes
+        )
+        return True
+
+    def policy(self, grid: BoxGrid) -> list[str]:
+        """Paint the regions, and return their names."""
+        zone, (x, y) = policy_of(grid).on, self.points
+        kinds = np.array([zone.covers(x[0], height) for height in y[:, 0]]).astype(int)
+        values = grid.estimate(x, y)
+        apart = grid.never_fails(values) if grid.for_ever else np.isnan(values)
+        kinds[apart] = 2
+        names = ["drug off", "drug on", "never progresses" if grid.for_ever else "incurable"]
+        colors = ListedColormap([style.AREAS[name] for name in names])
+        self.ax.pcolormesh(
+            *self.lines, kinds, cmap=colors, vmin=0, vmax=2, rasterized=True, zorder=0
+        )
+        return [names[kind] for kind in np.unique(kinds[self.system.survey.is_open(self.points)])]
+
+    def run(self, path: pd.DataFrame, **look: Any) -> "Plane":
+        x, y = (path[axis.name].to_numpy() for axis in self.system.axes)
+        for first, last in stretches(path.treatment):
+            line = style.line(path.treatment.iloc[first]) | look
+            self.ax.plot(x[first : last + 1], y[first : last + 1], zorder=3, **line)
+        self.ax.plot(x[0], y[0], **style.mark("start"))
+        return self
+
+
+def scale(ax: Axes, which: str, axis: Axis) -> None:
+    ax.set(**{f"{which}scale": axis.scale})
+    ticks = getattr(ax, f"{which}axis")
+    ticks.set_label_text(axis.name, parse_math=False)
+    ticks.set_minor_locator(NullLocator())
+    if axis.scale == "logit":
+        ticks.set_major_locator(LogitLocator(nbins=5))
+        ticks.set_major_formatter("{x:.12g}")
+
+
+def _footnote(page: Page, model: Model) -> None:
+    lines = textwrap.wrap(str(model), int(17 * page.get_figwidth()), max_lines=3)
+    page.note("\n".join(lines).replace("$", r"\$"))
+
+
+def _treatments(paths: Sequence[pd.DataFrame]) -> list[Any]:
+    used = {kind for path in paths for kind in path.treatment}
+    labels = {"off": "", "on": "", "hold": "held, with part of the dose"}
+    return [style.key(kind, label) for kind, label in labels.items() if kind in used]
+
+
+def policy(grid: BoxGrid, paths: Sequence[pd.DataFrame] = ()) -> Page:
+    """The regions of a policy, and any trajectories on them."""
+    with mpl_style.context(["default", style.STYLE]):
+        page = Page(5.2, 5.8)
+        aim = "longest survival" if grid.for_ever else "cheapest recovery"
+        plane = Plane(
+            page.row(1, 4.7, (0.75, 0.3, 0.35, 0.45))[0], grid.problem, f"the policy for the {aim}"
+        )
+        regions = plane.policy(grid)
+        for path in paths:
+            plane.run(path)
+        page.keys(*regions, *plane.limits, *_treatments(paths), columns=4)
+        _footnote(page, grid.problem)
+    return page
+
+
+def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
+    """Each path on the plane and against time, with a title for both, one above the other."""
+    with mpl_style.context(["default", style.STYLE]):
+        page = Page(7.2, 2.6 * len(named) + 1.0)
+        for name, path, totals in named:
+            top = page.used + 0.3
+            plane = Plane(page.box(0.7, top, 2.1, 1.85), model, name).run(path)
+            strips = [page.box(3.6, top + 0.72 * k, 3.4, 0.62 if k < 2 else 0.41) for k in range(3)]
+            against_time(strips, model, path)
+            strips[0].set_title(totals)
+            page.used += 2.6
+        page.keys(*_treatments([path for _, path, _ in named]), "start", *plane.limits)
+        _footnote(page, model)
+    return page
+
+
+def against_time(strips: Sequence[Axes], model: Model, path: pd.DataFrame) -> None:
+    """Each state, and below them the dose."""
+    for ax, axis in zip(strips, custom_system(model).axes, strict=False):
+        narrow = path[axis.name].max() < 30 * path[axis.name].min()
+        scale(ax, "y", axis._replace(scale="linear") if narrow or axis.scale == "logit" else axis)
+        ax.plot(path.time, path[axis.name], color=style.INK, marker="")
+        ax.tick_params(labelbottom=False)
+    dose = strips[2]
+    dose.fill_between(
+        path.time, path.dose, step="post", facecolor=style.PINK, edgecolor=style.RED, linewidth=0.6
+    )
+    dose.set(ylim=(0, 1.05 * model.parameters["d_max"]), ylabel="dose", xlabel="time")
+    for ax in strips:
+        ax.set_xlim(0, 1.01 * path.time.iloc[-1] or 1)
