@@ -2,7 +2,7 @@ import pytest
 from reference import BASE, S1
 
 from adaptive_therapy import InputError
-from adaptive_therapy.cli.scenarios import Scenario
+from adaptive_therapy.cli.scenarios import GameFile
 from adaptive_therapy.files.documents import read_yaml
 
 
@@ -10,7 +10,7 @@ from adaptive_therapy.files.documents import read_yaml
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (path := tmp_path / "scenario.yaml").write_text(text, encoding)
-        return Scenario.check(read_yaml(path), path.name)
+        return GameFile.check(read_yaml(path), path.name)
 
     return read
 

@@ -7,6 +7,7 @@ from reference import BASE, S1, S2
 
 from adaptive_therapy import InputError, Problem
 from adaptive_therapy.files import workbooks
+from adaptive_therapy.inputs.forms import GameForm
 from adaptive_therapy.inputs.tumours import read_tumours
 
 HEADER = ["id", "x_d", "x_g", "x_v", "d_max"]
@@ -23,7 +24,7 @@ def read(tmp_path):
         for cell, form in formats.items():
             sheet[cell].number_format = form
         book.save(path := tmp_path / "tumours.xlsx")
-        return [(t.id, t.start, t.problem) for t in read_tumours(path, BASE)]
+        return [(t.id, t.start, t.problem) for t in read_tumours(path, GameForm(BASE))]
 
     return read
 
@@ -59,14 +60,14 @@ def test_ids_are_written_as_text_cells_and_come_back_unchanged(tmp_path):
     assert {(row[0].data_type, row[1].data_type, row[4].value) for row in written} == {
         ("s", "n", "inf")
     }
-    assert [tumour.id for tumour in read_tumours(path, BASE)] == ids
+    assert [tumour.id for tumour in read_tumours(path, GameForm(BASE))] == ids
 
 
 def test_another_kind_of_archive_and_an_oversized_one_are_refused(tmp_path, monkeypatch):
     with zipfile.ZipFile(path := tmp_path / "tumours.ods", "w") as archive:
         archive.writestr("content.xml", " " * 100)
     with pytest.raises(InputError, match=r"not an \.xlsx workbook"):
-        read_tumours(path, BASE)
+        read_tumours(path, GameForm(BASE))
     monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 99)
     with pytest.raises(InputError, match="unpacks past the limit"):
-        read_tumours(path, BASE)
+        read_tumours(path, GameForm(BASE))

@@ -5,6 +5,7 @@ from reference import BASE, S1, S2
 
 from adaptive_therapy import InputError, Problem
 from adaptive_therapy.inputs import tumours
+from adaptive_therapy.inputs.forms import GameForm
 from adaptive_therapy.inputs.tumours import read_tumours
 
 CLEAN = "id,x_d,x_g,x_v,d_max\n007,0.04,0.9,0.06,\nrené,0.15,0.5,0.35,1.5\n"
@@ -30,7 +31,7 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "tumours.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_tumours(path, BASE, **options)
+        return read_tumours(path, GameForm(BASE, options.pop("rescale", False)), **options)
 
     return read
 

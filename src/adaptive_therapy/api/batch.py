@@ -4,19 +4,23 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.runtime.progress import progress
 from adaptive_therapy.runtime.workers import Failure, Workers
+from adaptive_therapy.solvers.box.grid import BoxGrid
+from adaptive_therapy.solvers.grids import Grid
 from adaptive_therapy.solvers.methods import INTERPRETER, Task
-from adaptive_therapy.trajectories.rows import beside_mtd, no_plan
+from adaptive_therapy.trajectories.rows import beside, no_plan
 
-Source = Task | Policy | None
+Guide = Policy | BoxGrid | None
+Source = Task | Guide
 """The grid that is to guide the plans of a problem, if any."""
-Tumour = tuple[Problem, State]
-Job = list[tuple[Problem, State, Policy | None]]
+Tumour = tuple[AnyProblem, AnyState]
+Job = list[tuple[AnyProblem, AnyState, Guide]]
 
 CHUNK = 10
 """Tumours in each job of a worker."""
@@ -26,35 +30,41 @@ WINDOW = 64
 """Problems whose policies are in memory together."""
 
 
-def policy_from(source: Source, threads: int = 1) -> Policy | None:
-    return policy_of(source.run(threads)) if isinstance(source, Task) else source
+def guide_of(grid: Grid) -> Guide:
+    """The game needs only the policy, which is far smaller."""
+    return grid if isinstance(grid, BoxGrid) else policy_of(grid)
+
+
+def guide_from(source: Source, threads: int = 1) -> Guide:
+    return guide_of(source.run(threads)) if isinstance(source, Task) else source
 
 
 def plan_all(
-    tumours: Sequence[Tumour], sources: Mapping[Problem, Source], cores: int
+    tumours: Sequence[Tumour], sources: Mapping[AnyProblem, Source], cores: int
 ) -> list[dict[str, Any]]:
     """A row for each tumour, in the order given. Its `error` says why it has no plan, if so."""
-    starts: dict[Problem, list[State]] = defaultdict(list)
+    starts: dict[AnyProblem, list[AnyState]] = defaultdict(list)
     for problem, start in dict.fromkeys(tumours):
         starts[problem].append(start)
     problems, total = list(starts), sum(map(len, starts.values()))
     solves = [source.memory for source in sources.values() if isinstance(source, Task)]
     fitting = machine.spare_memory() / max(solves, default=INTERPRETER)
-    count = int(min(cores, total / WORTH_A_WORKER + len(solves), fitting))
+    slow = isinstance(problems[0], Model)  # each such plan may take a solve
+    count = int(min(cores, total / (3 if slow else WORTH_A_WORKER) + len(solves), fitting))
 
     found: dict[Tumour, dict[str, Any] | Failure] = {}
     with Workers(count) as workers, progress("planning") as report:
         size = WINDOW if solves else len(problems)
         for window in (problems[k : k + size] for k in range(0, len(problems), size)):
             tasks = [task for problem in window if isinstance(task := sources[problem], Task)]
-            solved = {task.problem: policy for task, policy in workers.each(policy_from, tasks)}
+            solved = {task.problem: guide for task, guide in workers.each(guide_from, tasks)}
             ready: Job = []
             for problem in window:
-                if isinstance(policy := solved.get(problem, sources[problem]), Failure):
-                    found |= {(problem, start): policy for start in starts[problem]}
+                if isinstance(guide := solved.get(problem, sources[problem]), Failure):
+                    found |= {(problem, start): guide for start in starts[problem]}
                 else:
-                    ready += [(problem, start, policy) for start in starts[problem]]
-            for tumour, row in _planned(workers, ready, CHUNK):
+                    ready += [(problem, start, guide) for start in starts[problem]]
+            for tumour, row in _planned(workers, ready, 1 if slow else CHUNK):
                 found[tumour] = row
                 report(f"{len(found)} of {total}")
     return [_row(*tumour, found[tumour]) for tumour in tumours]
@@ -78,10 +88,10 @@ def _planned(workers: Workers, ready: Job, chunk: int) -> Iterator[tuple[Tumour,
 def _rows(job: Job) -> list[dict[str, Any]]:
     from adaptive_therapy.api import planning  # bad input is refused before numba has loaded
 
-    return [beside_mtd(*planning.plan_and_mtd(*item)) for item in job]
+    return [beside(planning.plan_and_baselines(*item, threads=1)) for item in job]
 
 
-def _row(problem: Problem, start: State, found: dict[str, Any] | Failure) -> dict[str, Any]:
+def _row(problem: AnyProblem, start: AnyState, found: dict[str, Any] | Failure) -> dict[str, Any]:
     if not isinstance(found, Failure):
         return found | {"error": ""}
     return {**no_plan(problem, start), "error": found.cause}

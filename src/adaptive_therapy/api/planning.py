@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from adaptive_therapy.analysis.extremals import cheapest
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.models.game import landmarks
 from adaptive_therapy.models.game.problem import Problem, State
-from adaptive_therapy.models.kinds import system_of
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.models.system import RECOVERS
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy, Zone
@@ -40,6 +41,17 @@ def best_plan(problem: Problem, start: State, policy: Policy | None = None) -> R
 
 def plan_and_mtd(problem: Problem, start: State, policy: Policy | None = None) -> tuple[Run, Run]:
     return best_plan(problem, start, policy), simulate(problem, start, MTD)
+
+
+def plan_and_baselines(
+    problem: AnyProblem, start: AnyState, guide: Any = None, threads: int | None = None
+) -> dict[str, Run]:
+    """Runs by name, the plan first. A policy may guide the game, and a grid a model."""
+    if isinstance(problem, Problem):
+        return dict(zip(("plan", "mtd"), plan_and_mtd(problem, start, guide), strict=True))
+    from adaptive_therapy.courses.plan import with_baselines
+
+    return with_baselines(problem, start, guide, threads)
 
 
 def _safest(problem: Problem) -> Policy:

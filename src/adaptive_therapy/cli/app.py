@@ -19,11 +19,14 @@ from adaptive_therapy.cli.options import (
     Config,
     Cores,
     DMax,
+    Interval,
     Json,
     Method,
+    ModelName,
     N,
     Picture,
     Resolution,
+    Settings,
     Sigma,
     Tolerance,
     number,
@@ -70,7 +73,10 @@ def about(
 def plan(
     context: typer.Context,
     table: Annotated[Path | None, typer.Argument(help="A CSV or .xlsx file of tumours.")] = None,
-    start: Annotated[str | None, typer.Option(metavar="DEF,GLY,VOP", help="One tumour.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="DEF,GLY,VOP", help="One tumour. For a model, like S=0.7,R=0.01."),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="A .csv, .xlsx, .html or .json file.")] = None,
     picture: Picture = None,
     b_a: BA = None,
@@ -81,12 +87,18 @@ def plan(
     sigma: Sigma = None,
     r_b: RB = None,
     f_b: FB = None,
+    model: ModelName = None,
+    settings: Settings = None,
+    interval: Interval = None,
     config: Config = None,
     grid: Annotated[Path | None, typer.Option(help="Use this grid, and its parameters.")] = None,
     method: Method = None,
     resolution: Resolution = None,
     tolerance: Tolerance = None,
     encoding: Annotated[str | None, typer.Option(help="Of the table, such as cp1250.")] = None,
+    id_column: Annotated[
+        str | None, typer.Option("--id", help="The column of the table that names its rows.")
+    ] = None,
     rescale: Annotated[
         bool, typer.Option("--rescale", help="Divide cell counts, or shares, by their sum.")
     ] = False,
@@ -96,21 +108,27 @@ def plan(
     """Find the cheapest treatment, beside constant MTD.
 
     A table has the columns x_d, x_g, x_v (or DEF, GLY, VOP), and may have id and parameters.
+    For a model it has any of its states and parameters.
 
     \b
     Examples:
       adaptive-therapy plan --start 0.04,0.9,0.06 --plot plan.png
       adaptive-therapy plan --config examples/scenario.yaml --sigma 0.08 --json
       adaptive-therapy plan examples/tumours.csv --out plans.csv
+      adaptive-therapy plan --model lotka-volterra --set cost=0.2 --interval 30
     """
     from adaptive_therapy.cli import planning, scenarios
+    from adaptive_therapy.runtime import machine
 
-    if table and (start or picture):
+    if table and (picture or (start and not model)):
         raise InputError("--start and --plot are for one tumour, and cannot go with a table")
-    scenarios.check_outputs([out, picture], inputs=[table, config, grid])
-    planner = planning.Planner.of(scenarios.gather(config, context.params), grid, cores)
+    scenarios.check_outputs(
+        [out, picture], inputs=[table, config, grid, Path(model) if model else None]
+    )
+    scenario = scenarios.gather(config, context.params, grid)
+    planner = planning.Planner(scenario, cores or machine.cores())
     if table:
-        planner.plan_table(table, encoding, rescale, out, json)
+        planner.plan_table(table, encoding, id_column, rescale, out, json)
     else:
         planner.plan_start(out, picture, json)
 
@@ -128,6 +146,9 @@ def solve(
     sigma: Sigma = None,
     r_b: RB = None,
     f_b: FB = None,
+    model: ModelName = None,
+    settings: Settings = None,
+    interval: Interval = None,
     config: Config = None,
     method: Method = None,
     resolution: Resolution = None,

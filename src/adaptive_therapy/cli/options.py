@@ -19,7 +19,9 @@ DMax = Annotated[str | None, number("Maximum tolerated dose, MTD (3).")]
 Sigma = Annotated[str | None, number("Cost of one unit of time (0.01).")]
 RB = Annotated[str | None, number("Recovery barrier (10^-1.5).")]
 FB = Annotated[str | None, number("Failure barrier (10^-1.5).")]
-Resolution = Annotated[str | None, number("Of the grid (240 for logit, 9000 for paper).")]
+Resolution = Annotated[
+    str | None, number("Of the grid (240 for logit, 9000 for paper, 160 for a model).")
+]
 Tolerance = Annotated[str | None, number("Of the iteration (1e-5).")]
 Method = Annotated[str | None, typer.Option(help="logit, the accurate default, or paper.")]
 Config = Annotated[Path | None, typer.Option(help="A YAML file of these settings. Flags win.")]
@@ -28,3 +30,15 @@ Picture = Annotated[
     Path | None, typer.Option("--plot", "--picture", help="Draw to this .png, .pdf or .svg.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+ModelName = Annotated[
+    str | None,
+    typer.Option(
+        "--model", metavar="NAME|FILE", help="Your own, or lotka-volterra, gompertz, carrere."
+    ),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any parameter. Repeatable.")
+]
+Interval = Annotated[
+    str | None, number("Time between the visits at which a model's dose may change.")
+]

@@ -1,81 +1,83 @@
 """The `plan` command, for one tumour or for a table of them."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
 from adaptive_therapy.api import batch
-from adaptive_therapy.api.solution import Solution, load
+from adaptive_therapy.cli.describing import TITLES, describe, tally
 from adaptive_therapy.cli.output import html_text, json_text
 from adaptive_therapy.cli.scenarios import Scenario
-from adaptive_therapy.errors import ConvergenceError, InputError, listed, located, refuse_rows
+from adaptive_therapy.errors import (
+    ConvergenceError,
+    InputError,
+    InputWarning,
+    listed,
+    located,
+    refuse_rows,
+)
 from adaptive_therapy.files.atomic import check_picture, write_text
 from adaptive_therapy.files.workbooks import write_workbook
+from adaptive_therapy.inputs.forms import GameForm, ModelForm
 from adaptive_therapy.inputs.tumours import read_tumours
-from adaptive_therapy.models.game.problem import Problem
-from adaptive_therapy.runtime import machine
-from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.trajectories.rows import beside_mtd
-from adaptive_therapy.trajectories.run import Run, plot
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.kinds import AnyProblem, system_of
+from adaptive_therapy.trajectories.rows import beside
+from adaptive_therapy.trajectories.run import plot
 
 
 @dataclass(frozen=True)
 class Planner:
     scenario: Scenario
-    problem: Problem
-    stored: Solution | None
     cores: int
 
-    @classmethod
-    def of(cls, scenario: Scenario, grid: Path | None, cores: int | None) -> "Planner":
-        stored = load(grid) if grid else None
-        problem = scenario.over(stored.problem if stored else Problem())
-        if stored and problem != stored.problem:
-            raise InputError(f"{grid} was solved for other parameters: {stored.problem}")
-        return cls(scenario, problem, stored, cores or machine.cores())
-
-    def source(self, problem: Problem) -> batch.Source:
-        """The stored policy if it fits, or a solve if one was asked for, checked."""
-        if self.stored and problem == self.problem:
-            return self.stored.policy
+    def source(self, problem: AnyProblem) -> batch.Source:
+        """The stored grid if it fits, or a solve if one was asked for, checked."""
         given = self.scenario
-        if not given.model_fields_set & {"method", "resolution", "tolerance"}:
-            return None
-        task = Task.of(problem, given.method, given.resolution, given.tolerance)
-        task.check_memory()
-        return task
+        if given.stored and problem == given.problem:
+            return batch.guide_of(given.stored._grid)
+        return given.task(problem) if given.asks_for_grid else None
 
     def plan_start(self, out: Path | None, picture: Path | None, json: bool) -> None:
-        if (start := self.scenario.start) is None:
+        problem, start = self.scenario.problem, self.scenario.start
+        if start is None:
             raise InputError("give a tumour with --start 0.04,0.9,0.06, or a CSV file of tumours")
+        system_of(problem).coordinates(start)  # checks it
         if picture:
             check_picture(picture)
         _check_table(out)
-        policy = batch.policy_from(self.source(self.problem), self.cores)
-        from adaptive_therapy.api.planning import plan_and_mtd
+        guide = batch.guide_from(self.source(problem), self.cores)
+        from adaptive_therapy.api.planning import plan_and_baselines
 
-        best, mtd = plan_and_mtd(self.problem, start, policy)
-        row = beside_mtd(best, mtd)
+        runs = plan_and_baselines(problem, start, guide, self.cores)
+        row, runs = beside(runs), {TITLES.get(name, name): run for name, run in runs.items()}
+        for note in runs["plan"].notes:
+            warnings.warn(note, InputWarning, stacklevel=1)
         if out:
             _write(out, [row])
         if picture:
             from adaptive_therapy.plots import page
 
-            page.save(plot({"plan": best, "constant MTD": mtd}), picture)
+            page.save(plot(runs), picture)
         if json:
             print(json_text(_with_lists(row)), end="")
         else:
-            _describe(best, mtd)
+            describe(runs)
 
     def plan_table(
-        self, table: Path, encoding: str | None, rescale: bool, out: Path | None, json: bool
+        self,
+        table: Path,
+        encoding: str | None,
+        id_column: str | None,
+        rescale: bool,
+        out: Path | None,
+        json: bool,
     ) -> None:
         _check_table(out)
-        tumours = read_tumours(table, self.problem, encoding, rescale)
+        base, start = self.scenario.problem, self.scenario.start
+        form = ModelForm(base, start) if isinstance(base, Model) else GameForm(base, rescale)
+        tumours = read_tumours(table, form, encoding, id_column)
         sources, faults = {}, []
         for tumour in tumours:
             try:
@@ -93,12 +95,16 @@ class Planner:
         if json:
             print(json_text([_with_lists(row) for row in rows]), end="")
         elif out:
-            made, cured = len(rows) - len(faults), sum(r["outcome"] == "recovery" for r in rows)
-            print(f"Wrote {made} plans to {out}: {cured} recover, {made - cured} do not.")
+            print(f"Wrote {len(rows) - len(faults)} plans to {out}: {tally(base, rows)}.")
         else:
             from adaptive_therapy.files.tables import csv_text
 
             print(csv_text(rows), end="")
+        if noted := sum(bool(row.get("note")) for row in rows):
+            message = (
+                f"{noted} of the plans may depend on a range or the resolution: see the column note"
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
         if faults:
             which = listed(faults) if len(faults) > 1 else f" {faults[0]}"
             raise ConvergenceError(f"no plan for {len(faults)} of {len(rows)} rows:{which}")
@@ -129,21 +135,3 @@ def _with_lists(row: dict[str, Any]) -> dict[str, Any]:
         for name in ("drug_on", "held")
     }
     return row | spans | {"switch_times": [float(time) for time in row["switch_times"].split()]}
-
-
-def _describe(best: Run, mtd: Run) -> None:
-    print(f"Regime: {best.problem.regime}")
-    if best.outcome == "recovery":
-        spans = ", ".join(f"{a:.4f} to {b:.4f}" for a, b in best.intervals("on"))
-        print(f"Drug on: {spans or 'never'}")
-        for a, b in best.intervals("hold"):
-            print(f"Held at the failure barrier, with just enough drug: {a:.4f} to {b:.4f}")
-    else:
-        held = ", but failure can be held off for ever" if best.outcome == "neither" else ""
-        print(f"This start is incurable: no schedule recovers{held}.")
-    table = Table("", "outcome", "time", "drugs", "cost", box=box.SIMPLE_HEAD)
-    for name, run in (("plan", best), ("constant MTD", mtd)):
-        totals = (run.total_time, run.total_drugs, run.cost)
-        shown = ["inf" if run.outcome == "neither" else f"{total:.4f}" for total in totals]
-        table.add_row(name, "never ends" if run.outcome == "neither" else run.outcome, *shown)
-    Console(highlight=False).print(table)

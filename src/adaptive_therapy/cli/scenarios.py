@@ -1,38 +1,139 @@
 """What `plan` and `solve` are asked, from a file and from flags, checked before any work."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from adaptive_therapy.errors import InputError
+from pydantic import Field
+
+from adaptive_therapy.api.solution import Solution, load
+from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.files.atomic import check_writable
-from adaptive_therapy.files.documents import read_yaml
-from adaptive_therapy.inputs.schema import Count, Parameters, Positive, Start, Word
-from adaptive_therapy.solvers.methods import TOLERANCE
+from adaptive_therapy.files.documents import found_beside, read_yaml
+from adaptive_therapy.files.text import plain_name
+from adaptive_therapy.inputs.assignments import pairs, parameters_for, start_for
+from adaptive_therapy.inputs.schema import Count, Parameters, Positive, Section, Start, Word
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.problem import PARAMETERS, Problem
+from adaptive_therapy.models.kinds import AnyProblem, AnyState
+from adaptive_therapy.solvers.methods import TOLERANCE, Task
+
+S = TypeVar("S", bound=Section)
 
 
-class Scenario(Parameters):
-    """A scenario file, or the same things given as flags."""
-
-    start: Start | None = None
+class _Solving(Section):
     method: Word = "logit"
     resolution: Count | None = None
     tolerance: Positive = TOLERANCE
 
 
-def gather(config: Path | None, flags: Mapping[str, Any]) -> Scenario:
-    """The settings of a scenario file, under those given as flags."""
-    rescale = flags.get("rescale", False)
-    scenario = Scenario.check(read_yaml(config), config, rescale) if config else Scenario()
-    for name in Scenario.model_fields:
-        if flags.get(name) is not None:
-            try:
-                value = getattr(Scenario.check({name: flags[name]}, "", rescale), name)
-            except InputError as error:
-                cause = str(error).removeprefix(name)
-                raise InputError(f"--{name.replace('_', '-')}{cause}") from None
-            scenario = scenario.model_copy(update={name: value})
-    return scenario
+class GameFile(Parameters, _Solving):
+    start: Start | None = None
+
+
+class _ModelFile(_Solving):
+    model: str
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    interval: Any = None
+    start: Any = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    problem: AnyProblem
+    start: AnyState
+    """As far as it was given."""
+    solving: _Solving
+    stored: Solution | None
+
+    @property
+    def asks_for_grid(self) -> bool:
+        return bool(self.solving.model_fields_set & _Solving.model_fields.keys())
+
+    def task(self, problem: AnyProblem) -> Task:
+        task = Task.of(
+            problem, self.solving.method, self.solving.resolution, self.solving.tolerance
+        )
+        task.check_memory()
+        return task
+
+
+def gather(config: Path | None, flags: Mapping[str, Any], grid: Path | None = None) -> Scenario:
+    """The problem of a stored grid, under the settings of a scenario file, under flags."""
+    stored, given = load(grid) if grid else None, read_yaml(config) if config else {}
+    flags = {name: value for name, value in flags.items() if value not in (None, (), [])}
+    with located("--set"):
+        sets = [pairs(text) for text in flags.get("settings", ())]
+    keys = set(map(plain_name, given))
+    if "states" in keys:
+        raise InputError(f"{config} is a model: give it with --model")
+    base = stored.problem if stored else Problem()
+    problem: AnyProblem
+    if "model" in flags or "model" in keys or isinstance(base, Model):
+        problem, start, solving = _of_model(base, config, given, flags, sets)
+    else:
+        problem, start, solving = _of_game(base, config, given, flags, sets)
+    if stored and problem != stored.problem:
+        raise InputError(f"{grid} was solved for other parameters: {stored.problem}")
+    return Scenario(problem, start, solving, stored)
+
+
+def _flagged(settings: S, flags: Mapping[str, Any], names: Iterable[str]) -> S:
+    for name in flags.keys() & set(names):
+        try:
+            own = GameFile.check({name: flags[name]}, "", flags.get("rescale", False))
+        except InputError as error:
+            cause = str(error).removeprefix(name)
+            raise InputError(f"--{name.replace('_', '-')}{cause}") from None
+        settings = settings.model_copy(update={name: getattr(own, name)})
+    return settings
+
+
+def _of_game(
+    base: Problem,
+    config: Path | None,
+    given: Any,
+    flags: Mapping[str, Any],
+    sets: list[dict[str, str]],
+) -> tuple[Problem, AnyState, _Solving]:
+    if "interval" in flags:
+        raise InputError("--interval needs --model; examples/game.yaml is the paper's game as one")
+    settings = GameFile.check(given, config, flags.get("rescale", False))
+    settings = _flagged(settings, flags, GameFile.model_fields)
+    problem = settings.over(base)
+    for values in sets:
+        problem = Parameters.check(values, "--set").over(problem)
+    return problem, settings.start, settings
+
+
+def _of_model(
+    base: Any, config: Path | None, given: Any, flags: Mapping[str, Any], sets: list[dict[str, str]]
+) -> tuple[Model, AnyState, _Solving]:
+    if flags.get("rescale"):
+        raise InputError("--rescale is for the fractions of the paper's game, not for a model")
+    named = "model" in map(plain_name, given)
+    settings = _ModelFile.check(given if named else {"model": "", **given}, config)
+    if "model" in flags:
+        base = Model.read(flags["model"])
+    elif config and named:
+        base = Model.read(found_beside(config, settings.model))
+    layers: list[tuple[Any, Any]] = [
+        (
+            config,
+            settings.parameters | ({"interval": settings.interval} if settings.interval else {}),
+        )
+    ]
+    layers += [
+        (f"--{k.replace('_', '-')}", {k: flags[k]}) for k in (*PARAMETERS, "interval") if k in flags
+    ]
+    values: dict[str, Any] = {}
+    for source, layer in [*layers, *(("--set", layer) for layer in sets)]:
+        with located(source):
+            values |= parameters_for(base, layer)
+    with located("--start" if "start" in flags else f"{config}: start"):
+        start = start_for(base, flags.get("start", settings.start))
+    return base.with_parameters(**values), start, _flagged(settings, flags, _Solving.model_fields)
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:

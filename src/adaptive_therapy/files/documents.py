@@ -1,6 +1,8 @@
 """YAML files, read with every scalar as text so that 1e-5, 007 and "no" survive."""
 
+import os
 import re
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -36,6 +38,12 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path} must hold lines of the form 'key: value', with the space")
     return content
+
+
+def found_beside(document: PathLike, name: str) -> str:
+    """A file that a document names is looked for in the document's folder first."""
+    beside = Path(document).parent / name
+    return str(beside) if os.path.isfile(beside) else name  # noqa: PTH113, which raises on long names
 
 
 def _check_nesting(text: str) -> None:

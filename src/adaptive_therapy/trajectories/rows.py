@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from adaptive_therapy.models.kinds import AnyProblem, AnyState
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.kinds import AnyProblem, AnyState, custom_system
 from adaptive_therapy.trajectories.run import Intervals, Run
 
 if TYPE_CHECKING:
@@ -23,28 +24,48 @@ def row_of(run: Run) -> dict[str, Any]:
         "switch_times": " ".join(f"{t:.6f}" for t in run.switch_times),
         "drug_on": spans(run.intervals("on")),
         "held": spans(run.intervals("hold")),
-        **asdict(run.start),
-        **asdict(run.problem),
+        **inputs_of(run.problem, run.start),
     }
+
+
+def inputs_of(problem: AnyProblem, start: AnyState) -> dict[str, Any]:
+    if isinstance(problem, Model):
+        return {**start, **problem.parameters, "interval": problem.interval or math.nan}
+    return {**asdict(start), **asdict(problem)}
+
+
+def beside(runs: Mapping[str, Run]) -> dict[str, Any]:
+    """The row of the first run, a plan, with the totals of each other run under its name."""
+    (_, plan), *others = runs.items()
+    compared = {f"{name}_{k}": row_of(run)[k] for name, run in others for k in TOTALS}
+    if isinstance(plan.problem, Model):
+        return {
+            **row_of(plan),
+            **compared,
+            "certainty": plan.certainty,
+            "note": "; ".join(plan.notes),
+        }
+    return {**row_of(plan), "regime": plan.problem.regime, **compared}
 
 
 def beside_mtd(run: Run, mtd: Run) -> dict[str, Any]:
     """The row of a plan, with what constant MTD does from the same start."""
-    compared = {f"mtd_{name}": value for name, value in row_of(mtd).items() if name in TOTALS}
-    return {**row_of(run), "regime": run.problem.regime, **compared}
+    return beside({"plan": run, "mtd": mtd})
 
 
 def no_plan(problem: AnyProblem, start: AnyState) -> dict[str, Any]:
-    """The columns of `beside_mtd`, with only the inputs filled in."""
+    """The columns of `beside`, with only the inputs filled in."""
     blank = {"outcome": "", **dict.fromkeys(TOTALS[1:], math.nan)}
-    return {
+    own = {
         **blank,
         **dict.fromkeys(("switch_times", "drug_on", "held"), ""),
-        **asdict(start),
-        **asdict(problem),
-        "regime": problem.regime,
-        **{f"mtd_{name}": value for name, value in blank.items()},
+        **inputs_of(problem, start),
     }
+    names = custom_system(problem).baselines if isinstance(problem, Model) else ["mtd"]
+    compared = {f"{name}_{k}": value for name in names for k, value in blank.items()}
+    if isinstance(problem, Model):
+        return {**own, **compared, "certainty": "", "note": ""}
+    return {**own, "regime": problem.regime, **compared}
 
 
 def spans(intervals: Intervals) -> str:

@@ -1,0 +1,69 @@
+"""Plans in words, for the screen."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.kinds import AnyProblem
+from adaptive_therapy.trajectories.run import Run
+
+TITLES = {"mtd": "constant MTD", "untreated": "no therapy"}
+MOST_SPANS = 12
+
+
+def describe(runs: Mapping[str, Run]) -> None:
+    best = runs["plan"]
+    own = isinstance(best.problem, Model)
+    survival = _seeks_survival(best.problem)
+    print(f"Model: {best.problem}" if own else f"Regime: {best.problem.regime}")
+    if best.outcome == "recovery" or survival:
+        print(f"Drug on: {_spans(best, 'on') or 'never'}")
+        if held := _spans(best, "hold"):
+            how = (
+                "with part of the dose" if own else "at the failure barrier, with just enough drug"
+            )
+            print(f"Held {how}: {held}")
+    else:
+        held = ", but failure can be held off for ever" if best.outcome == "neither" else ""
+        held = "" if best.certainty == "horizon" else held
+        print(f"This start is incurable: no schedule recovers{held}.")
+    if best.certainty == "settled" and survival:
+        print(f"It never progresses: followed to time {best.total_time:.6g}, the run has settled.")
+    elif best.certainty == "horizon":
+        print(f"It has not failed by time {best.total_time:.6g}, but is drifting, and still may.")
+
+    table = Table("", "outcome", "time", "drugs", *["cost"][survival:], box=box.SIMPLE_HEAD)
+    for name, run in runs.items():
+        totals = (run.total_time, run.total_drugs, run.cost)[: 3 - survival]
+        if run.certainty == "horizon":
+            table.add_row(name, "not yet", *(f">{total:.6g}" for total in totals[:2]))
+        elif run.outcome == "neither":
+            drugs = "0" if run.total_drugs == 0 and own else "inf"
+            table.add_row(name, "never ends", *("inf", drugs, "inf")[: len(totals)])
+        else:
+            table.add_row(name, run.outcome, *(_number(total) for total in totals))
+    Console(highlight=False, markup=False).print(table)
+
+
+def _number(value: float) -> str:
+    return f"{value:.4f}" if value == 0 or 0.01 <= value < 1e7 else f"{value:.4g}"
+
+
+def _spans(run: Run, treatment: str) -> str:
+    spans = [f"{_number(a)} to {_number(b)}" for a, b in run.intervals(treatment)]
+    more = f", and {len(spans) - MOST_SPANS} more (see --json)" * (len(spans) > MOST_SPANS)
+    return ", ".join(spans[:MOST_SPANS]) + more
+
+
+def _seeks_survival(problem: AnyProblem) -> bool:
+    return isinstance(problem, Model) and problem.objective == "survival"
+
+
+def tally(problem: AnyProblem, rows: Sequence[Mapping[str, Any]]) -> str:
+    outcomes = [row["outcome"] for row in rows if not row["error"]]
+    counted, verb = ("failure", "progress") if _seeks_survival(problem) else ("recovery", "recover")
+    return f"{outcomes.count(counted)} {verb}, {len(outcomes) - outcomes.count(counted)} do not"

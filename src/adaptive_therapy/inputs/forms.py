@@ -1,0 +1,131 @@
+"""What the columns of a table of tumours mean: for the paper's game, and for a user's model."""
+
+import difflib
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.files.text import plain_name
+from adaptive_therapy.inputs import states
+from adaptive_therapy.inputs.schema import ALIASES, FRACTIONS
+from adaptive_therapy.models.custom.formulas import normal
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.problem import PARAMETERS, Problem
+
+_COLUMNS = {plain_name(name): name for name in (*FRACTIONS, *PARAMETERS)} | ALIASES
+
+
+class Form(ABC):
+    required: Sequence[str] = ()
+    """Columns that must be there, and filled in."""
+    rescale: bool = False
+
+    @property
+    @abstractmethod
+    def wanted(self) -> str:
+        """What a header has, for the message that none was found."""
+
+    @abstractmethod
+    def names(self, header: Sequence[str]) -> list[str | None]:
+        """The name for which each title stands."""
+
+    def score(self, row: Sequence[str]) -> int:
+        """How much a row looks like the header."""
+        named = set(filter(None, self.names(row)))
+        return len(named.intersection(self.required or named))
+
+    @abstractmethod
+    def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
+        """Check the titles that were taken and those that were not. Return notes for the user."""
+
+    @abstractmethod
+    def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        """The start and the problem."""
+
+
+class Blamed(InputError):
+    """It is the fault of these columns, unless it names some of them."""
+
+    def __init__(self, error: InputError, columns: Sequence[str]) -> None:
+        super().__init__(str(error))
+        self.columns = [c for c in columns if re.search(rf"\b{c}\b", str(error))] or list(columns)
+
+
+@dataclass
+class GameForm(Form):
+    base: Problem
+    rescale: bool = False
+    required = FRACTIONS
+    wanted = "the columns x_d, x_g, x_v (or DEF, GLY, VOP)"
+
+    def names(self, header: Sequence[str]) -> list[str | None]:
+        return [_COLUMNS.get(plain_name(re.sub(r"(?i)\bpercent\b|\bpct\b", "", t))) for t in header]
+
+    def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
+        missing = {plain: name for plain, name in _COLUMNS.items() if name not in columns}
+        for title in ignored:
+            if close := difflib.get_close_matches(plain_name(title), missing, 1, cutoff=0.72):
+                raise InputError(f"unknown column '{title}': did you mean '{missing[close[0]]}'?")
+        for name in FRACTIONS:
+            if name not in columns:
+                hint = f" ({unknown('column', ignored[0], [name])})" if ignored else ""
+                raise InputError(f"the column {name} is missing{hint}")
+        return [f"ignored the columns {', '.join(ignored)}"] if ignored else []
+
+    def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        blamed = list(FRACTIONS)
+        try:
+            start = states.state([values.pop(column) for column in FRACTIONS], self.rescale)
+            blamed = list(values)
+            return start, replace(self.base, **values)
+        except InputError as error:
+            raise Blamed(error, blamed) from None
+
+
+@dataclass
+class ModelForm(Form):
+    base: Model
+    start: Mapping[str, float] = field(default_factory=dict)
+    """For a state that has no column, in place of the file's."""
+
+    @property
+    def known(self) -> list[str]:
+        return [*self.base.states, *self.base.parameters, "interval"]
+
+    @property
+    def wanted(self) -> str:
+        return f"a column that the model knows: {', '.join(self.known)}"
+
+    def names(self, header: Sequence[str]) -> list[str | None]:
+        titles = [normal(title) for title in header]
+        free = [name for name in self.known if name not in titles]
+        return [title if title in self.known else meant(title, free) for title in titles]
+
+    def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
+        notes = [
+            f"read '{title}' as {name}" for name, title in columns.items() if normal(title) != name
+        ]
+        missing = {plain_name(name): name for name in self.known if name not in columns}
+        shown = []
+        for title in ignored:
+            close = difflib.get_close_matches(plain_name(title), missing, 1, cutoff=0.8)
+            shown.append(f"{title} (did you mean {missing[close[0]]}?)" if close else title)
+        passed = f"passed over the columns that are not the model's: {', '.join(shown)}"
+        return [*notes, passed] if shown else notes
+
+    def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        start = {name: values[name] for name in self.base.states if name in values}
+        try:
+            model = self.base.with_parameters(**{k: v for k, v in values.items() if k not in start})
+            return model.state({**self.start, **start}), model
+        except InputError as error:
+            raise Blamed(error, list(values)) from None
+
+
+def meant(typed: str, names: Sequence[str]) -> str | None:
+    """The name itself, or the only one that it matches apart from case and punctuation."""
+    alike = [name for name in names if plain_name(name) == plain_name(typed)]
+    return typed if typed in names else alike[0] if len(alike) == 1 else None
