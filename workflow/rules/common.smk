@@ -64,7 +64,7 @@ if workflow.is_main_process and not STAMPS.dry_run:
 wildcard_constraints:
     figure="|".join(FIGURES),
     extension="|".join(extensions.NAMES),
-    grid=r"(paper|logit)-[\w.-]+",
+    grid=r"(paper|logit|arcs)-[\w.-]+",
     point=r"\d+",
 
 

@@ -6,6 +6,7 @@ COMPILING = {
     "logit": code("", "adaptive_therapy.solvers.logit.solver"),
     "runs": code("", "adaptive_therapy.trajectories.simulate"),
     "extremals": code("", "adaptive_therapy.analysis.shooting"),
+    "arcs": code("", "adaptive_therapy.courses.plan"),
 }
 
 
@@ -27,7 +28,7 @@ rule compile:
     input:
         lambda wildcards: COMPILING[wildcards.kind],
     output:
-        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals}}",
+        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals|arcs}}",
     log:
         f"{RESULTS}/logs/compile/{{kind}}.log",
     priority: 3

@@ -1,4 +1,6 @@
 STUDY = f"{RESULTS}/studies/{SETTINGS.study.name if SETTINGS.study else 'study'}"
+OWN_MODEL = hasattr(SETTINGS.study, "model")
+solved_file = grid_file if OWN_MODEL else policy_file  # a model's plans read the whole grid
 
 
 def study_outputs(_):
@@ -15,8 +17,8 @@ def point_of(wildcards):
 rule study_point:
     input:
         code("study_point"),
-        kernels("runs", "extremals"),
-        policy=lambda wildcards: policy_file(PROJECT.study[wildcards.point].grid),
+        kernels("arcs") if OWN_MODEL else kernels("runs", "extremals"),
+        solved=lambda wildcards: solved_file(PROJECT.study[wildcards.point].grid),
     output:
         table=f"{STUDY}/points/{{point}}.csv",
         picture=f"{STUDY}/points/{{point}}.png",
@@ -63,7 +65,11 @@ rule draw_study:
         notebook="study",
         caption=cells.caption("study"),
         given=lambda _: notebook_parameters(
-            figures=STUDY, folder=STUDY, swept=list(SETTINGS.study.sweep)
+            figures=STUDY,
+            folder=STUDY,
+            swept=list(SETTINGS.study.sweep),
+            survival=OWN_MODEL
+            and PROJECT.task(PROJECT.study["0001"].grid).problem.objective == "survival",
         ),
     script:
         "../scripts/notebook.py"

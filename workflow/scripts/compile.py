@@ -13,6 +13,8 @@ elif snakemake.wildcards.kind == "extremals":
     from adaptive_therapy.analysis.extremals import cheapest
 
     cheapest(at.Problem(), at.State(0.25, 0.5, 0.25))
+elif snakemake.wildcards.kind == "arcs":
+    at.plan(at.Model.read("lotka-volterra"))
 else:
     at.solve(at.Problem(), snakemake.wildcards.kind, resolution=32, threads=1)
 write_text(snakemake.output[0], "")

@@ -4,13 +4,18 @@ from adaptive_therapy.experiments import study_rows
 from adaptive_therapy.experiments.study import StudyPoint
 from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.plots import page, summaries
+from adaptive_therapy.plots import page, plane, summaries
 from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.solvers import grids
 
 log_to(snakemake.log[0])
 point: StudyPoint
 point, starts = snakemake.params.given
-chart = Chart.load(snakemake.input.policy)
-rows, runs = study_rows.tabulate(chart, starts, {"point": snakemake.wildcards.point, **vars(point)})
+path, own = snakemake.input.solved, point.grid.startswith("arcs")
+solved = grids.load(path) if own else Chart.load(path)
+rows, runs = study_rows.tabulate(
+    solved, starts, {"point": snakemake.wildcards.point, **vars(point)}
+)
 write_csv(snakemake.output.table, rows)
-page.save(summaries.policy(chart, [run.to_frame() for run in runs[:20]]), snakemake.output.picture)
+picture = (plane if own else summaries).policy(solved, [run.to_frame() for run in runs[:20]])
+page.save(picture, snakemake.output.picture)

@@ -17,9 +17,9 @@ from typing import IO
 
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.files.atomic import check_writable, write_text
-from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.pipeline.home import HOME, check_unmixed
 from adaptive_therapy.pipeline.project import DRAWN, Project
+from adaptive_therapy.pipeline.settings import read_config
 from adaptive_therapy.replication import summary
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.runtime.progress import progress
@@ -114,7 +114,7 @@ class Launch:
             options["--profile"] = SLURM if self.profile == "slurm" else self.profile
         if self.config:
             # Snakemake parses the file too, and accepts less than we do, so it gets a clean copy.
-            text = dumps(read_yaml(self.config))
+            text = dumps(read_config(self.config))
             name = f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
             options["--configfile"] = workspace / name
             write_text(workspace / name, text)

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.game.problem import State
+from adaptive_therapy.models.kinds import AnyProblem
 
 Control = Literal["untreated", "mtd", "schedule", "optimal", "wait"]
 ADDED = "added"
@@ -18,7 +19,7 @@ class Case:
     name: str
     """Its first letter is the panel."""
     label: str
-    problem: Problem
+    problem: AnyProblem
     start: State | None
     """Without one, the case is about areas of the triangle and not about a trajectory."""
     control: Control

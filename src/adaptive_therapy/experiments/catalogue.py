@@ -8,6 +8,7 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.schema import Started
 from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.models.kinds import AnyProblem
 from adaptive_therapy.solvers.methods import Task
 
 
@@ -20,13 +21,15 @@ class Catalogue:
     tolerance: float
     tasks: dict[str, Task] = field(default_factory=dict)
 
-    def grid(self, problem: Problem, method: str = "logit", resolution: int | None = None) -> str:
+    def grid(
+        self, problem: AnyProblem, method: str = "logit", resolution: int | None = None
+    ) -> str:
         """Register a solve, and return its name."""
         task = Task.of(problem, method, resolution, self.tolerance)
-        usual = asdict(Problem())
-        changed = [f"{k}{v:.4g}" for k, v in asdict(problem).items() if v != usual[k]]
+        usual, own = asdict(Problem()), asdict(problem) if isinstance(problem, Problem) else {}
+        changed = [f"{k}{v:.4g}" for k, v in own.items() if v != usual[k]]
         digest = hashlib.sha256(repr(task).encode()).hexdigest()[:8]
-        name = "-".join([method, str(task.resolution), *changed, digest]).replace("+", "")
+        name = "-".join([task.method, str(task.resolution), *changed, digest]).replace("+", "")
         self.tasks[name] = task
         return name
 

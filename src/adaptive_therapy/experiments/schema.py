@@ -10,6 +10,7 @@ from adaptive_therapy.inputs.schema import (
     Parameters,
     Start,
 )
+from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game.problem import State
 
 
@@ -27,6 +28,12 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _model_keys(value: Any) -> dict[str, Any]:
+    return (Model(**value) if isinstance(value, dict) else Model.read(value)).to_dict()
+
+
+ModelKeys = Annotated[dict[str, Any], BeforeValidator(_model_keys)]
+"""From a model's name, its file, or the keys themselves."""
 Named = Annotated[State | str, PlainValidator(_start_or_name)]
 """A start, or the name of one under `starts`."""
 Time = Annotated[float, BeforeValidator(_time)]

@@ -11,7 +11,7 @@ from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.pipeline.home import HOME
-from adaptive_therapy.pipeline.settings import Settings, merge
+from adaptive_therapy.pipeline.settings import Settings, merge, read_config
 from adaptive_therapy.replication.paper import EXHIBITS, Replication
 from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE, Task
 
@@ -30,7 +30,7 @@ class Project:
         merged = shipped = read_yaml(defaults := HOME / "config/config.yaml")
         sources = []
         for layer in filter(None, layers):
-            merged = merge(merged, layer if isinstance(layer, Mapping) else read_yaml(layer))
+            merged = merge(merged, layer if isinstance(layer, Mapping) else read_config(layer))
             sources.append("--config" if isinstance(layer, Mapping) else str(layer))
         self.settings = settings = Settings.check(merged, " and ".join(sources) or defaults)
         with located("base"):

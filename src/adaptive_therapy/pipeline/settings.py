@@ -3,12 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from adaptive_therapy import extensions
-from adaptive_therapy.experiments.study import Study
+from adaptive_therapy.errors import located
+from adaptive_therapy.experiments.study import study_of
+from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.files.documents import found_beside, read_yaml
 from adaptive_therapy.files.text import plain_name
 from adaptive_therapy.inputs.schema import spelled_as
+from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.replication.settings import ReplicationSettings
 
 
@@ -19,12 +23,25 @@ def _known_extensions(given: Mapping[str, Any]) -> dict[str, Any]:
 class Settings(ReplicationSettings):
     extensions: Annotated[dict[str, Any], AfterValidator(_known_extensions)]
     """Each part is checked by its own extension."""
-    study: Study | None = None
+    study: Annotated[Any, BeforeValidator(study_of)] = None
+
+
+def read_config(path: PathLike) -> dict[str, Any]:
+    """With any model that it names written out, so that it means the same from any folder."""
+    config = read_yaml(path)
+    own = (part for key, part in config.items() if plain_name(key) == "extensions")
+    for parts in (config, *(part for part in own if isinstance(part, dict))):
+        for name, part in parts.items():
+            for key, value in part.items() if isinstance(part, dict) else ():
+                if plain_name(key) == "model" and isinstance(value, str):
+                    with located(f"{path}: {name}.{key}"):
+                        part[key] = Model.read(found_beside(path, value)).to_dict()
+    return config
 
 
 def merge(old: Any, new: Any, name: str = "") -> Any:
-    """Mappings merge key by key, except `cases`, which replace the shipped ones."""
-    if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or name == "cases":
+    """Mappings merge key by key, except `cases` and a `model`, which replace the shipped ones."""
+    if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or name in ("cases", "model"):
         return new
     spelling = {plain_name(key): key for key in old}
     result = dict(old)

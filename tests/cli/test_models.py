@@ -1,0 +1,78 @@
+import json
+
+import pytest
+
+from adaptive_therapy.files.tables import read_csv
+
+MODEL = ("--model", "lotka-volterra")
+
+
+@pytest.mark.slow
+def test_one_patient_is_planned_beside_the_baselines(cli, tmp_path):
+    shown = cli("plan", *MODEL, "--set", "cost=0,5", "--plot", "plan.png").stdout
+    assert all(text in shown for text in ("Held", "4818.2", "no therapy", "AT50"))
+    assert (tmp_path / "plan.png").stat().st_size > 10_000
+    flags = ("--interval", 30, "--start", "S=0.7425,R=0.0075", "--json")
+    row = json.loads(cli("plan", *MODEL, *flags).stdout)
+    times = [row[f"{name}total_time"] for name in ("", "mtd_", "AT50_")]
+    assert times == pytest.approx([928.48, 368.68, 472.76], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_table_passes_over_foreign_columns_with_a_note(cli, tmp_path):
+    rows = ",AIC,Patient Id,n0,turnover,Cost\n0,-3,007,0.25,0,0\n1,-4,=x,0.5,0.3,0.3\n"
+    (tmp_path / "fits.csv").write_text(rows)
+    done = cli("plan", "fits.csv", *MODEL, "--id", "PatientId", "--out", "plans.csv")
+    assert "AIC" in done.stderr and "read 'Cost' as cost" in done.stderr
+    assert "1 progress, 1 do not" in done.stdout
+    table = read_csv(tmp_path / "plans.csv")
+    assert list(table.id) == ["007", "=x"] and list(table.certainty) == ["", "settled"]
+    assert table.total_time[0] == pytest.approx(348.17, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_grid_plans_without_its_file_and_a_scenario_finds_a_file_beside_it(cli, root, tmp_path):
+    (folder := tmp_path / "mine").mkdir()
+    (folder / "game.yaml").write_text((root / "examples/game.yaml").read_text())
+    (folder / "scenario.yaml").write_text("model: game.yaml\nparameters: {sigma: 0.08}\n")
+    cli("solve", "--config", "mine/scenario.yaml", "--resolution", 60)
+    (folder / "game.yaml").unlink()
+    row = json.loads(cli("plan", "--grid", "grid.npz", "--json").stdout)
+    assert row["overall_cost"] == pytest.approx(3.039352, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_study_takes_a_model(cli, root, tmp_path):
+    model = (root / "src/adaptive_therapy/models/custom/shipped/gompertz.yaml").read_text()
+    (tmp_path / "own.yaml").write_text(model)
+    (tmp_path / "study.yaml").write_text("study: {model: own.yaml, sweep: {Limit: [1e10, 5e11]}}")
+    cli("reproduce", "study", "--config", "study.yaml", "--directory", "out")
+    folder = tmp_path / "out/results/studies/study"
+    assert list(read_csv(folder / "summary.csv").total_time) == pytest.approx(
+        [332.83, 1483.11], rel=1e-4
+    )
+    assert (folder / "summary.png").exists() and (folder / "points/0002.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((*MODEL, "--set", "cots=1"), "--set: unknown parameter 'cots': did you mean 'cost'?"),
+        ((*MODEL, "--set", "cost"), "--set: expected NAME=VALUE"),
+        ((*MODEL, "--b-a", 3), "--b-a: unknown parameter"),
+        ((*MODEL, "--start", "S=3"), "outside the range of S"),
+        ((*MODEL, "--start", "0.04,0.9,0.06"), "like S=1,R=2"),
+        ((*MODEL, "--method", "paper"), "solved by the method 'arcs'"),
+        (("--interval", 30, "--start", "0.04,0.9,0.06"), "--interval needs --model"),
+        (("--model", "missing.yaml"), "missing.yaml"),
+    ],
+)
+def test_bad_flags_get_one_line(cli, arguments, cause):
+    (line,) = cli("plan", *arguments, code=2).stderr.splitlines()
+    assert cause in line
+
+
+def test_a_bad_row_is_named_before_any_work(cli, tmp_path):
+    (tmp_path / "fits.csv").write_text("id,n0,fR\na,0.5,0.1\nb,0.5,0\n")
+    error = cli("plan", "fits.csv", *MODEL, code=2).stderr
+    assert "row 3 (id b), column n0, fR: start.R: 'n0 * fR': 0 is outside the range" in error
