@@ -117,3 +117,12 @@ extensions:
     trials: 2000
     horizon: 300
     seed: 1
+  containment:
+    model: lotka-volterra
+    cases:
+      a: { n0: 0.25, fR: 0.001 }
+      b: { n0: 0.75, fR: 0.01 }
+      c: { n0: 0.75, fR: 0.001 }
+      d: { n0: 0.75, fR: 0.001, cost: 0.5 }
+      e: { n0: 0.425675, fR: 1e-5, cost: 0.229896, turnover: 0.291415 } # a fit to one patient
+    intervals: [7, 14, 30, 60, 90, 120] # days between visits

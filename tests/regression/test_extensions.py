@@ -4,7 +4,7 @@ from oracle import integrate
 from reference import BASE, DRUG_BOUND, OPTIMA, S1, S2
 
 
-@pytest.mark.parametrize("name", ["barriers", "pareto", "survival", "monitoring"])
+@pytest.mark.parametrize("name", ["barriers", "pareto", "survival", "monitoring", "containment"])
 def test_an_extension_has_the_columns_of_the_other_tables(table, name):
     assert {"panel", "outcome", "total_time", "total_drugs", "overall_cost"} <= set(table(name))
 
@@ -78,3 +78,12 @@ def test_confidence_intervals_hold_their_estimates(table):
     assert rows.recovery_probability.between(rows.recovery_low, rows.recovery_high).all()
     assert (rows.recovery_high - rows.recovery_low).max() < 0.05
     assert (rows.outcome[rows.recovery_probability == 0] != "recovery").all()
+
+
+def test_the_gain_from_containment_shrinks_as_visits_get_rarer(table):
+    rows = table("containment")
+    monthly = rows[rows.interval == 30].total_time
+    assert monthly.tolist() == pytest.approx([317.32, 928.48, 1445.77, 2985.76, 2601.43], rel=1e-4)
+    assert (rows.total_time >= rows.AT50_total_time).all()
+    for _, case in rows.groupby("case"):
+        assert (np.diff(case.gain) <= 0).all() and case.gain.iloc[-1] < case.gain.iloc[0] / 10
