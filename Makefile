@@ -38,6 +38,7 @@ benchmark: install
 	-@sh tools/install benchmark
 	PYTHONPATH=tests $(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/models.py
 
 tutorial: install
 	@sh tools/install notebooks

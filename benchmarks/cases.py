@@ -4,6 +4,8 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +67,40 @@ def peer(size: int) -> Result:
 
     seconds, found = timed(lambda: values(BASE, list(BEST_KNOWN), size))
     return {"seconds": seconds, "error": error_of(found)}
+
+
+def model_plans() -> Result:
+    """Each with a new value of d_max, so that no solve is reused."""
+    logit_solve = best_solve(Task.of(BASE), 2, 3)["seconds"]
+    names = [
+        "lotka-volterra",
+        "gompertz",
+        "carrere",
+        Path(__file__).parents[1] / "examples/game.yaml",
+    ]
+    models = {Path(name).stem: at.Model.read(name) for name in names}
+    models["lotka-volterra, 30-day visits"] = models["lotka-volterra"].with_parameters(interval=30)
+    times = {}
+    for name, model in models.items():
+        at.plan(model)
+        others = (
+            model.with_parameters(d_max=model.parameters["d_max"] * k) for k in (1.01, 1.02, 1.03)
+        )
+        times[name] = float(np.median([timed(partial(at.plan, other))[0] for other in others]))
+    return {"logit": logit_solve, "plans": times}
+
+
+def carrere(size: int) -> Result:
+    """The peer on a grid of this size; or for size 0, our plan. Errors are relative."""
+    model = at.Model.read("carrere")
+    if size:
+        from peer import carrere as peers
+
+        seconds, cost = timed(lambda: peers(model, tuple(model.state().values()), size))
+    else:
+        at.plan(model.with_parameters(sigma=0.06))
+        seconds, cost = timed(lambda: at.plan(model).cost)
+    return {"seconds": seconds, "error": abs(cost / 74.5338 - 1)}
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
-"""The base problem in hj_reachability: WENO5 on a logit grid, run backwards to a steady state."""
+"""Two problems in hj_reachability: WENO5 on a logit grid, run backwards to a steady state."""
+
+from types import SimpleNamespace
 
 import hj_reachability as hj
 import jax
 import jax.numpy as jnp
 
-from adaptive_therapy import Problem, State
+from adaptive_therapy import Model, Problem, State
 from adaptive_therapy.models.game import equations
 
 HORIZON = 30.0
@@ -31,19 +33,50 @@ class Tumour(hj.ControlAndDisturbanceAffineDynamics):
 
     def hamiltonian(self, state: jax.Array, time: float, value: float, slope: jax.Array) -> float:
         untreated = slope @ self.open_loop_dynamics(state, time) + self.problem.sigma
-        return untreated + jnp.minimum(0, self.problem.d_max * (1 - slope[1]))
+        return untreated + jnp.minimum(
+            0, self.problem.d_max * (1 + slope @ self.control_jacobian(state, time)[:, 0])
+        )
 
 
 def values(problem: Problem, starts: list[State], size: int) -> list[float]:
-    corners = jnp.array([[-HALF_WIDTH, problem.y_r], [HALF_WIDTH, problem.y_f]])
+    slowest_fall = problem.d_max - equations.gly_advantage(problem, 0)
+    corners = [[-HALF_WIDTH, problem.y_r], [HALF_WIDTH, problem.y_f]]
+    per_height = (problem.d_max + problem.sigma) / slowest_fall
+    return _solved(Tumour(problem), corners, size, per_height, HORIZON, [s.logit for s in starts])
+
+
+class Suppression(Tumour):
+    def __init__(self, model: Model) -> None:
+        super().__init__(SimpleNamespace(**model.parameters))
+
+    def open_loop_dynamics(self, state: jax.Array, time: float) -> jax.Array:
+        (q, p), given = jax.nn.sigmoid(state), self.problem
+        s, r = given.g_s * (1 - p), given.g_r * (1 - p) - given.beta * q * p
+        return jnp.array([s - r, (q * s + (1 - q) * r) / (1 - p)])
+
+    def control_jacobian(self, state: jax.Array, time: float) -> jax.Array:
+        q, p = jax.nn.sigmoid(state)
+        return -self.problem.alpha * jnp.array([[1.0], [q / (1 - p)]])
+
+
+def carrere(model: Model, start: tuple[float, float], size: int) -> float:
+    """The box is no larger than the best path from the file's start needs."""
+    corners = [[-2.0, equations.logit(model.parameters["r_b"])], [5.0, 2.5]]
+    point = tuple(map(equations.logit, start))
+    return _solved(Suppression(model), corners, size, 40.0, 40.0, [point])[0]
+
+
+def _solved(
+    dynamics: Tumour, corners: list, size: int, per_height: float, horizon: float, points: list
+) -> list[float]:
+    """It starts from a cost for each unit of height above recovery that is surely too much."""
     edges = (hj.boundary_conditions.extrapolate,) * 2  # its default would be only first-order
     grid = hj.Grid.from_lattice_parameters_and_boundary_conditions(
-        hj.sets.Box(*corners), (size, size), edges
+        hj.sets.Box(*jnp.array(corners)), (size, size), edges
     )
-    slowest_fall = problem.d_max - equations.gly_advantage(problem, 0)
-    under_mtd = (grid.states[..., 1] - problem.y_r) * (problem.d_max + problem.sigma) / slowest_fall
     settings = hj.SolverSettings.with_accuracy(
         "very_high", value_postprocessor=lambda _, v: v.at[:, 0].set(0)
     )
-    final = hj.step(settings, Tumour(problem), grid, 0.0, under_mtd, -HORIZON, progress_bar=False)
-    return [float(grid.interpolate(final, jnp.array(start.logit))) for start in starts]
+    above = per_height * (grid.states[..., 1] - corners[0][1])
+    final = hj.step(settings, dynamics, grid, 0.0, above, -horizon, progress_bar=False)
+    return [float(grid.interpolate(final, jnp.array(point))) for point in points]
