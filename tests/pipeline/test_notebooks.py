@@ -14,18 +14,19 @@ def test_notebooks_are_stored_without_outputs(root):
 
 
 @pytest.mark.slow
-def test_the_tutorial_runs_and_keeps_what_it_shows(root, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "pictures", "result"), [("tutorial", 2, "4.63009"), ("models", 3, "2898.4")]
+)
+def test_each_tutorial_runs_and_keeps_what_it_shows(root, tmp_path, name, pictures, result):
     code = (
         "import sys; from adaptive_therapy.pipeline.notebooks import *; execute(*sys.argv[1:], {})"
     )
     done = tmp_path / "{done}.ipynb"
-    subprocess.run(
-        [sys.executable, "-c", code, root / "notebooks/tutorial.ipynb", done], check=True
-    )
+    subprocess.run([sys.executable, "-c", code, root / f"notebooks/{name}.ipynb", done], check=True)
     nbformat.validate(notebook := nbformat.read(done, 4))
     shown = [o.get("data", {}) for c in notebook.cells for o in c.get("outputs", [])]
-    assert sum("image/png" in data for data in shown) == 2
-    assert any("4.63009" in data.get("text/plain", "") for data in shown)
+    assert sum("image/png" in data for data in shown) == pictures
+    assert any(result in data.get("text/plain", "") for data in shown)
 
 
 @pytest.mark.parametrize("name", [*DRAWN, "convergence", "study"])
