@@ -80,4 +80,4 @@ def test_the_config_files_of_release_1_0_0_still_mean_the_same(root):
     assert (meshes(project), len(project.study)) == (meshes(Project()), 6)
     assert not any(project.replication.changes.values())
     assert project.extension("monitoring")[1].trials == 2000
-    assert gather(data / "scenario-1.0.0.yaml", {}).over(BASE) == WEAK
+    assert gather(data / "scenario-1.0.0.yaml", {}).problem == WEAK
