@@ -76,3 +76,9 @@ def test_a_bad_row_is_named_before_any_work(cli, tmp_path):
     (tmp_path / "fits.csv").write_text("id,n0,fR\na,0.5,0.1\nb,0.5,0\n")
     error = cli("plan", "fits.csv", *MODEL, code=2).stderr
     assert "row 3 (id b), column n0, fR: start.R: 'n0 * fR': 0 is outside the range" in error
+
+
+def test_a_footnote_is_not_taken_for_a_patient(cli, tmp_path):
+    (tmp_path / "fits.csv").write_text("id,n0\na,0.2\nFitted in 2021\nTotal,0.2\n")
+    error = cli("plan", "fits.csv", *MODEL, code=2).stderr
+    assert "row 3 (id Fitted in 2021): it has no values" in error and "row 4, a total" in error

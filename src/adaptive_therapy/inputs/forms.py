@@ -117,6 +117,8 @@ class ModelForm(Form):
         return [*notes, passed] if shown else notes
 
     def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        if not values:  # such as a footnote, which would otherwise be planned with the defaults
+            raise Blamed(InputError("it has no values"), [])
         start = {name: values[name] for name in self.base.states if name in values}
         try:
             model = self.base.with_parameters(**{k: v for k, v in values.items() if k not in start})

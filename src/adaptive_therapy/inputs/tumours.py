@@ -43,11 +43,8 @@ def read_tumours(
         columns = _columns(header, path, form, id_column)
         if not rows:
             raise InputError("there are no rows below the header")
-        if (
-            form.rescale
-            and len(rows) > 1
-            and plain_name(rows[-1][1][0]) in ("total", "totals", "sum")
-        ):
+        unchecked = form.rescale or not form.required  # nothing else would give a total away
+        if unchecked and len(rows) > 1 and plain_name(rows[-1][1][0]) in ("total", "totals", "sum"):
             warnings.warn(f"{path}: left out row {rows.pop()[0]}, a total", InputWarning, 2)
         numeric = [k for name, k in columns.items() if name != "id"]
         cells = [row[k] for _, row in rows for k in numeric if k < len(row)]
