@@ -110,6 +110,16 @@ def test_names_mean_only_what_the_file_says():
     assert custom_system(model).flow.slope(1.0, 3.0, ON) == pytest.approx((5, -0.025, 1))
 
 
+def test_a_limit_of_the_greatest_depth_is_differentiated(read):
+    system = custom_system(read("N > 0.9", "abs(" * 46 + "N" + ")" * 46 + " > 0.9"))
+    assert system.is_over(0, 1) and not system.is_over(-1, 1)
+
+
+def test_a_division_by_zero_is_refused_even_where_min_would_hide_it(read):
+    with pytest.raises(at.InputError, match="always zero"):
+        at.simulate(read("N > 0.9", "min(N, S / (R - R)) > 0.9"), None, "mtd")
+
+
 def test_other_parameters_use_the_same_code(read):
     model = read()
     codes = [native.compiled(m._equations) for m in (model, model.with_parameters(r=2, interval=1))]

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.custom import formulas
 from adaptive_therapy.models.custom.axes import FURTHEST
 from adaptive_therapy.models.custom.equations import Equations
@@ -26,6 +27,13 @@ class Larger(sympy.Function):
         return first if argindex == 1 else 1 - first
 
 
+class Size(sympy.Function):
+    """The absolute value. SymPy's own would ask whether its argument is complex."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return 2 * Positive(self.args[0]) - 1
+
+
 def _smaller(a: Any, b: Any) -> Any:
     return -Larger(-a, -b)
 
@@ -34,6 +42,8 @@ def _in_floats(symbol: str, symbolic: Callable[..., Any]) -> Callable[..., Any]:
     """Where terms cancel to numbers, SymPy would work out a tower of powers exactly."""
 
     def operation(*arguments: Any) -> Any:
+        if symbol == "/" and arguments[1] == 0.0:
+            raise InputError("a formula of the model divides by something that is always zero")
         if all(isinstance(argument, float) for argument in arguments):
             return float(formulas.NUMPY[symbol](*arguments))
         result = symbolic(*(sympy.Float(a) if isinstance(a, float) else a for a in arguments))
@@ -60,7 +70,7 @@ _SYMPY = {
         "exp": lambda a: sympy.exp(a, evaluate=False),
         "log": lambda a: sympy.log(a, evaluate=False),
         "sqrt": sympy.sqrt,
-        "abs": lambda a: Larger(a, -a),
+        "abs": Size,
         "min": _smaller,
         "max": Larger,
     }.items()

@@ -14,7 +14,7 @@ from typing import Any
 import sympy
 from llvmlite import binding, ir
 
-from adaptive_therapy.models.custom.algebra import Algebra, Larger, Positive, as_float
+from adaptive_therapy.models.custom.algebra import Algebra, Larger, Positive, Size, as_float
 from adaptive_therapy.models.custom.equations import Equations
 
 _DOUBLE = ir.DoubleType()
@@ -96,7 +96,9 @@ class _Function:
             return build.select(build.fcmp_ordered(">", *parts), *parts)
         if isinstance(expression, Positive):
             return build.uitofp(build.fcmp_ordered(">", parts[0], _DOUBLE(0)), _DOUBLE)
-        return self._call({sympy.exp: "exp", sympy.log: "log"}[expression.func], *parts)
+        return self._call(
+            {sympy.exp: "exp", sympy.log: "log", Size: "fabs"}[expression.func], *parts
+        )
 
     def _power(self, base: Any, exponent: Any) -> Any:
         """Small whole and half powers are much quicker without `pow`."""
