@@ -214,6 +214,12 @@ def test_a_plan_warns_when_it_leaves_a_range_or_its_grid_is_too_coarse(root):
         assert at.plan(model, start).outcome == "recovery"
 
 
+@pytest.mark.parametrize("unit", [86400, 1e-5])
+def test_the_unit_of_time_does_not_matter(unit):
+    run = at.plan(COMPETING.with_parameters(r_S=0.027 / unit))
+    assert run.total_time == pytest.approx(2268.59 * unit, rel=1e-4)
+
+
 def test_more_frequent_visits_never_do_worse():
     times = [at.plan(COMPETING.with_parameters(interval=k)).total_time for k in (1, 7, 28, None)]
     assert times[2] < times[1] < times[0] < times[3] < 1.02 * times[0]

@@ -76,10 +76,10 @@ def _endless(run: Run) -> bool:
 
 
 def _value(run: Run) -> float:
-    """What the objective minimises."""
+    """What the objective minimises. A run that was left while drifting counts as far as it got."""
     if run.problem.objective == "recovery":
         return run.cost
-    return -run.total_time if run.outcome == "failure" else -math.inf
+    return -math.inf if _endless(run) else -run.total_time
 
 
 def _rank(run: Run) -> tuple[float, bool, float]:
