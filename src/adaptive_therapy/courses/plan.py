@@ -1,8 +1,9 @@
 """The best run of a user's model from one start, and what it depends on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,20 +27,36 @@ MOVED = 1e-3
 """A plan that changes by this share with the resolution depends on it."""
 
 
+Runner = Callable[[str | Schedule], Run]
+
+
+def _runner(model: Model, start: Any) -> Runner:
+    """Simulates each control once, though it may be both a baseline and a rival of the plan."""
+    once = cache(partial(simulate, model, start))
+    return lambda control: once(
+        FIXED.get(control, control) if isinstance(control, str) else control
+    )
+
+
 def best_plan(
     model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
 ) -> Run:
     """Without a grid one is solved, unless a plain schedule never fails."""
-    system, start = custom_system(model), model.state(start)
+    return _best(custom_system(model), model.state(start), _runner(model, start), grid, threads)
+
+
+def _best(
+    system: CustomSystem, start: Any, under: Runner, grid: BoxGrid | None, threads: int | None
+) -> Run:
     if system.is_over(*system.coordinates(start)):
-        return simulate(model, start, "untreated")
-    plain, runs = (simulate(model, start, control) for control in _plain_controls(system)), []
+        return under("untreated")
+    plain, runs = map(under, _plain_controls(system)), []
     for run in plain if system.survival else ():
         if _endless(run):
             return run
         runs.append(run)
-    if model.interval:
-        found = [*_at_visits(system, start, grid, threads), simulate(model, start, "mtd")]
+    if system.model.interval:
+        found = [*_at_visits(system, start, grid, threads), under("mtd")]
     else:
         found = [_checked(system, start, grid, threads)]
     if min(map(_value, found)) == math.inf:
@@ -52,8 +69,9 @@ def with_baselines(
     model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
 ) -> dict[str, Run]:
     """The plan, under that name, and then each baseline under its own."""
-    baselines = {name: simulate(model, start, name) for name in custom_system(model).baselines}
-    return {"plan": best_plan(model, start, grid, threads), **baselines}
+    system, under = custom_system(model), _runner(model, start)
+    plan = _best(system, model.state(start), under, grid, threads)
+    return {"plan": plan, **{name: under(name) for name in system.baselines}}
 
 
 def _plain_controls(system: CustomSystem) -> list[Any]:
@@ -64,7 +82,7 @@ def _plain_controls(system: CustomSystem) -> list[Any]:
     shares = [Schedule((), True, [(0, math.inf, share)]) for share in (0.25, 0.5, 0.75)]
     eased = Schedule([(0, math.inf)], guarded=True)
     rules = list(system.equations.rules)
-    return ["untreated", FIXED["containment"], *shares * system.survival, "mtd", eased, *rules]
+    return ["untreated", "containment", *shares * system.survival, "mtd", eased, *rules]
 
 
 def _is_on_time(system: CustomSystem, rule: str) -> bool:

@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 TOTALS = ("outcome", "total_time", "total_drugs", "overall_cost")
 
 
+def _totals(run: Run) -> dict[str, Any]:
+    return dict(zip(TOTALS, (run.outcome, run.total_time, run.total_drugs, run.cost), strict=True))
+
+
 def row_of(run: Run) -> dict[str, Any]:
     return {
-        "outcome": run.outcome,
-        "total_time": run.total_time,
-        "total_drugs": run.total_drugs,
-        "overall_cost": run.cost,
+        **_totals(run),
         "switch_times": " ".join(f"{t:.6f}" for t in run.switch_times),
         "drug_on": spans(run.intervals("on")),
         "held": spans(run.intervals("hold")),
@@ -37,7 +38,7 @@ def inputs_of(problem: AnyProblem, start: AnyState) -> dict[str, Any]:
 def beside(runs: Mapping[str, Run]) -> dict[str, Any]:
     """The row of the first run, a plan, with the totals of each other run under its name."""
     (_, plan), *others = runs.items()
-    compared = {f"{name}_{k}": row_of(run)[k] for name, run in others for k in TOTALS}
+    compared = {f"{name}_{k}": value for name, run in others for k, value in _totals(run).items()}
     if isinstance(plan.problem, Model):
         return {
             **row_of(plan),
