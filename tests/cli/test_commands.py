@@ -76,14 +76,14 @@ def test_a_row_that_cannot_be_planned_is_named_and_loses_no_other(tmp_path, monk
     from adaptive_therapy.api import planning
     from adaptive_therapy.cli import main
 
-    def fragile(problem, start, policy, real=planning.plan_and_mtd):
+    def fragile(problem, start, policy, real=planning.best_plan):
         if start.x_g == 0.5:
             raise at.ConvergenceError("too hard")
         return real(problem, start, policy)
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.csv").write_text("id,x_d,x_g,x_v\nhard,.15,.5,.35\neasy,.04,.9,.06")
-    monkeypatch.setattr(planning, "plan_and_mtd", fragile)
+    monkeypatch.setattr(planning, "best_plan", fragile)
     monkeypatch.setattr("sys.argv", ["", "plan", "in.csv", "--resolution", "40", "--out", "o.csv"])
     with pytest.raises(SystemExit, match="1"):
         main()

@@ -39,16 +39,12 @@ def best_plan(problem: Problem, start: State, policy: Policy | None = None) -> R
     return run_of(problem, start, found.times, found.horizon)
 
 
-def plan_and_mtd(problem: Problem, start: State, policy: Policy | None = None) -> tuple[Run, Run]:
-    return best_plan(problem, start, policy), simulate(problem, start, MTD)
-
-
 def plan_and_baselines(
     problem: AnyProblem, start: AnyState, guide: Any = None, threads: int | None = None
 ) -> dict[str, Run]:
     """Runs by name, the plan first. A policy may guide the game, and a grid a model."""
     if isinstance(problem, Problem):
-        return dict(zip(("plan", "mtd"), plan_and_mtd(problem, start, guide), strict=True))
+        return {"plan": best_plan(problem, start, guide), "mtd": simulate(problem, start, MTD)}
     from adaptive_therapy.courses.plan import with_baselines
 
     return with_baselines(problem, start, guide, threads)

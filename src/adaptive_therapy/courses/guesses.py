@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,17 +11,18 @@ from adaptive_therapy.courses.refine import CourseSearch
 from adaptive_therapy.courses.running import course_of, steered
 from adaptive_therapy.models import motion
 from adaptive_therapy.policy.feedback import Zone
+from adaptive_therapy.trajectories.plan import RIVAL_MARGIN
 
 PIECES = 3
 """Of a singular arc, to begin with."""
-RIVAL_MARGIN, MOST_RIVALS = 0.04, 4
+MOST_RIVALS = 4
 
 
 def rivals(search: CourseSearch, zone: Zone, slack: float) -> list[Course]:
     """The most promising guess of each kind, best first. `slack` widens the recovery set."""
     seeking = not search.system.survival
     loose = search.flow._replace(slack=slack, forgiving=seeking)
-    search = CourseSearch(search.system, search.start, loose)
+    search = replace(search, flow=loose)
     scored = []
     for course in _guesses(search, zone):
         if len(course.shares) <= 30:

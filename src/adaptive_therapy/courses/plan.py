@@ -11,7 +11,7 @@ import numpy as np
 from adaptive_therapy.courses import guesses, visits
 from adaptive_therapy.courses.course import Course
 from adaptive_therapy.courses.refine import SAME, CourseSearch
-from adaptive_therapy.courses.running import FIXED, has_settled, run_schedule, simulate
+from adaptive_therapy.courses.running import FIXED, run_schedule, simulate, with_certainty
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.custom.system import CustomSystem
 from adaptive_therapy.models.kinds import custom_system
@@ -188,7 +188,7 @@ def _at_visits(
     times, time = visits.best_timetable(system, origin(system, start), relaxed)
     run = run_schedule(system, start, schedule_of(times, guarded=False), time)
     if run.outcome == "neither":
-        run = replace(run, certainty="settled" if has_settled(system, run) else "horizon")
+        run = with_certainty(system, run)
     return [run, *([simulate(system.model, start, policy_of(given))] if given else [])]
 
 

@@ -37,17 +37,22 @@ def simulate(model: Model, start: Any, control: Any, horizon: float | None = Non
     if isinstance(control, Schedule):
         least += Course.of_schedule(control).times[:-1].max(initial=0.0)
     while (run := run_to(horizon)).outcome == "neither":
-        settled = has_settled(system, run)
+        run = with_certainty(system, run)
         given_up = (
             run.total_time < horizon or len(run.path) > MOST_STEPS / 3 or horizon > 100 * least
         )
-        if given_up or (settled and horizon >= 0.99 * least):
-            return replace(run, certainty="settled" if settled else "horizon")
+        if given_up or (run.certainty == "settled" and horizon >= 0.99 * least):
+            return run
         horizon *= 10
     return run
 
 
-def has_settled(system: CustomSystem, run: Run) -> bool:
+def with_certainty(system: CustomSystem, run: Run) -> Run:
+    """For a run that has not ended."""
+    return replace(run, certainty="settled" if _has_settled(system, run) else "horizon")
+
+
+def _has_settled(system: CustomSystem, run: Run) -> bool:
     """Whether the last quarter of a run goes nowhere that the quarter before had not.
 
     A state that is dying out beyond its range, on a scale that never reaches zero, does not count.

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from adaptive_therapy.courses import kernels
+from adaptive_therapy.courses.running import MOST_VISITS
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.custom.system import CustomSystem
@@ -19,7 +20,7 @@ from adaptive_therapy.solvers.box.grid import BoxGrid
 
 NARROWEST, WIDEST, WORK = 32, 2000, 1_000_000
 """The runs that are kept; and for the second pass, the steps that it may take in all."""
-ENOUGH_VISITS, MOST_VISITS = 3000, 100_000
+ENOUGH_VISITS = 3000
 SCALES = 2.0 ** np.arange(-10, 2, 1.5)
 """Sides of the squares in (x, y) of which a run may be the best."""
 

@@ -9,8 +9,8 @@ from adaptive_therapy.checks import finite, whole
 from adaptive_therapy.files import archive
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.custom.system import CustomSystem
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.models.kinds import custom_system
 from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.box.layout import Layout
 from adaptive_therapy.solvers.logit.grid import LogitGrid
@@ -60,7 +60,7 @@ def load(path: PathLike) -> Grid:
 def _box(reader: archive.Reader) -> BoxGrid:
     header = reader.header
     model, size = Model(**json.loads(header["model"])), whole("resolution", header["resolution"], 2)
-    first, second = CustomSystem(model).axes
+    first, second = custom_system(model).axes
     cut = reader.array("cut", "i").astype(np.int64)
     rim = reader.array("rim", "f", (2, 2 * cut.size)).astype(float)
     if (

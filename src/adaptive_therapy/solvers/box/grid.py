@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from adaptive_therapy.models.custom.system import CustomSystem
+from adaptive_therapy.models.kinds import custom_system
 from adaptive_therapy.solvers.arcs.cells import bends, beside, corner_counts, corners_of
 from adaptive_therapy.solvers.box.layout import Layout
 from adaptive_therapy.solvers.solved import Solved
@@ -31,7 +32,7 @@ class BoxGrid(Solved):
 
     @cached_property
     def system(self) -> CustomSystem:
-        return CustomSystem(self.problem)
+        return custom_system(self.problem)
 
     @property
     def square(self) -> np.ndarray:

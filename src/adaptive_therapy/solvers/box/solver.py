@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive_therapy.models.custom.flow import ON_LIMIT
 from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.custom.system import CustomSystem
+from adaptive_therapy.models.kinds import custom_system
 from adaptive_therapy.solvers.arcs import sweeps, tracing
 from adaptive_therapy.solvers.arcs.cells import corner_counts
 from adaptive_therapy.solvers.arcs.equation import NO_STOP, Arcs, Field
@@ -26,7 +26,7 @@ MOST_ROUNDS = 60
 
 def solve(model: Model, resolution: int, tolerance: float, threads: int, report: Report) -> BoxGrid:
     """Solve with `resolution` cells along each range."""
-    system = CustomSystem(model)
+    system = custom_system(model)
     layout = Layout.square(system.flow.box, resolution)
     if model.interval is None:
         layout = layout.with_rim(lambda points: distances(system.flow, points)[0] <= ON_LIMIT / 2)
