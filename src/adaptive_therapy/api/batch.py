@@ -9,11 +9,12 @@ from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.runtime import machine
+from adaptive_therapy.runtime.machine import INTERPRETER
 from adaptive_therapy.runtime.progress import progress
 from adaptive_therapy.runtime.workers import Failure, Workers
 from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.grids import Grid
-from adaptive_therapy.solvers.methods import INTERPRETER, Task
+from adaptive_therapy.solvers.methods import Task
 from adaptive_therapy.trajectories.rows import beside, no_plan
 
 Guide = Policy | BoxGrid | None

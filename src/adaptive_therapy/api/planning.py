@@ -31,7 +31,7 @@ def best_plan(problem: Problem, start: State, policy: Policy | None = None) -> R
         return best_run(policy or _safest(problem), start)
     found = cheapest(problem, start)
     if found.cost == math.inf:
-        return best_run(policy or _solved(problem), start)
+        return best_run(policy or noise_free_policy(problem), start)
     with suppress(ConvergenceError):  # the grid leads to nothing as good
         guided = best_run(policy, start, found.cost) if policy else None
         if guided and guided.cost < found.cost * (1 - SAME):
@@ -57,5 +57,5 @@ def _safest(problem: Problem) -> Policy:
 
 
 @lru_cache(maxsize=16)
-def _solved(problem: Problem) -> Policy:
+def noise_free_policy(problem: Problem) -> Policy:
     return policy_of(Task.of(problem).run())

@@ -87,7 +87,7 @@ def _peak(model: Motion, address: int, at: Point, end: Point) -> float:
 def _leads_on(zone: Zone, at: Point, off: Slope, on: Slope, share: float, h: float) -> bool:
     x = at.x + h * (off[0] + share * (on[0] - off[0]))
     y = at.y + h * (off[1] + share * (on[1] - off[1]))
-    return covers(zone, Point(0.0, x, y, 0.0, OFF))
+    return covers(zone, x, y)
 
 
 @helper
@@ -126,10 +126,10 @@ def steer(
 
     With `keep`, the dose of `at` is kept until the policy has once agreed with it.
     """
-    share = 1.0 * (at.mode in (ON, EASE) if keep else covers(zone, at))
+    share = 1.0 * (at.mode in (ON, EASE) if keep else covers(zone, at.x, at.y))
     count, at = 0, motion.switched(model, at, int(share))
     while at.t < horizon and at.mode < RECOVERED and count < len(log) - 1:
-        keep = keep and covers(zone, at) != (share == 1)
+        keep = keep and covers(zone, at.x, at.y) != (share == 1)
         chosen, h = (share, math.inf) if keep else _choice(model, at, zone, share)
         flow = with_share(model, 0.0 if chosen == 1 else chosen)
         if chosen != share:

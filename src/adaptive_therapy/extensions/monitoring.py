@@ -124,7 +124,7 @@ class Trials:
 @helper
 def _treats(nominal: Dynamics, zone: Zone, seen: Point, until: float) -> bool:
     """Treat inside the zone, or if the model says that the next biopsy would come too late."""
-    if kernels.covers(zone, seen):
+    if kernels.covers(zone, seen.x, seen.y):
         return True
     at = motion.switched(nominal, seen, motion.OFF)
     while at.t < until and at.mode == motion.OFF:

@@ -32,6 +32,9 @@ class Zone(NamedTuple):
         return np.searchsorted(flips, x, side="right") % 2 == 1
 
 
+NOWHERE = Zone.of(np.empty(0), [np.empty(0)])
+
+
 @dataclass(frozen=True, eq=False)
 class Policy:
     """MTD in one zone and no drug outside it. Call it with a state to get the dose."""

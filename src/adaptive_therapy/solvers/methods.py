@@ -17,8 +17,6 @@ from adaptive_therapy.solvers.paper.mesh import Mesh
 DEFAULT_RESOLUTION = {"logit": 240, "paper": 9000}
 MODEL_RESOLUTION, LEAST_MODEL_RESOLUTION = 160, 16
 TOLERANCE = 1e-5
-INTERPRETER = 250e6
-"""Bytes for Python, NumPy and numba, with room to compile."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,10 @@ class Task:
     @property
     def memory(self) -> float:
         """Peak bytes: a float64 and a little more per mesh node; two arcs per lattice node."""
-        return INTERPRETER + self.nodes * {"paper": 8.5, "logit": 600, "arcs": 900}[self.method]
+        return (
+            machine.INTERPRETER
+            + self.nodes * {"paper": 8.5, "logit": 600, "arcs": 900}[self.method]
+        )
 
     def check_memory(self) -> None:
         if self.memory > (have := machine.memory()):

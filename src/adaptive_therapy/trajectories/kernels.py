@@ -55,14 +55,14 @@ def keep_to(
 
 
 @helper
-def covers(zone: Zone, at: Point) -> bool:
+def covers(zone: Zone, x: float, y: float) -> bool:
     low, high = 0, len(zone.borders)
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if zone.borders[middle] < at.y else (low, middle)
+        low, high = (middle + 1, high) if zone.borders[middle] < y else (low, middle)
     inside = False
     for k in range(zone.starts[low], zone.starts[low + 1]):
-        inside ^= zone.flips[k] <= at.x
+        inside ^= zone.flips[k] <= x
     return inside
 
 
@@ -78,17 +78,19 @@ def follow(
     on, count, fresh = False, 0, False
     at = motion.switched(model, at, motion.OFF)
     while at.t < horizon and at.mode < motion.RECOVERED and count < len(times):
-        wanted = covers(zone, at)
+        wanted = covers(zone, at.x, at.y)
         pause &= wanted
         if wanted != on and not pause:
             on, fresh = wanted, True
             times[count], count = at.t, count + 1
             at = motion.switched(model, at, int(on))
         end = motion.advance(model, at, horizon)
-        if not fresh and covers(zone, end) != wanted:
+        if not fresh and covers(zone, end.x, end.y) != wanted:
             before = at.t
             for _ in range(12):
                 trial = motion.advance(model, at, (before + end.t) / 2)
-                before, end = (trial.t, end) if covers(zone, trial) == wanted else (before, trial)
+                before, end = (
+                    (trial.t, end) if covers(zone, trial.x, trial.y) == wanted else (before, trial)
+                )
         at, fresh = end, False
     return at, count

@@ -10,7 +10,7 @@ from adaptive_therapy.errors import HorizonWarning, InputError
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.models.motion import Flow, Point
-from adaptive_therapy.policy.feedback import Policy, Zone
+from adaptive_therapy.policy.feedback import NOWHERE, Policy
 from adaptive_therapy.trajectories import kernels
 from adaptive_therapy.trajectories.run import Outcome, Run, Schedule
 
@@ -42,12 +42,7 @@ def simulate(
     origin(problem, start)  # checks both
     if not isinstance(control, Schedule | Policy):
         raise InputError("the control must be a Schedule, or the policy of a solution")
-    if isinstance(control, Schedule) and control.partial:
-        raise InputError("a schedule with partial doses is for a Model, not the paper's game")
-    if horizon is None:
-        times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
-        horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
-    horizon = checked_horizon(problem, horizon)
+    horizon = horizon_for(problem, control, horizon)
     if isinstance(control, Schedule):
         return run_schedule(problem, start, control, horizon)
 
@@ -56,6 +51,16 @@ def simulate(
         message = f"the policy reached neither barrier by time {horizon:g}"
         warnings.warn(message, HorizonWarning, stacklevel=3)
     return run
+
+
+def horizon_for(problem: AnyProblem, control: object, horizon: float | None) -> float:
+    """The given or the default horizon, with the control checked."""
+    if isinstance(control, Schedule) and control.partial:
+        raise InputError("a schedule with partial doses is for a Model, not the paper's game")
+    if horizon is None:
+        times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
+        horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
+    return checked_horizon(problem, horizon)
 
 
 def checked_horizon(problem: AnyProblem, horizon: float) -> float:
@@ -180,5 +185,4 @@ def logged(
 
 def compile_kernels(problem: AnyProblem, start: AnyState) -> None:
     """Compile this module's kernels, or load them from the cache, by making one tiny run."""
-    nowhere = Zone.of(np.empty(0), [np.empty(0)])
-    run_policy(problem, start, Policy(problem, nowhere), horizon=0.01)
+    run_policy(problem, start, Policy(problem, NOWHERE), horizon=0.01)
