@@ -80,8 +80,8 @@ def test_a_foreign_or_missing_file_is_refused(tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade(stored):
-    with pytest.raises(at.InputError, match=r"format 3.*upgrade"):
-        at.load(rewritten(stored, format_version=3))
+    with pytest.raises(at.InputError, match=r"format 4.*upgrade"):
+        at.load(rewritten(stored, format_version=4))
 
 
 def test_arrays_must_match_the_header(stored):

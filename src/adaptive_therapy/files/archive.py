@@ -15,7 +15,7 @@ from numpy.lib import format as npy
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import PathLike, replacing
 
-FORMAT = 2
+FORMAT = 3
 """The newest. A file states the oldest format that holds it, so that old releases can read it."""
 LARGEST_HEADER = 1 << 25
 

@@ -1,0 +1,99 @@
+"""From one slice to the next: the first guess, its error, and the form in which a slice is kept."""
+
+import numpy as np
+
+from adaptive_therapy.runtime.jit import inline, kernel, uint64
+from adaptive_therapy.solvers.budget.generator import PAD, Generator
+from adaptive_therapy.solvers.budget.interpolation import lagrange
+from adaptive_therapy.solvers.budget.relaxation import MARGIN, Slice, larger, mirror
+from adaptive_therapy.solvers.budget.stack import KEEN, SURE
+
+DEPTH = 4
+"""Earlier slices in the first guess. The derivative in b uses one fewer, and is of third order."""
+THINNEST = 0.005
+"""A front much thinner than this has only just left the recovery barrier, and counts for little."""
+
+
+@inline
+def _clipped(v: float) -> float:
+    return larger(0.0, -larger(-1.0, -v))
+
+
+@kernel
+def weigh(gaps: np.ndarray, known: int, weights: np.ndarray) -> None:
+    """For slices this far below: their weights in the guess, and minus those in dv/db."""
+    for m in range(DEPTH):
+        weights[0, m] = weights[1, m] = 0.0
+    lagrange(gaps, 0.0, weights[0, : min(known, DEPTH)])
+    lagrange(gaps, 0.0, weights[1, : min(known, DEPTH - 1)])
+    for m in range(DEPTH):
+        weights[1, m] /= gaps[m]
+
+
+@kernel
+def predict(s: Slice, slices: np.ndarray, k: int, weights: np.ndarray, guess: np.ndarray) -> None:
+    """Extrapolate to slice k of a ring. The band comes in as that of the slice before."""
+    top, ring = s.v.shape[1] - 1 - PAD, len(slices)
+    g1, g2, g3, g4 = weights[0, 0], weights[0, 1], weights[0, 2], weights[0, 3]
+    p1, p2, p3 = -weights[1, 0], -weights[1, 1], -weights[1, 2]
+    for i in range(PAD, len(s.v) - PAD):
+        v1, v2 = slices[(k - 1) % ring, i], slices[(k - 2) % ring, i]
+        v3, v4 = slices[(k - 3) % ring, i], slices[(k - 4) % ring, i]
+        low, high = s.low[i], s.high[i]
+        while v1[low] > 1 - s.flat:
+            low += 1
+        while high > low and v1[high - 1] < s.flat:
+            high -= 1
+        s.low[i], s.high[i] = max(low - 2, PAD + 1), min(max(high, low) + MARGIN, top)
+        v, past, guessed = s.v[i], s.past[i], guess[i]
+        for j in range(uint64(s.low[i])):
+            v[j] = 1.0
+        for j in range(uint64(s.low[i]), uint64(s.high[i])):
+            past[j] = p1 * v1[j] + p2 * v2[j] + p3 * v3[j]
+            v[j] = guessed[j] = _clipped(g1 * v1[j] + g2 * v2[j] + g3 * v3[j] + g4 * v4[j])
+        for j in range(uint64(s.high[i]), uint64(len(v))):
+            v[j] = past[j] = guessed[j] = 0.0
+        mirror(s.v, i)
+
+
+@kernel
+def finish(g: Generator, s: Slice, guess: np.ndarray, before: np.ndarray) -> tuple[float, float]:
+    """Clip the slice. Returns its root mean square gaps from the other two, over the fronts."""
+    errors = changes = fronts = 0.0
+    for i in range(PAD, len(s.v) - PAD):
+        v, guessed, old = s.v[i], guess[i], before[i]
+        for j in range(uint64(s.low[i]), uint64(s.high[i])):
+            height, v[j] = 1 / g.j_y[j], _clipped(v[j])
+            errors += (v[j] - guessed[j]) ** 2 * height
+            changes += (v[j] - old[j]) ** 2 * height
+            fronts += v[j] * (1 - v[j]) * height
+        fronts += THINNEST
+        mirror(s.v, i)
+    return np.sqrt(errors / fronts), np.sqrt(changes / fronts)
+
+
+@kernel
+def pack(g: Generator, s: Slice, bands: np.ndarray, nodes: np.ndarray, count: int) -> int:
+    """Append each column's band to `nodes`, and note its first row and its end in `bands`.
+
+    The gain from the drug is -d_max (v_y + v_b). Its *keenness* is that as a share of
+    d_max (|v_y| + |v_b|), which varies slowly across a front, and so places a switch between nodes.
+    """
+    one, two = uint64(1), uint64(2)
+    for i in range(PAD, len(s.v) - PAD):
+        v, past, low, high = s.v[i], s.past[i], s.low[i], s.high[i]
+        while low < high and v[low] > 1 - 0.5 / SURE:
+            low += 1
+        while low < high and v[high - 1] < 0.5 / SURE:
+            high -= 1
+        band = nodes[count:]
+        for n in range(uint64(high - low)):
+            j = n + uint64(low)
+            v_j = (2 / 3) * (v[j + one] - v[j - one]) - (1 / 12) * (v[j + two] - v[j - two])
+            v_y = v_j * g.j_y[j]
+            v_b = s.lead * v[j] + past[j] - s.rising * g.climbs[j] * v_y
+            keenness = -(v_y + v_b) / (abs(v_y) + abs(v_b) + 1e-12)
+            band[n, 0], band[n, 1] = int(SURE * v[j] + 0.5), int(KEEN * (1 + keenness) + 0.5)
+        count += high - low
+        bands[i - PAD, 0], bands[i - PAD, 1] = low - PAD, count
+    return count
