@@ -12,6 +12,7 @@ import adaptive_therapy as at
 from adaptive_therapy.models.game import regions
 
 solved = cache(at.solve)
+noisy = cache(at.solve_noisy)
 
 
 def random_problem(rng, regime=None):

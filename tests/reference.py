@@ -71,3 +71,19 @@ AUTHORS = {
     (30, 30): 4.4302239,
     (2, 57): 0.3362662,
 }
+
+
+def state_at(q, p):
+    return State((1 - q) * (1 - p), p, q * (1 - p))
+
+
+NOISY = Problem(sigma=0.05, r_b=0.01, f_b=0.01)
+# (q, p, budget, chance) with volatilities of 0.15. They are from a separate scheme, whose error is
+# of first order, extrapolated from 600 and 1000 rows.
+NOISY_CHANCES = [
+    (0.27, 0.4, 4.71, 0.6426),
+    (0.27, 0.4, 4.35, 0.4650),
+    (0.27, 0.4, 4.46, 0.5161),
+    (0.26, 0.665, 5, 0.6918),
+    (0.8, 0.4, 4.35, 0.9862),
+]

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from adaptive_therapy.api.odds import Odds, solve_noisy
     from adaptive_therapy.api.solution import Solution, load, plan, simulate, solve
     from adaptive_therapy.errors import ConvergenceError, InputError
     from adaptive_therapy.models.custom.model import Model
@@ -23,6 +24,7 @@ __all__ = [
     "ConvergenceError",
     "InputError",
     "Model",
+    "Odds",
     "Problem",
     "Run",
     "Schedule",
@@ -32,6 +34,7 @@ __all__ = [
     "plan",
     "simulate",
     "solve",
+    "solve_noisy",
 ]
 
 _IMPORTED_AT = time.time()
@@ -40,6 +43,7 @@ _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
     "models.game.problem": ("Problem", "State"),
     "api.solution": ("Solution", "load", "plan", "simulate", "solve"),
+    "api.odds": ("Odds", "solve_noisy"),
     "trajectories.run": ("Run", "Schedule"),
     "models.custom.model": ("Model",),
 }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from adaptive_therapy.checks import expect
 from adaptive_therapy.errors import InputError, InputWarning
+from adaptive_therapy.files import archive
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game import regions
@@ -15,7 +16,7 @@ from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
 from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
-from adaptive_therapy.solvers import grids
+from adaptive_therapy.solvers import budget, grids
 from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.methods import TOLERANCE, Task
 from adaptive_therapy.solvers.paper.mesh import PENALTY
@@ -147,8 +148,14 @@ def solve(
     return Solution(Task.of(problem, method, resolution, tolerance).run(threads))
 
 
-def load(path: PathLike) -> Solution:
-    """Read a grid written by `Solution.save`, the command line or the pipeline."""
+def load(path: PathLike) -> Any:
+    """The Solution or the Odds in a file written by `save`, the command line or the pipeline."""
+    with archive.reading(path, "grid") as reader:
+        if reader.header["method"] == budget.METHOD:
+            from adaptive_therapy.api.odds import Odds
+            from adaptive_therapy.solvers.budget.grid import BudgetGrid
+
+            return Odds(BudgetGrid.read(reader))
     return Solution(grids.load(path))
 
 
