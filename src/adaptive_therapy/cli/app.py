@@ -15,6 +15,7 @@ from adaptive_therapy.cli.options import (
     BV,
     FB,
     RB,
+    Budget,
     C,
     Config,
     Cores,
@@ -29,6 +30,7 @@ from adaptive_therapy.cli.options import (
     Settings,
     Sigma,
     Tolerance,
+    Volatility,
     number,
 )
 from adaptive_therapy.errors import ConvergenceError, InputError, cause_of
@@ -90,6 +92,8 @@ def plan(
     model: ModelName = None,
     settings: Settings = None,
     interval: Interval = None,
+    noise: Volatility = None,
+    budget: Budget = None,
     config: Config = None,
     grid: Annotated[Path | None, typer.Option(help="Use this grid, and its parameters.")] = None,
     method: Method = None,
@@ -116,6 +120,7 @@ def plan(
       adaptive-therapy plan --config examples/scenario.yaml --sigma 0.08 --json
       adaptive-therapy plan examples/tumours.csv --out plans.csv
       adaptive-therapy plan --model lotka-volterra --set cost=0.2 --interval 30
+      adaptive-therapy plan --start 0.04,0.9,0.06 --noise 0.15 --budget 2.5
     """
     from adaptive_therapy.cli import planning, scenarios
     from adaptive_therapy.runtime import machine
@@ -149,6 +154,8 @@ def solve(
     model: ModelName = None,
     settings: Settings = None,
     interval: Interval = None,
+    noise: Volatility = None,
+    budget: Budget = None,
     config: Config = None,
     method: Method = None,
     resolution: Resolution = None,

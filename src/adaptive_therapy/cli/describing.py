@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.noise import NoisyProblem
 from adaptive_therapy.models.kinds import AnyProblem
 from adaptive_therapy.trajectories.run import Run
 
@@ -47,6 +48,16 @@ def describe(runs: Mapping[str, Run]) -> None:
         else:
             table.add_row(name, run.outcome, *(_number(total) for total in totals))
     Console(highlight=False, markup=False).print(table)
+
+
+def describe_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> None:
+    chance, dose = row["recovery_probability"], "MTD" if row["first_dose"] else "no drug"
+    print(
+        f"That is without noise. With noise {asked.noise}, the best chance of recovering within "
+        f"the budget {asked.budget:g} is {chance:.1%}.\n"
+        f"Start with {dose}. Later doses depend on the state, and on the budget that is left.\n"
+        "Once the budget cannot be met, follow the noise-free policy, with MTD if failure is near."
+    )
 
 
 def _number(value: float) -> str:

@@ -20,7 +20,8 @@ Sigma = Annotated[str | None, number("Cost of one unit of time (0.01).")]
 RB = Annotated[str | None, number("Recovery barrier (10^-1.5).")]
 FB = Annotated[str | None, number("Failure barrier (10^-1.5).")]
 Resolution = Annotated[
-    str | None, number("Of the grid (240 for logit, 9000 for paper, 160 for a model).")
+    str | None,
+    number("Of the grid (240 for logit, 9000 for paper, 160 for a model; with noise, as needed)."),
 ]
 Tolerance = Annotated[str | None, number("Of the iteration (1e-5).")]
 Method = Annotated[str | None, typer.Option(help="logit, the accurate default, or paper.")]
@@ -42,3 +43,7 @@ Settings = Annotated[
 Interval = Annotated[
     str | None, number("Time between the visits at which a model's dose may change.")
 ]
+Volatility = Annotated[
+    str | None, number("Let the tumour grow at random, with this volatility, or DEF,GLY,VOP.")
+]
+Budget = Annotated[str | None, number("With --noise, the cost within which to recover.")]

@@ -1,12 +1,14 @@
 """The `plan` command, for one tumour or for a table of them."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from adaptive_therapy.api import batch
-from adaptive_therapy.cli.describing import TITLES, describe, tally
+from adaptive_therapy.api import batch, batch_odds
+from adaptive_therapy.api.odds import Odds, solved
+from adaptive_therapy.api.solution import Solution
+from adaptive_therapy.cli.describing import TITLES, describe, describe_odds, tally
 from adaptive_therapy.cli.output import html_text, json_text
 from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.errors import (
@@ -19,9 +21,10 @@ from adaptive_therapy.errors import (
 )
 from adaptive_therapy.files.atomic import check_picture, write_text
 from adaptive_therapy.files.workbooks import write_workbook
-from adaptive_therapy.inputs.forms import GameForm, ModelForm
+from adaptive_therapy.inputs.forms import Form, GameForm, ModelForm, NoisyForm
 from adaptive_therapy.inputs.tumours import read_tumours
 from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.models.kinds import AnyProblem, system_of
 from adaptive_therapy.trajectories.rows import beside
 from adaptive_therapy.trajectories.run import plot
@@ -35,7 +38,7 @@ class Planner:
     def source(self, problem: AnyProblem) -> batch.Source:
         """The stored grid if it fits, or a solve if one was asked for, checked."""
         given = self.scenario
-        if given.stored and problem == given.problem:
+        if isinstance(given.stored, Solution) and problem == given.problem:
             return batch.guide_of(given.stored._grid)
         return given.task(problem) if given.asks_for_grid else None
 
@@ -47,11 +50,13 @@ class Planner:
         if picture:
             check_picture(picture)
         _check_table(out)
+        odds, chance = self._odds(start) if self.scenario.is_noisy else (None, {})
         guide = batch.guide_from(self.source(problem), self.cores)
         from adaptive_therapy.api.planning import plan_and_baselines
 
         runs = plan_and_baselines(problem, start, guide, self.cores)
-        row, runs = beside(runs), {TITLES.get(name, name): run for name, run in runs.items()}
+        row = beside(runs) | chance
+        runs = {TITLES.get(name, name): run for name, run in runs.items()}
         for note in runs["plan"].notes:
             warnings.warn(note, InputWarning, stacklevel=1)
         if out:
@@ -59,11 +64,30 @@ class Planner:
         if picture:
             from adaptive_therapy.plots import page
 
-            page.save(plot(runs), picture)
+            page.save(odds._picture(row["budget"], start) if odds else plot(runs), picture)
         if json:
             print(json_text(_with_lists(row)), end="")
         else:
             describe(runs)
+            if odds:
+                describe_odds(self.scenario.noisy, row)
+
+    @property
+    def _stored_odds(self) -> Odds | None:
+        return self.scenario.stored if isinstance(self.scenario.stored, Odds) else None
+
+    def _odds(self, start: State) -> tuple[Odds, dict[str, Any]]:
+        tumours, resolution = [(self.scenario.noisy, start)], self.scenario.solving.resolution
+        odds = self._stored_odds or solved(batch_odds.task_for(tumours, resolution), self.cores)
+        return odds, batch_odds.odds_for_all(tumours, None, odds, self.cores)[0]
+
+    def _form(self, rescale: bool) -> Form:
+        given = self.scenario
+        if isinstance(given.problem, Model):
+            return ModelForm(given.problem, given.start)
+        if given.is_noisy:
+            return NoisyForm(given.problem, rescale, given.noise, given.budget)
+        return GameForm(given.problem, rescale)
 
     def plan_table(
         self,
@@ -75,9 +99,15 @@ class Planner:
         json: bool,
     ) -> None:
         _check_table(out)
-        base, start = self.scenario.problem, self.scenario.start
-        form = ModelForm(base, start) if isinstance(base, Model) else GameForm(base, rescale)
-        tumours = read_tumours(table, form, encoding, id_column)
+        tumours = read_tumours(table, self._form(rescale), encoding, id_column)
+        chances: list[dict[str, Any]] = [{}] * len(tumours)
+        if self.scenario.is_noisy:
+            asked, resolution = (
+                [(t.problem, t.start) for t in tumours],
+                self.scenario.solving.resolution,
+            )
+            chances = batch_odds.odds_for_all(asked, resolution, self._stored_odds, self.cores)
+            tumours = [replace(tumour, problem=tumour.problem.problem) for tumour in tumours]
         sources, faults = {}, []
         for tumour in tumours:
             try:
@@ -88,14 +118,15 @@ class Planner:
         with located(table):
             refuse_rows(faults)
         planned = batch.plan_all([(t.problem, t.start) for t in tumours], sources, self.cores)
-        rows = [{"id": tumour.id, **row} for tumour, row in zip(tumours, planned, strict=True)]
+        rows = [{"id": t.id} | a | b for t, a, b in zip(tumours, planned, chances, strict=True)]
         faults = [f"id {row['id']}: {row['error']}" for row in rows if row["error"]]
         if out:
             _write(out, rows)
         if json:
             print(json_text([_with_lists(row) for row in rows]), end="")
         elif out:
-            print(f"Wrote {len(rows) - len(faults)} plans to {out}: {tally(base, rows)}.")
+            counts = tally(self.scenario.problem, rows) + " without noise" * self.scenario.is_noisy
+            print(f"Wrote {len(rows) - len(faults)} plans to {out}: {counts}.")
         else:
             from adaptive_therapy.files.tables import csv_text
 

@@ -7,14 +7,25 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
+from adaptive_therapy.api.odds import Odds
 from adaptive_therapy.api.solution import Solution, load
 from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.files.atomic import check_writable
 from adaptive_therapy.files.documents import found_beside, read_yaml
 from adaptive_therapy.files.text import plain_name
 from adaptive_therapy.inputs.assignments import pairs, parameters_for, start_for
-from adaptive_therapy.inputs.schema import Count, Parameters, Positive, Section, Start, Word
+from adaptive_therapy.inputs.schema import (
+    Budget,
+    Count,
+    Parameters,
+    Positive,
+    Section,
+    Start,
+    Volatilities,
+    Word,
+)
 from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.noise import Noise, NoisyProblem
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem
 from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.solvers.methods import TOLERANCE, Task
@@ -30,6 +41,8 @@ class _Solving(Section):
 
 class GameFile(Parameters, _Solving):
     start: Start | None = None
+    noise: Volatilities | None = None
+    budget: Budget | None = None
 
 
 class _ModelFile(_Solving):
@@ -45,11 +58,26 @@ class Scenario:
     start: AnyState
     """As far as it was given."""
     solving: _Solving
-    stored: Solution | None
+    stored: Solution | Odds | None
+    noise: Noise | None = None
+    budget: float | None = None
+
+    @property
+    def is_noisy(self) -> bool:
+        """A table may give the other of the two."""
+        return bool(self.noise or self.budget)
+
+    @property
+    def noisy(self) -> NoisyProblem:
+        if not (self.noise and self.budget):
+            raise InputError("--noise and --budget go together, as in --noise 0.15 --budget 2.5")
+        return NoisyProblem(self.problem, self.noise, self.budget)
 
     @property
     def asks_for_grid(self) -> bool:
-        return bool(self.solving.model_fields_set & _Solving.model_fields.keys())
+        """For the noise-free plan."""
+        given = self.solving.model_fields_set & _Solving.model_fields.keys()
+        return bool(given) and not self.is_noisy
 
     def task(self, problem: AnyProblem) -> Task:
         task = Task.of(
@@ -76,7 +104,15 @@ def gather(config: Path | None, flags: Mapping[str, Any], grid: Path | None = No
         problem, start, solving = _of_game(base, config, given, flags, sets)
     if stored and problem != stored.problem:
         raise InputError(f"{grid} was solved for other parameters: {stored.problem}")
-    return Scenario(problem, start, solving, stored)
+    noise, budget = (getattr(solving, name, None) for name in ("noise", "budget"))
+    if isinstance(stored, Odds):
+        noise, budget = noise or Noise(*stored.noise), budget or stored.budget
+        if noise != stored.noise or budget > stored.budget:
+            solved = f"noise {Noise(*stored.noise)} and budgets up to {stored.budget:g}"
+            raise InputError(f"{grid} was solved for {solved}")
+    if (noise or budget) and (others := solving.model_fields_set & {"method", "tolerance"}):
+        raise InputError(f"{min(others)} is for a solve without noise; with it, set the resolution")
+    return Scenario(problem, start, solving, stored, noise, budget)
 
 
 def _flagged(settings: S, flags: Mapping[str, Any], names: Iterable[str]) -> S:
@@ -112,6 +148,8 @@ def _of_model(
 ) -> tuple[Model, AnyState, _Solving]:
     if flags.get("rescale"):
         raise InputError("--rescale is for the fractions of the paper's game, not for a model")
+    if {"noise", "budget"} & {*flags, *map(plain_name, given)}:
+        raise InputError("noise and budget are for the paper's game, not for a model")
     named = "model" in map(plain_name, given)
     settings = _ModelFile.check(given if named else {"model": "", **given}, config)
     if "model" in flags:

@@ -2,7 +2,9 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from adaptive_therapy.api.odds import solve_noisy
 from adaptive_therapy.api.solution import Solution
 from adaptive_therapy.cli.output import json_text
 from adaptive_therapy.cli.scenarios import Scenario
@@ -19,21 +21,14 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
     problem, start = scenario.problem, scenario.start
     if start:
         system_of(problem).coordinates(start)  # checks it
-    solution = Solution(scenario.task(problem).run(cores))
+    solution, facts = (_with_noise if scenario.is_noisy else _without_noise)(scenario, cores)
     solution.save(out)
 
     from adaptive_therapy.plots import page
 
     page.save(solution.plot(), picture)
-    facts = {
-        **({"model": problem.name} if isinstance(problem, Model) else {"regime": problem.regime}),
-        "method": solution.method,
-        "resolution": solution.resolution,
-        "incurable_area": solution.incurable_area,
-        **({"value": solution.value(start)} if start else {}),
-        "grid": str(out),
-        "picture": str(picture),
-    }
+    kind = {"model": problem.name} if isinstance(problem, Model) else {"regime": problem.regime}
+    facts = kind | facts | {"grid": str(out), "picture": str(picture)}
     if json:
         print(
             json_text(
@@ -45,4 +40,22 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
         )
         return
     for name, value in facts.items():
-        print(f"{name.replace('_', ' '):16}{f'{value:.6g}' if isinstance(value, float) else value}")
+        print(
+            f"{name.replace('_', ' '):15} {f'{value:.6g}' if isinstance(value, float) else value}"
+        )
+
+
+def _without_noise(scenario: Scenario, cores: int | None) -> tuple[Any, dict[str, Any]]:
+    solution = Solution(scenario.task(scenario.problem).run(cores))
+    facts = {name: getattr(solution, name) for name in ("method", "resolution", "incurable_area")}
+    return solution, facts | ({"value": solution.value(scenario.start)} if scenario.start else {})
+
+
+def _with_noise(scenario: Scenario, cores: int | None) -> tuple[Any, dict[str, Any]]:
+    odds = solve_noisy(*scenario.noisy, resolution=scenario.solving.resolution, threads=cores)
+    facts = scenario.noisy.columns | {
+        "resolution": odds.resolution,
+        "probability_error": odds.error,
+    }
+    start = scenario.start
+    return odds, facts | ({"recovery_probability": odds.probability(start)} if start else {})

@@ -13,6 +13,7 @@ from adaptive_therapy.inputs import states
 from adaptive_therapy.inputs.schema import ALIASES, FRACTIONS
 from adaptive_therapy.models.custom.formulas import normal
 from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.noise import VOLATILITIES, Noise, NoisyProblem, checked_budget
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem
 
 _COLUMNS = {plain_name(name): name for name in (*FRACTIONS, *PARAMETERS)} | ALIASES
@@ -60,12 +61,14 @@ class GameForm(Form):
     rescale: bool = False
     required = FRACTIONS
     wanted = "the columns x_d, x_g, x_v (or DEF, GLY, VOP)"
+    spellings = _COLUMNS
 
     def names(self, header: Sequence[str]) -> list[str | None]:
-        return [_COLUMNS.get(plain_name(re.sub(r"(?i)\bpercent\b|\bpct\b", "", t))) for t in header]
+        titles = (re.sub(r"(?i)\bpercent\b|\bpct\b", "", title) for title in header)
+        return [self.spellings.get(plain_name(title)) for title in titles]
 
     def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
-        missing = {plain: name for plain, name in _COLUMNS.items() if name not in columns}
+        missing = {plain: name for plain, name in self.spellings.items() if name not in columns}
         for title in ignored:
             if close := difflib.get_close_matches(plain_name(title), missing, 1, cutoff=0.72):
                 raise InputError(f"unknown column '{title}': did you mean '{missing[close[0]]}'?")
@@ -81,6 +84,31 @@ class GameForm(Form):
             start = states.state([values.pop(column) for column in FRACTIONS], self.rescale)
             blamed = list(values)
             return start, replace(self.base, **values)
+        except InputError as error:
+            raise Blamed(error, blamed) from None
+
+
+@dataclass
+class NoisyForm(GameForm):
+    """The game's columns; and a budget, and one volatility or three, if rows have their own."""
+
+    noise: Noise | None = None
+    budget: float | None = None
+    spellings = _COLUMNS | {plain_name(name): name for name in ("budget", "noise", *VOLATILITIES)}
+
+    def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        blamed = [name for name in ("budget", "noise", *VOLATILITIES) if name in values]
+        shared = [values.pop("noise")] * 3 if "noise" in values else self.noise or [None] * 3
+        noise = [values.pop(name, s) for name, s in zip(VOLATILITIES, shared, strict=True)]
+        budget = values.pop("budget", self.budget)
+        start, problem = super().tumour(values)
+        if budget is None or None in noise:
+            missing = "budget" if budget is None else "noise"
+            raise Blamed(
+                InputError(f"it has no {missing}: give --{missing}, or fill in that column"), []
+            )
+        try:
+            return start, NoisyProblem(problem, Noise.of(noise), checked_budget(budget))
         except InputError as error:
             raise Blamed(error, blamed) from None
 

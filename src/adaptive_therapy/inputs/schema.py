@@ -1,10 +1,12 @@
 """The pieces from which scenario files and the pipeline's config are validated."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -19,6 +21,7 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.files import numerals
 from adaptive_therapy.files.text import plain_name
 from adaptive_therapy.inputs import states
+from adaptive_therapy.models.game.noise import Noise, checked_budget
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem, State
 
 FRACTIONS = ("x_d", "x_g", "x_v")
@@ -39,18 +42,31 @@ def spelled_as(known: Iterable[str], given: Mapping[Any, Any], kind: str = "key"
     return result
 
 
+def _in_order(by_type: Mapping[Any, Any]) -> list[Any]:
+    named = spelled_as(FRACTIONS, by_type)
+    return [named[name] for name in FRACTIONS if name in named]
+
+
 def _state(value: Any, info: ValidationInfo) -> State:
     rescale = bool(info.context and info.context["rescale"])
     if isinstance(value, State):
         return value
     if isinstance(value, str):
-        return states.state_from_text(value, rescale)
+        return states.state(states.triple(value), rescale)
     if isinstance(value, Mapping):
-        named = spelled_as(FRACTIONS, value)
-        value = [named[name] for name in FRACTIONS if name in named]
+        value = _in_order(value)
     if not isinstance(value, list | tuple):
         raise InputError("a start is a list of three fractions: [x_d, x_g, x_v]")
     return states.state([numerals.number(share) for share in value], rescale)
+
+
+def _noise(value: Any) -> Noise:
+    if isinstance(value, Mapping):
+        value = _in_order(value)
+    if isinstance(value, str) and not re.fullmatch(r"\s*([^,;\s]*|[0-9]+,[0-9]+)\s*%?\s*", value):
+        value = states.triple(value)
+    listed = isinstance(value, list | tuple)
+    return Noise.of([*map(numerals.number, value)] if listed else numerals.number(value))
 
 
 Number = Annotated[float, BeforeValidator(lambda value: numerals.number(value))]
@@ -58,6 +74,8 @@ Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, BeforeValidator(lambda value: numerals.number(value)), Field(ge=1)]
 Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
 Start = Annotated[State, PlainValidator(_state)]
+Volatilities = Annotated[Noise, PlainValidator(_noise)]
+Budget = Annotated[Number, AfterValidator(checked_budget)]
 
 
 class Section(BaseModel):

@@ -25,9 +25,9 @@ def state(shares: Sequence[float], rescale: bool = False) -> State:
     return State(*(share / total for share in shares))
 
 
-def state_from_text(text: str, rescale: bool = False) -> State:
+def triple(text: str) -> list[float]:
     """Read 0.04,0.9,0.06. With decimal commas, separate by semicolons or spaces."""
     text = re.sub(r"\s+%", "%", text.strip(" ()[]"))
     parts = re.split(r"\s*;\s*|,?\s+", text)
     parts = parts if len(parts) == 3 else text.split(",")
-    return state([number(part, decimal_mark(parts) or ".") for part in parts], rescale)
+    return [number(part, decimal_mark(parts) or ".") for part in parts]
