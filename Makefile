@@ -39,6 +39,7 @@ benchmark: install
 	PYTHONPATH=tests $(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/models.py
+	$(BIN)/python benchmarks/noise.py
 
 tutorial: install
 	@sh tools/install notebooks

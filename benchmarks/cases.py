@@ -103,5 +103,19 @@ def carrere(size: int) -> Result:
     return {"seconds": seconds, "error": abs(cost / 74.5338 - 1)}
 
 
+def noisy(multiple: int, threads: int) -> Result:
+    """The base case of the 2024 paper, at this many times the default rows."""
+    problem = at.Problem(sigma=0.05, r_b=0.01, f_b=0.01)
+    rows = multiple * at.solve_noisy(problem, 0.15, 5).resolution if multiple > 1 else None
+    solve = partial(at.solve_noisy, problem, 0.15, 5, resolution=rows, threads=threads)
+    runs = (timed(solve) for _ in range(4 if multiple == 1 else 1))
+    (seconds, odds), rng = min(runs, key=lambda run: run[0]), np.random.default_rng(0)
+    starts = [at.State(*shares).logit for shares in rng.dirichlet([1, 1, 1], 20_000)]
+    points = np.column_stack([starts, rng.uniform(0, 5, len(starts))])
+    quoted = [odds.probability(at.State(0.438, 0.4, 0.162), budget) for budget in (4.35, 4.71)]
+    chances = [*quoted, *odds._grid.chances(points, rising=False)]
+    return {"seconds": seconds, "rows": odds.resolution, "chances": chances}
+
+
 if __name__ == "__main__":
     print(json.dumps(globals()[sys.argv[1]](*map(int, sys.argv[2:]))))
