@@ -117,6 +117,14 @@ extensions:
     trials: 2000
     horizon: 300
     seed: 1
+  noise:
+    cases: # `budgets` are sampled from the start, and the policy is drawn at `maps`
+      a:
+        { label: the 2024 paper's case, start: [0.438, 0.4, 0.162], sigma: 0.05, r_b: 0.01, f_b: 0.01,
+          noise: 0.15, budgets: [4.71, 4.35], maps: [2, 3, 4, 4.71] }
+      b: { <<: *weak, label: Figure 6(c), start: S3, noise: 0.15, budgets: [5, 4], maps: [1, 2, 3.5, 5] }
+    paths: 4000 # for each policy and budget
+    seed: 1
   containment:
     model: lotka-volterra
     cases:

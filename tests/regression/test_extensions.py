@@ -3,8 +3,10 @@ import pytest
 from oracle import integrate
 from reference import BASE, DRUG_BOUND, OPTIMA, S1, S2
 
+from adaptive_therapy.extensions import NAMES
 
-@pytest.mark.parametrize("name", ["barriers", "pareto", "survival", "monitoring", "containment"])
+
+@pytest.mark.parametrize("name", NAMES)
 def test_an_extension_has_the_columns_of_the_other_tables(table, name):
     assert {"panel", "outcome", "total_time", "total_drugs", "overall_cost"} <= set(table(name))
 
@@ -87,3 +89,27 @@ def test_the_gain_from_containment_shrinks_as_visits_get_rarer(table):
     assert (rows.total_time >= rows.AT50_total_time).all()
     for _, case in rows.groupby("case"):
         assert (np.diff(case.gain) <= 0).all() and case.gain.iloc[-1] < case.gain.iloc[0] / 10
+
+
+def test_aiming_at_a_budget_beats_the_noise_free_policy_and_mtd(table):
+    rows = (
+        table("noise").dropna(subset="policy").set_index(["policy", "case", "budget"]).sort_index()
+    )
+    best = rows.loc["best"]
+    assert best.solved_probability.tolist() == pytest.approx(
+        [0.4650, 0.6426, 0.5384, 0.7348], abs=1e-3
+    )
+    margin = 1.7 * (best.recovery_high - best.recovery_low) / 2  # of 99.9%
+    assert ((best.recovery_probability - best.solved_probability).abs() < margin).all()
+    for rival in ("noise-free", "MTD"):
+        assert (rows.loc[rival].recovery_high < best.recovery_low).all()
+    assert best.published_second_hand.fillna("").tolist() == ["0.456", "0.637", "", ""]
+
+
+def test_simulation_gives_the_sign_of_the_covariance_and_the_other_sign_matters(table):
+    rows = table("noise")
+    found = rows[rows.case == "covariance"].iloc[0]
+    assert found.covariance_formula == pytest.approx(0.00576)
+    assert abs(found.covariance - 0.00576) < 1.7 * found.covariance_margin < 2e-4
+    moved = (rows.with_other_sign - rows.solved_probability)[rows.case == "a"].dropna()
+    assert moved.tolist() == pytest.approx([0.004, -0.005], abs=1e-3)
