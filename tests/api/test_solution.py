@@ -84,7 +84,7 @@ def test_values_beside_the_incurable_area_hold_no_penalty(method):
 
 def test_arguments_of_the_wrong_kind_are_named():
     with pytest.raises(at.InputError, match="start must be a State"):
-        at.plan(BASE, (0.04, 0.9, 0.06))
+        at.plan(BASE, (0.04, 0.96))
     with pytest.raises(at.InputError, match="another problem"):
         at.plan(WEAK, S1, solution=solved(BASE))
     with pytest.raises(at.InputError, match="must be a Schedule"):

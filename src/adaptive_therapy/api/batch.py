@@ -1,10 +1,18 @@
 """Plans for many tumours at once. Those with the same parameters share any solve."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
+from adaptive_therapy.errors import InputWarning
+from adaptive_therapy.files.text import plain_name
+from adaptive_therapy.inputs.forms import GameForm, ModelForm
+from adaptive_therapy.inputs.starts import Starts, is_frame, names_of
+from adaptive_therapy.inputs.tumours import tumours_in
 from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
@@ -15,7 +23,10 @@ from adaptive_therapy.runtime.workers import Failure, Workers
 from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.grids import Grid
 from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.trajectories.rows import beside, no_plan
+from adaptive_therapy.trajectories.rows import TOTALS, beside, no_plan
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Guide = Policy | BoxGrid | None
 Source = Task | Guide
@@ -69,6 +80,29 @@ def plan_all(
                 found[tumour] = row
                 report(f"{len(found)} of {total}")
     return [_row(*tumour, found[tumour]) for tumour in tumours]
+
+
+def plan_frame(problem: AnyProblem, given: Any, guide: Guide) -> "pd.DataFrame":
+    """`at.plan` for many. It starts no process, which a script would have to guard against."""
+    import pandas as pd
+
+    if not (is_frame(given) and any(isinstance(title, str) for title in given.columns)):
+        starts, names = Starts.of(problem, given), names_of(problem)
+        rows = [asdict(s) if isinstance(s, State) else dict(s) for s in starts.states]
+        given = pd.DataFrame(rows, starts.index, list(names))
+    form = ModelForm(problem) if isinstance(problem, Model) else GameForm(problem)
+    tumours = [(tumour.problem, tumour.start) for tumour in tumours_in(given, form)]
+    sources = {own: guide if own == problem else None for own, _ in tumours}
+    planned = plan_all(tumours, sources, cores=1) if tumours else []
+    for column, remark in (("error", "have no plan"), ("note", "may depend on the grid")):
+        if count := sum(bool(row.get(column)) for row in planned):
+            message = f"{count} of {len(planned)} rows {remark}: see the column {column}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+    table = pd.DataFrame(planned, given.index, None if planned else [*TOTALS, "error"])
+    for title in given.columns:
+        if plain_name(str(title)) == "id" and title not in table:
+            table.insert(0, "id", given[title].array)
+    return table
 
 
 def _planned(workers: Workers, ready: Job, chunk: int) -> Iterator[tuple[Tumour, Any]]:

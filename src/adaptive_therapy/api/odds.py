@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adaptive_therapy.checks import expect, whole
+from adaptive_therapy.checks import whole
 from adaptive_therapy.errors import InputError, InputWarning
 from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.inputs.starts import Starts, is_frame, state_of
 from adaptive_therapy.models.game.noise import Noise
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.feedback import Policy
@@ -19,6 +20,7 @@ from adaptive_therapy.trajectories.run import Schedule
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from adaptive_therapy.chance.dosing import Rule
@@ -63,30 +65,31 @@ class Odds:
         """The estimated error that 99 of 100 chances between 1% and 99% stay within."""
         return self._grid.usual_error
 
-    def probability(self, start: State, budget: Any = None) -> Any:
-        """The chance of recovering at a cost of at most `budget`, which may be an array.
+    def probability(self, start: Any, budget: Any = None) -> Any:
+        """The chance of recovering at a cost of at most `budget`.
 
+        The starts may be an array or a DataFrame, and the budget an array, which are broadcast.
         It warns if its estimate of its own error at this start is above 1e-3.
         """
-        points, shaped = self._points(start, budget)
+        points, shaped = self._points(start, budget, "recovery_probability")
         if (worst := self._grid.errors(points).max(initial=0)) > ACCURACY:
             message = f"this chance may be off by {worst:.1g}; a higher resolution would mend that"
             warnings.warn(message, InputWarning, stacklevel=2)
         return shaped(self._grid.chances(points))
 
-    def policy(self, start: State, budget: Any = None) -> Any:
+    def policy(self, start: Any, budget: Any = None) -> Any:
         """The dose, when this much of the budget is left.
 
         Once the budget can no longer be met, or is overspent, the aim is still to recover: the
         dose is then that of the noise-free policy, or MTD within reach of failure. The same holds
         where the budget is so ample that recovery is sure.
         """
-        points, shaped = self._points(start, budget, least=-np.inf)
+        points, shaped = self._points(start, budget, "dose", least=-np.inf)
         return shaped(self._doses(points))
 
     def sample(
         self,
-        start: State,
+        start: Any,
         budget: float | None = None,
         *,
         paths: int = 10_000,
@@ -106,9 +109,12 @@ class Odds:
         threads = machine.cores() if threads is None else min(whole("threads", threads), 256)
         return self._sampler(start, budget, seed, control, horizon).totals(paths, threads)
 
-    def plot(self, budget: float | None = None) -> "Figure":
-        """Draw the dose and the chance of recovery, with this much of the budget left."""
-        return self._picture(budget)
+    def plot(self, budget: float | None = None, *, ax: "Axes | None" = None) -> Any:
+        """Draw the dose and the chance of recovery, with this much of the budget left.
+
+        Given `ax`, it draws only the dose, and returns that in place of a new figure.
+        """
+        return self._picture(budget) if ax is None else self._map(budget).doses(ax).ax
 
     def save(self, path: PathLike) -> None:
         """Write a .npz that this and every later release can `load`."""
@@ -146,12 +152,17 @@ class Odds:
             raise InputError("budget must be one number here")
         return float(self._budgets(given, most=most))
 
-    def _points(self, start: State, budget: Any, least: float = 0) -> tuple[np.ndarray, Any]:
-        """Rows of (x, y, budget), and what gives the answers the shape of the question."""
-        expect("start", start, State)
-        points = np.stack(np.broadcast_arrays(*start.logit, self._budgets(budget, least)), axis=-1)
-        shape = points.shape[:-1]
-        return points.reshape(-1, 3), lambda found: found.reshape(shape) if shape else float(*found)
+    def _points(self, start: Any, budget: Any, name: str, least: float = 0) -> tuple[Any, Any]:
+        """Rows of (x, y, budget), and what gives the answers the form of the question."""
+        if budget is None and is_frame(start) and "budget" in start:
+            budget = start["budget"]
+        starts, budgets = Starts.of(self.problem, start), self._budgets(budget, least)
+        try:
+            points = np.stack(np.broadcast_arrays(*starts.coordinates, budgets), axis=-1)
+        except ValueError:
+            shapes = f"{budgets.shape} do not fit starts of shape {starts.shape}"
+            raise InputError(f"budgets of shape {shapes}") from None
+        return points.reshape(-1, 3), lambda v: starts.answer(v.reshape(points.shape[:-1]), name)
 
     def _sampler(
         self, start: State, budget: Any, seed: int, control: Any = None, horizon: Any = None
@@ -160,8 +171,7 @@ class Odds:
         from adaptive_therapy.chance.sampling import Sampler
         from adaptive_therapy.trajectories.simulate import horizon_for
 
-        expect("start", start, State)
-        seed = whole("seed", seed, 0)
+        start, seed = state_of(self.problem, start), whole("seed", seed, 0)
         owner = self if control is None else getattr(control, "__self__", control)
         if not isinstance(owner, Odds | Policy | Schedule):
             raise InputError("the control must be a Schedule, or the policy of a solution")

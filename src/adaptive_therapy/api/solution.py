@@ -2,20 +2,25 @@
 
 import math
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
 
 from adaptive_therapy.checks import expect
 from adaptive_therapy.errors import InputError, InputWarning
 from adaptive_therapy.files import archive
 from adaptive_therapy.files.atomic import PathLike
+from adaptive_therapy.inputs.starts import Starts, are_many, names_of, state_of
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game import regions
 from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
 from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.runtime.progress import progress
 from adaptive_therapy.solvers import budget, grids
 from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.methods import TOLERANCE, Task
@@ -23,7 +28,7 @@ from adaptive_therapy.solvers.paper.mesh import PENALTY
 from adaptive_therapy.trajectories.run import Run, Schedule
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
 
 SEEPAGE = 0.002
 """A mesh value this far above the cost of following the mesh's policy holds some penalty."""
@@ -70,7 +75,7 @@ class Solution:
         """The optimal feedback policy: `simulate` it, or call it with a state to get the dose."""
         return policy_of(self._grid)
 
-    def value(self, start: AnyState = None, *, refine: bool = True) -> float:
+    def value(self, start: Any = None, *, refine: bool = True) -> Any:
         """The least cost of recovery from `start`, or `math.inf` if it is incurable.
 
         For the logit method this is the cost of the schedule that `plan` finds on this grid,
@@ -81,47 +86,66 @@ class Solution:
         the failure penalty, so there the cost of following the policy is given instead.
 
         For a model that seeks survival it is the longest time, or `math.inf` if it never fails.
-        """
-        if isinstance(self._grid, BoxGrid):
-            return self._of_model(self._grid, start, refine)
-        expect("start", start, State)
-        problem, (x, y) = self.problem, start.logit
-        if not problem.y_r - ON_BARRIER <= y <= problem.y_f + ON_BARRIER:
-            return 0.0 if y < problem.y_r else math.inf
-        if self.method == "paper":
-            return self._without_penalty(start, float(self._grid.sample(x, y)))
-        if regions.best_policy(problem, x, y) != regions.RECOVERS:
-            return math.inf
-        if not refine and (read := float(self._grid.sample(x, y))) < math.inf:
-            return read
-        return plan(problem, start, solution=self).cost
 
-    def _of_model(self, grid: BoxGrid, start: AnyState, refine: bool) -> float:
-        if refine:
-            run = plan(self.problem, start, solution=self)
-            lasts = run.total_time if run.outcome == "failure" else math.inf
-            return lasts if grid.system.survival else run.cost
-        read = grid.sample(*grid.system.coordinates(start))
-        return math.inf if grid.for_ever and grid.never_fails(read) else abs(float(read))
+        An array of states gives an array, and a DataFrame a Series.
+        """
+        starts = Starts.of(self.problem, start)
+        x, y = starts.coordinates.reshape(2, -1)
+        values = self._read(x, y, refine)
+        with progress("planning") as report:
+            for k in np.flatnonzero(np.isnan(values)):
+                values[k] = self._followed(starts.states[k])
+                report(f"{k + 1:,} of {len(values):,}")
+        return starts.answer(values.reshape(starts.shape), "value")
+
+    def _read(self, x: np.ndarray, y: np.ndarray, refine: bool) -> np.ndarray:
+        """NaN where the grid alone will not do."""
+        grid, problem = self._grid, self.problem
+        if not len(x) or (refine and isinstance(grid, BoxGrid)):
+            return np.full(len(x), np.nan)
+        if isinstance(grid, BoxGrid):
+            read = grid.sample(x, y)
+            return np.where(bool(grid.for_ever) & grid.never_fails(read), np.inf, np.abs(read))
+        inside = np.clip(y, problem.y_r, problem.y_f)
+        read = np.asarray(grid.sample(x, inside), float)
+        if self.method == "paper":
+            read = np.where(read > PENALTY / 2, np.inf, np.nan if self.incurable_area else read)
+        else:
+            read = np.where(refine | np.isinf(read), np.nan, read)
+            read[regions.best_policy(problem, x, inside) != regions.RECOVERS] = np.inf
+        return np.select([abs(y - inside) <= ON_BARRIER, y < inside], [read, 0.0], np.inf)
+
+    def _followed(self, start: AnyState) -> float:
+        if self.method == "paper":
+            return self._without_penalty(start, float(self._grid.sample(*start.logit)))
+        run = plan(self.problem, start, solution=self)
+        if isinstance(self._grid, BoxGrid) and self._grid.system.survival:
+            return run.total_time if run.outcome == "failure" else math.inf
+        return run.cost
 
     def _without_penalty(self, start: State, value: float) -> float:
-        if value > PENALTY / 2:
-            return math.inf
-        if not self.incurable_area:
-            return value
         from adaptive_therapy.trajectories.simulate import patience, run_policy
 
         real = run_policy(self.problem, start, self.policy, patience(self.problem)).cost
         return real if real == math.inf or value > real * (1 + SEEPAGE) else value
 
-    def plot(self) -> "Figure":
-        """Draw the on, off and incurable regions, with the flow that the policy gives."""
+    def plot(self, runs: Run | Iterable[Run] = (), *, ax: "Axes | None" = None) -> Any:
+        """Draw the on, off and incurable regions, with any runs laid over them.
+
+        It returns a new figure, or else `ax`, on which it then draws.
+        """
         from adaptive_therapy.plots import plane, summaries
         from adaptive_therapy.policy.chart import Chart
 
+        listed = list(runs) if isinstance(runs, Iterable) else [runs]
+        for run in listed:
+            expect("each of the runs", run, Run)
+            if names_of(run.problem) != names_of(self.problem):
+                raise InputError("a run can be laid only over a policy with the same states")
+        paths = [run.to_frame() for run in listed]
         if isinstance(self._grid, BoxGrid):
-            return plane.policy(self._grid)
-        return summaries.policy(Chart.of(self._grid))
+            return plane.policy(self._grid, paths, ax)
+        return summaries.policy(Chart.of(self._grid), paths, ax)
 
     def save(self, path: PathLike) -> None:
         """Write the grid as a .npz that this and every later release can `load`."""
@@ -159,21 +183,36 @@ def load(path: PathLike) -> Any:
     return Solution(grids.load(path))
 
 
+@overload
 def plan(
-    problem: Problem | Model, start: AnyState = None, *, solution: Solution | None = None
-) -> Run:
+    problem: Problem | Model,
+    start: State | Mapping[str, float] | tuple[float, ...] | None = None,
+    *,
+    solution: Solution | None = None,
+) -> Run: ...
+@overload
+def plan(problem: Problem | Model, start: Any, *, solution: Solution | None = None) -> Any: ...
+def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | None = None) -> Any:
     """The cheapest course of treatment that recovers from `start`, or the one that lasts longest.
 
     An incurable start gives a run whose outcome is "failure", or "neither" if the tumour can be
     held back for ever, and whose cost is infinite. The game needs no grid: the policy of a
     `solution` gives a second search, and the cheaper plan is returned. A model is solved first
     unless a `solution` is given, and its start is by default that of its file.
+
+    One start gives a Run. An array of them, or a DataFrame whose rows may also have parameters of
+    their own, gives the table that the command line would write.
     """
-    system_of(problem).coordinates(start)  # checks both
+    system_of(problem)  # checks its class
     if solution is not None:
         expect("solution", solution, Solution)
         if solution.problem != problem:
             raise InputError(f"the solution is for another problem: {solution.problem}")
+    if are_many(start):
+        from adaptive_therapy.api.batch import guide_of, plan_frame
+
+        return plan_frame(problem, start, guide_of(solution._grid) if solution else None)
+    start = state_of(problem, start)
     if isinstance(problem, Problem):
         from adaptive_therapy.api.planning import best_plan
 
@@ -204,6 +243,7 @@ def simulate(
     A model also takes the name of a baseline: "untreated", "mtd", "containment" or one of its
     rules. Its start may be None, for that of its file, and its default horizon suits its rates.
     """
+    start = state_of(problem, start)
     if isinstance(problem, Model):
         from adaptive_therapy.courses import running
 

@@ -20,7 +20,7 @@ def state(shares: Sequence[float], rescale: bool = False) -> State:
     if not rescale:
         raise InputError(
             f"the fractions x_d, x_g and x_v must sum to 1, but sum to {total:g} "
-            "(plan --rescale divides counts or shares by their sum)"
+            "(divide counts or shares by their sum, as plan --rescale does)"
         )
     return State(*(share / total for share in shares))
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import numbers
 import re
 import warnings
 from dataclasses import dataclass
@@ -46,16 +47,37 @@ def read_tumours(
         unchecked = form.rescale or not form.required  # nothing else would give a total away
         if unchecked and len(rows) > 1 and plain_name(rows[-1][1][0]) in ("total", "totals", "sum"):
             warnings.warn(f"{path}: left out row {rows.pop()[0]}, a total", InputWarning, 2)
-        numeric = [k for name, k in columns.items() if name != "id"]
-        cells = [row[k] for _, row in rows for k in numeric if k < len(row)]
-        layout = _Layout(header, columns, numerals.decimal_mark(cells), form, text is not None)
-        tumours, faults = [], []
-        for k, row in enumerate(rows, start=1):
-            try:
-                tumours.append(layout.tumour(row, str(k)))
-            except InputError as error:
-                faults.append(str(error))
-        refuse_rows(faults)
+        return _tumours(header, columns, rows, form, text is not None)
+
+
+def tumours_in(frame: Any, form: Form) -> list[Tumour]:
+    """The same for a DataFrame. A fault is placed by the label of its row."""
+
+    def cell(value: Any, missing: bool) -> str:
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        return "" if missing else numerals.Numeral(str(value), value) if is_number else str(value)
+
+    header = [str(title) for title in frame.columns]
+    if not form.score(header):
+        raise InputError(f"the DataFrame needs {form.wanted}")
+    cells = zip(frame.index, frame.to_numpy(object), frame.isna().to_numpy(), strict=True)
+    rows = [(label, [*map(cell, values, missing)]) for label, values, missing in cells]
+    return _tumours(header, _columns(header, "the DataFrame", form, None), rows, form, False)
+
+
+def _tumours(
+    header: list[str], columns: dict[str, int], rows: list[Row], form: Form, delimited: bool
+) -> list[Tumour]:
+    numeric = [k for name, k in columns.items() if name != "id"]
+    cells = [row[k] for _, row in rows for k in numeric if k < len(row)]
+    layout = _Layout(header, columns, numerals.decimal_mark(cells), form, delimited)
+    tumours, faults = [], []
+    for k, row in enumerate(rows, start=1):
+        try:
+            tumours.append(layout.tumour(row, str(k)))
+        except InputError as error:
+            faults.append(str(error))
+    refuse_rows(faults)
     return tumours
 
 

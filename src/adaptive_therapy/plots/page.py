@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib import style
 from matplotlib.artist import Artist
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import PathLike, check_picture, replacing
 from adaptive_therapy.plots.style import GRAY, INK, RED, STYLE, key
 
@@ -21,12 +23,27 @@ METADATA = {
 }
 
 
+FRAME = "adaptive-therapy frame"
+
+
+def is_framed(ax: Axes) -> bool:
+    """Whether a panel of ours is already on these axes. From now on one is."""
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}")
+    if not (found := any(artist.get_gid() == FRAME for artist in ax.artists)):
+        ax.add_artist(Artist()).set(gid=FRAME, visible=False)  # which clearing the axes removes
+    return found
+
+
 def use_style() -> None:
     style.use(["default", STYLE])
 
 
 class Page(Figure):
     """A matplotlib figure whose rows are added from the top down."""
+
+    saved_dpi = 200
+    """For which its regions are painted."""
 
     def __init__(self, width: float, height: float) -> None:
         super().__init__(figsize=(width, height))
@@ -87,6 +104,17 @@ class Page(Figure):
         lines = textwrap.wrap(text, int(13 * self.get_figwidth()))
         self.headroom = 0.1 + 0.16 * len(lines)
         self.text(0.5, 1, "\n".join(lines), ha="center", va="bottom", color=RED, parse_math=False)
+
+    def show(self, warn: bool = True) -> None:
+        """As `pyplot.show`. Until then pyplot does not hold it, so that nothing piles up there."""
+        from matplotlib import pyplot
+
+        if not pyplot.fignum_exists(getattr(self.canvas.manager, "num", 0)):
+            adopt: Any = lambda *_, **__: self  # noqa: E731
+            pyplot.figure(FigureClass=adopt)
+        pyplot.show()
+        if not pyplot.isinteractive():
+            pyplot.close(self)
 
     def _repr_png_(self) -> bytes:
         """Show the figure in a notebook that has not imported pyplot."""

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.kinds import custom_system
 from adaptive_therapy.models.system import stretches
 from adaptive_therapy.plots import style
-from adaptive_therapy.plots.page import Page
+from adaptive_therapy.plots.page import Page, is_framed
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.solvers.box.grid import BoxGrid
 
@@ -28,30 +29,43 @@ class Plane:
 
     def __init__(self, ax: Axes, model: Model, title: str = "") -> None:
         self.ax, self.system = ax, custom_system(model)
+        if is_framed(ax):
+            return
         first, second = self.system.axes
-        self.points = np.array(
-            np.meshgrid(*(np.linspace(*a.ends, SAMPLES) for a in (first, second)))
-        )
-        self.lines = first.state(self.points[0, 0]), second.state(self.points[1, :, 0])
         scale(ax, "x", first)
         scale(ax, "y", second)
         ax.set(xlim=(first.low, first.high), ylim=(second.low, second.high))
-        ax.set_title(title, parse_math=False)
-        self.limits = [key for key in ("recovery", "failure") if self._limit(key)]
+        if title:
+            ax.set_title(title, parse_math=False)
+        for key, level in self.limits.items():
+            look = style.LINES[key]
+            line: Any = {
+                "colors": [look["color"]],
+                "linewidths": 1,
+                "linestyles": [(0, look["dashes"])],
+            }
+            ax.contourf(*self.lines, level, [0, np.inf], colors=[style.BEYOND], zorder=1)
+            ax.contour(*self.lines, level, [0], **line)
 
-    def _limit(self, key: str) -> bool:
-        if not (condition := getattr(self.system.equations, key)):
-            return False
-        level = np.clip(self.system.survey.at(condition.tree, self.points), -1e300, 1e300)
-        if not np.nanmin(level) <= 0 < np.nanmax(level):
-            return False
-        look = style.LINES[key]
-        self.ax.contourf(*self.lines, level, [0, np.inf], colors=[style.BEYOND], zorder=1)
-        dashes = [(0, look["dashes"])]
-        self.ax.contour(
-            *self.lines, level, [0], colors=[look["color"]], linewidths=1, linestyles=dashes
-        )
-        return True
+    @cached_property
+    def points(self) -> np.ndarray:
+        return np.array(np.meshgrid(*(np.linspace(*a.ends, SAMPLES) for a in self.system.axes)))
+
+    @cached_property
+    def lines(self) -> tuple[np.ndarray, np.ndarray]:
+        first, second = self.system.axes
+        return first.state(self.points[0, 0]), second.state(self.points[1, :, 0])
+
+    @cached_property
+    def limits(self) -> dict[str, np.ndarray]:
+        """The level of each condition whose border is in view."""
+        conditions = {key: getattr(self.system.equations, key) for key in ("recovery", "failure")}
+        levels = {
+            key: np.clip(self.system.survey.at(condition.tree, self.points), -1e300, 1e300)
+            for key, condition in conditions.items()
+            if condition
+        }
+        return {key: z for key, z in levels.items() if np.nanmin(z) <= 0 < np.nanmax(z)}
 
     def policy(self, grid: BoxGrid) -> list[str]:
         """Paint the regions, and return their names."""
@@ -73,6 +87,10 @@ class Plane:
             line = style.line(path.treatment.iloc[first]) | look
             self.ax.plot(x[first : last + 1], y[first : last + 1], zorder=3, **line)
         self.ax.plot(x[0], y[0], **style.mark("start"))
+        return self
+
+    def line(self, path: pd.DataFrame, **look: Any) -> "Plane":
+        self.ax.plot(*(path[axis.name] for axis in self.system.axes), **{"zorder": 2.5, **look})
         return self
 
 
@@ -97,17 +115,26 @@ def _treatments(paths: Sequence[pd.DataFrame]) -> list[Any]:
     return [style.key(kind, label) for kind, label in labels.items() if kind in used]
 
 
-def policy(grid: BoxGrid, paths: Sequence[pd.DataFrame] = ()) -> Page:
+def _painted(plane: Plane, grid: BoxGrid, paths: Sequence[pd.DataFrame]) -> list[str]:
+    for path in paths:
+        plane.run(path)
+    return plane.policy(grid)
+
+
+def policy(
+    grid: BoxGrid, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None
+) -> Page | Axes:
     """The regions of a policy, and any trajectories on them."""
+    if ax is not None:
+        _painted(Plane(ax, grid.problem), grid, paths)
+        return ax
     with mpl_style.context(["default", style.STYLE]):
         page = Page(5.2, 5.8)
         aim = "longest survival" if grid.for_ever else "cheapest recovery"
         plane = Plane(
             page.row(1, 4.7, (0.75, 0.3, 0.35, 0.45))[0], grid.problem, f"the policy for the {aim}"
         )
-        regions = plane.policy(grid)
-        for path in paths:
-            plane.run(path)
+        regions = _painted(plane, grid, paths)
         page.keys(*regions, *plane.limits, *_treatments(paths), columns=4)
         _footnote(page, grid.problem)
     return page

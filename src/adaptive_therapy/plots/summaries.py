@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import pandas as pd
 from matplotlib import style as mpl_style
+from matplotlib.axes import Axes
 
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.plots import series
@@ -21,14 +22,17 @@ def describe(problem: Problem) -> str:
     return ", ".join(f"{name}={value:.4g}" for name, value in asdict(problem).items())
 
 
-def policy(chart: Chart, paths: Sequence[pd.DataFrame] = ()) -> Page:
+def policy(chart: Chart, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None) -> Page | Axes:
     """The regions of a policy, and any trajectories on them."""
+    if ax is not None:
+        triangle = Triangle(ax, chart.problem).policy(chart)
+        for path in paths:
+            triangle.run(path)
+        return ax
     with mpl_style.context(["default", STYLE]):
         page = Page(5.2, 5.7)
         title = f"{chart.problem.regime} tumour, {chart.incurable_area:.1%} of starts incurable"
-        triangle = Triangle(page.row(1, 4.75)[0], chart.problem, title).policy(chart)
-        for path in paths:
-            triangle.run(path)
+        policy(chart, paths, Triangle(page.row(1, 4.75)[0], chart.problem, title).ax)
         drawn = ("off", "on") if paths else ()
         page.keys("drug off", "drug on", "incurable", "flow", *BARRIERS, *drawn, columns=4)
         page.note(textwrap.fill(describe(chart.problem), 88))

@@ -16,6 +16,7 @@ from adaptive_therapy.models.game.equations import Real
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.models.system import stretches
 from adaptive_therapy.plots import style
+from adaptive_therapy.plots.page import is_framed
 from adaptive_therapy.plots.series import crosses
 from adaptive_therapy.policy import chart as charts
 from adaptive_therapy.policy.chart import Chart, Curve
@@ -27,6 +28,12 @@ WHOLE = (0.0, 1.0, 0.0, HEIGHT)
 def place(x_d: Real, x_g: Real) -> tuple[Real, Real]:
     """The position of a state on the page, or the direction of a velocity."""
     return x_d + x_g / 2, x_g * HEIGHT
+
+
+def state_at(across: float, up: float) -> tuple[float, float, float]:
+    """The inverse of `place`. Outside the triangle, a fraction is negative."""
+    x_g = up / HEIGHT
+    return across - x_g / 2, x_g, 1 - across - x_g / 2
 
 
 def placed(curve: Curve) -> np.ndarray:
@@ -42,16 +49,24 @@ class Triangle:
     title: str = ""
     window: tuple[float, float, float, float] = WHOLE
 
+    @property
+    def density(self) -> float:
+        """Pixels to the inch: twice those of the saved picture."""
+        return 2 * getattr(self.ax.figure, "saved_dpi", 200)
+
     def __post_init__(self) -> None:
         ax, (left, right, bottom, top) = self.ax, self.window
+        low, high = self.problem.r_b, 1 - self.problem.f_b
+        self._band = placed(np.array([(1, low), (0, low), (0, high), (1, high)]))
+        if is_framed(ax):
+            return
         ax.set_aspect("equal", anchor="N")
         ax.set_axis_off()
-        ax.set_title(self.title, y=1.0)
+        if self.title:
+            ax.set_title(self.title, y=1.0)
         corners = [(0, 0), (1, 0), (0.5, HEIGHT)]
         ax.add_patch(Polygon(corners, facecolor=style.BEYOND, linewidth=0, zorder=-1))
         ax.add_patch(Polygon(corners, fill=False, edgecolor=style.INK, linewidth=0.7, zorder=3))
-        low, high = self.problem.r_b, 1 - self.problem.f_b
-        self._band = placed(np.array([(1, low), (0, low), (0, high), (1, high)]))
         ax.plot(*self._band[:2].T, zorder=3, **style.line("recovery"))
         ax.plot(*self._band[2:].T, zorder=3, **style.line("failure"))
         if self.window == WHOLE:
@@ -112,14 +127,18 @@ class Triangle:
             self.ax.plot(*points[-1], **style.mark("end"))
         return self
 
+    def line(self, path: pd.DataFrame, **look: Any) -> "Triangle":
+        self.ax.plot(*place(path.x_d.to_numpy(), path.x_g.to_numpy()), **{"zorder": 3.5, **look})
+        return self
+
     def curves(self, curves: Sequence[Curve], **line: Any) -> "Triangle":
         self.ax.add_collection(LineCollection([placed(c) for c in curves], zorder=1, **line))
         return self
 
     def pixels(self) -> tuple[np.ndarray, np.ndarray]:
-        """q for each pixel of the window, and p for each row, at twice the saved resolution."""
+        """q for each pixel of the window, and p for each row."""
         left, right, bottom, top = self.window
-        count = int(400 * self.ax.bbox.width / self.ax.figure.dpi)
+        count = min(int(self.density * self.ax.bbox.width / self.ax.figure.dpi), 2400)
         share = (np.arange(count) + 0.5) / count
         p = np.minimum((bottom + share * (top - bottom)) / HEIGHT, 1 - 1e-9)
         x_d = left + share * (right - left) - p[:, None] / 2

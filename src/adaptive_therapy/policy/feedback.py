@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
+from adaptive_therapy.models.kinds import AnyProblem, system_of
 
 
 class Zone(NamedTuple):
@@ -42,13 +42,19 @@ class Policy:
     problem: AnyProblem
     on: Zone = field(repr=False)
 
-    def __call__(self, state: AnyState) -> float:
+    def __call__(self, state: Any) -> Any:
         """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour.
 
-        A tumour that has recovered gets none.
+        A tumour that has recovered gets none. An array or a DataFrame of states gets a dose each.
         """
+        from adaptive_therapy.inputs.starts import Starts  # most jobs never need its pydantic
+
+        starts = Starts.of(self.problem, state, "state")
+        doses = [self._dose(x, y) for x, y in starts.coordinates.reshape(2, -1).T.tolist()]
+        return starts.answer(np.reshape(doses, starts.shape), "dose")
+
+    def _dose(self, x: float, y: float) -> float:
         system = system_of(self.problem)
-        x, y = system.coordinates(state, "state")
         if (forced := system.forced_dose(x, y)) is not None:
             return forced
         return system.d_max if self.on.covers(x, y) else 0.0

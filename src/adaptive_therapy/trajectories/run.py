@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -150,9 +150,21 @@ class Run:
         columns = {**system.variables(x, y), "dose": dose, "treatment": treatment}
         return pd.DataFrame({"time": t, **columns, "drugs": drugs})
 
-    def plot(self) -> "Figure":
-        """Draw the path among the states, beside the states against time."""
-        return plot({"": self})
+    def plot(self, ax: Any = None, **line: Any) -> Any:
+        """Draw the path among the states, beside the states against time, in a new figure.
+
+        Or draw only the path on `ax`, over any policy or run that is there, and return `ax`.
+        Properties of a line, such as `color` and `label`, then make it one plain line.
+        """
+        from adaptive_therapy.plots import plane, triangle
+
+        if ax is None and line:
+            raise InputError(f"{min(line)} is for a path on your own axes: give ax too")
+        if ax is None:
+            return plot({"": self})
+        kind: Any = plane.Plane if isinstance(self.problem, Model) else triangle.Triangle
+        panel, path = kind(ax, self.problem), self.to_frame()
+        return (panel.line(path, **line) if line else panel.run(path)).ax
 
 
 def plot(runs: Mapping[str, Run]) -> "Figure":
