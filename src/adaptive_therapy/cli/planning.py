@@ -8,7 +8,6 @@ from typing import Any
 from adaptive_therapy.api import batch, batch_odds
 from adaptive_therapy.api.odds import Odds, solved
 from adaptive_therapy.api.solution import Solution
-from adaptive_therapy.cli.describing import TITLES, describe, describe_odds, tally
 from adaptive_therapy.cli.output import html_text, json_text
 from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.errors import (
@@ -28,6 +27,7 @@ from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.models.kinds import AnyProblem, system_of
 from adaptive_therapy.trajectories.rows import beside
 from adaptive_therapy.trajectories.run import plot
+from adaptive_therapy.trajectories.words import TITLES, describe, describe_odds, tally
 
 
 @dataclass(frozen=True)
