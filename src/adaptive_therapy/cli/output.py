@@ -1,14 +1,26 @@
-"""Results as JSON and HTML."""
+"""Results on the screen, as JSON and as HTML."""
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
 
 STYLE = """
 body { font: 14px system-ui, sans-serif } table { border-collapse: collapse }
 th, td { padding: .25em .6em; text-align: left; white-space: pre; border-bottom: 1px solid #ddd }
 td:first-child { mso-number-format: "\\@" }
 """
+
+
+def print_table(header: Sequence[str], *rows: Sequence[str]) -> None:
+    table = Table(*header, box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    Console(highlight=False, markup=False).print(table)
 
 
 def json_text(content: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from adaptive_therapy.api import batch, batch_odds
 from adaptive_therapy.api.odds import Odds, solved
 from adaptive_therapy.api.solution import Solution
-from adaptive_therapy.cli.output import html_text, json_text
+from adaptive_therapy.cli.output import html_text, json_text, print_table
 from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.errors import (
     ConvergenceError,
@@ -27,7 +27,7 @@ from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.models.kinds import AnyProblem, system_of
 from adaptive_therapy.trajectories.rows import beside
 from adaptive_therapy.trajectories.run import plot
-from adaptive_therapy.trajectories.words import TITLES, describe, describe_odds, tally
+from adaptive_therapy.trajectories.words import TITLES, about_odds, sentences, tally, totals
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,6 @@ class Planner:
 
         runs = plan_and_baselines(problem, start, guide, self.cores)
         row = beside(runs) | chance
-        runs = {TITLES.get(name, name): run for name, run in runs.items()}
         for note in runs["plan"].notes:
             warnings.warn(note, InputWarning, stacklevel=1)
         if out:
@@ -64,13 +63,15 @@ class Planner:
         if picture:
             from adaptive_therapy.plots import page
 
-            page.save(odds._picture(row["budget"], start) if odds else plot(runs), picture)
+            titled = {TITLES.get(name, name): run for name, run in runs.items()}
+            page.save(odds._picture(row["budget"], start) if odds else plot(titled), picture)
         if json:
             print(json_text(_with_lists(row)), end="")
         else:
-            describe(runs)
+            print(*sentences(runs["plan"]), sep="\n")
+            print_table(*totals(runs))
             if odds:
-                describe_odds(self.scenario.noisy, row)
+                print(about_odds(self.scenario.noisy, row))
 
     @property
     def _stored_odds(self) -> Odds | None:

@@ -1,11 +1,7 @@
 """Plans in words, for the screen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game.noise import NoisyProblem
@@ -16,43 +12,47 @@ TITLES = {"mtd": "constant MTD", "untreated": "no therapy"}
 MOST_SPANS = 12
 
 
-def describe(runs: Mapping[str, Run]) -> None:
-    best = runs["plan"]
-    own = isinstance(best.problem, Model)
-    survival = _seeks_survival(best.problem)
-    print(f"Model: {best.problem}" if own else f"Regime: {best.problem.regime}")
+def sentences(best: Run) -> Iterator[str]:
+    own, survival = isinstance(best.problem, Model), _seeks_survival(best.problem)
+    yield f"Model: {best.problem}" if own else f"Regime: {best.problem.regime}"
     if best.outcome == "recovery" or survival:
-        print(f"Drug on: {_spans(best, 'on') or 'never'}")
+        yield f"Drug on: {_spans(best, 'on') or 'never'}"
         if held := _spans(best, "hold"):
             how = (
                 "with part of the dose" if own else "at the failure barrier, with just enough drug"
             )
-            print(f"Held {how}: {held}")
+            yield f"Held {how}: {held}"
     else:
         held = ", but failure can be held off for ever" if best.outcome == "neither" else ""
         held = "" if best.certainty == "horizon" else held
-        print(f"This start is incurable: no schedule recovers{held}.")
+        yield f"This start is incurable: no schedule recovers{held}."
     if best.certainty == "settled" and survival:
-        print(f"It never progresses: followed to time {best.total_time:.6g}, the run has settled.")
+        yield f"It never progresses: followed to time {best.total_time:.6g}, the run has settled."
     elif best.certainty == "horizon":
-        print(f"It has not failed by time {best.total_time:.6g}, but is drifting, and still may.")
+        yield f"It has not failed by time {best.total_time:.6g}, but is drifting, and still may."
 
-    table = Table("", "outcome", "time", "drugs", *["cost"][survival:], box=box.SIMPLE_HEAD)
-    for name, run in runs.items():
-        totals = (run.total_time, run.total_drugs, run.cost)[: 3 - survival]
+
+def totals(runs: Mapping[str, Run]) -> Iterator[tuple[str, ...]]:
+    """A header, and then a row for each run."""
+    own, survival = isinstance(runs["plan"].problem, Model), _seeks_survival(runs["plan"].problem)
+    yield "", "outcome", "time", "drugs", *["cost"][survival:]
+    for key, run in runs.items():
+        name, sums = (
+            TITLES.get(key, key),
+            (run.total_time, run.total_drugs, run.cost)[: 3 - survival],
+        )
         if run.certainty == "horizon":
-            table.add_row(name, "not yet", *(f">{total:.6g}" for total in totals[:2]))
+            yield name, "not yet", *(f">{total:.6g}" for total in sums[:2])
         elif run.outcome == "neither":
             drugs = "0" if run.total_drugs == 0 and own else "inf"
-            table.add_row(name, "never ends", *("inf", drugs, "inf")[: len(totals)])
+            yield name, "never ends", *("inf", drugs, "inf")[: len(sums)]
         else:
-            table.add_row(name, run.outcome, *(_number(total) for total in totals))
-    Console(highlight=False, markup=False).print(table)
+            yield name, run.outcome, *map(_number, sums)
 
 
-def describe_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> None:
+def about_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
     chance, dose = row["recovery_probability"], "MTD" if row["first_dose"] else "no drug"
-    print(
+    return (
         f"That is without noise. With noise {asked.noise}, the best chance of recovering within "
         f"the budget {asked.budget:g} is {chance:.1%}.\n"
         f"Start with {dose}. Later doses depend on the state, and on the budget that is left.\n"
