@@ -1,6 +1,7 @@
 """The `plan` command, for one tumour or for a table of them."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,12 @@ from adaptive_therapy.files.workbooks import write_workbook
 from adaptive_therapy.inputs.forms import Form, GameForm, ModelForm, NoisyForm
 from adaptive_therapy.inputs.tumours import read_tumours
 from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.game.noise import NoisyProblem
 from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.models.kinds import AnyProblem, system_of
 from adaptive_therapy.trajectories.rows import beside
 from adaptive_therapy.trajectories.run import plot
-from adaptive_therapy.trajectories.words import TITLES, about_odds, sentences, tally, totals
+from adaptive_therapy.trajectories.words import TITLES, sentences, tally, totals
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Planner:
             print(*sentences(runs["plan"]), sep="\n")
             print_table(*totals(runs))
             if odds:
-                print(about_odds(self.scenario.noisy, row))
+                print(_about_odds(self.scenario.noisy, row))
 
     @property
     def _stored_odds(self) -> Odds | None:
@@ -140,6 +142,16 @@ class Planner:
         if faults:
             which = listed(faults) if len(faults) > 1 else f" {faults[0]}"
             raise ConvergenceError(f"no plan for {len(faults)} of {len(rows)} rows:{which}")
+
+
+def _about_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
+    chance, dose = row["recovery_probability"], "MTD" if row["first_dose"] else "no drug"
+    return (
+        f"That is without noise. With noise {asked.noise}, the best chance of recovering within "
+        f"the budget {asked.budget:g} is {chance:.1%}.\n"
+        f"Start with {dose}. Later doses depend on the state, and on the budget that is left.\n"
+        "Once the budget cannot be met, follow the noise-free policy, with MTD if failure is near."
+    )
 
 
 def _check_table(out: Path | None) -> None:

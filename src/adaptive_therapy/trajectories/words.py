@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.game.noise import NoisyProblem
 from adaptive_therapy.models.kinds import AnyProblem
 from adaptive_therapy.trajectories.run import Run
 
@@ -48,16 +47,6 @@ def totals(runs: Mapping[str, Run]) -> Iterator[tuple[str, ...]]:
             yield name, "never ends", *("inf", drugs, "inf")[: len(sums)]
         else:
             yield name, run.outcome, *map(_number, sums)
-
-
-def about_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
-    chance, dose = row["recovery_probability"], "MTD" if row["first_dose"] else "no drug"
-    return (
-        f"That is without noise. With noise {asked.noise}, the best chance of recovering within "
-        f"the budget {asked.budget:g} is {chance:.1%}.\n"
-        f"Start with {dose}. Later doses depend on the state, and on the budget that is left.\n"
-        "Once the budget cannot be met, follow the noise-free policy, with MTD if failure is near."
-    )
 
 
 def _number(value: float) -> str:
