@@ -7,11 +7,14 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from oracle import noisy, solved
 from reference import BASE, NOISY, S1, S2
 
 import adaptive_therapy as at
+from adaptive_therapy.plots import style
 from adaptive_therapy.plots.triangle import place, state_at
 
 
@@ -87,3 +90,14 @@ def test_show_in_a_script_hands_the_figure_to_the_users_backend(tmp_path):
     command = [sys.executable, "-W", "error::UserWarning", "-c", code]
     shown = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
     assert len(shown) == 2 and "cost 2.249" in shown[0] and "cost 2.249" not in shown[1]
+
+
+@pytest.mark.slow
+def test_a_models_regions_lie_where_they_are_and_ties_are_not_speckled():
+    figure = solved(at.Model.read("lotka-volterra")).plot()
+    (canvas := FigureCanvasAgg(figure)).draw()
+    pixels, ax = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255, figure.axes[0]
+    spots = {(0.01, 1e-4): "drug off", (0.05, 0.65): "drug on", (3e-6, 0.1): "either dose"}
+    for state, name in spots.items():
+        x, y = ax.transData.transform(state).astype(int)
+        assert np.abs(pixels[y - 1 : y + 2, x - 1 : x + 2] - to_rgb(style.AREAS[name])).max() < 0.02

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib import style as mpl_style
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgba_array
+from matplotlib.image import AxesImage
 from matplotlib.ticker import LogitLocator, NullLocator
+from scipy import ndimage
 
 from adaptive_therapy.models.custom.axes import Axis
 from adaptive_therapy.models.custom.model import Model
@@ -22,6 +24,8 @@ from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.solvers.box.grid import BoxGrid
 
 SAMPLES = 480
+TIE = 3e-4
+"""Of a typical value. Where the first dose matters less, the grid cannot tell which is best."""
 
 
 class Plane:
@@ -73,12 +77,16 @@ class Plane:
         kinds = np.array([zone.covers(x[0], height) for height in y[:, 0]]).astype(int)
         values = grid.estimate(x, y)
         apart = grid.never_fails(values) if grid.for_ever else np.isnan(values)
+        kinds[_ties(grid)] = 3
         kinds[apart] = 2
         names = ["drug off", "drug on", "never progresses" if grid.for_ever else "incurable"]
-        colors = ListedColormap([style.AREAS[name] for name in names])
-        self.ax.pcolormesh(
-            *self.lines, kinds, cmap=colors, vmin=0, vmax=2, rasterized=True, zorder=0
-        )
+        names.append("either dose")
+        palette = (255 * to_rgba_array([style.AREAS[name] for name in names])).astype(np.uint8)
+        # The samples are even on each axis's own scale, so an image there will do, and is quick.
+        corners = self.ax.transScale.transform(np.transpose(self.lines)[[0, -1]])
+        image = AxesImage(self.ax, origin="lower", extent=tuple(corners.T.ravel()), zorder=0)
+        image.set(data=palette[kinds], transform=self.ax.transLimits + self.ax.transAxes)
+        self.ax.add_image(image)
         return [names[kind] for kind in np.unique(kinds[self.system.survey.is_open(self.points)])]
 
     def run(self, path: pd.DataFrame, **look: Any) -> "Plane":
@@ -94,14 +102,33 @@ class Plane:
         return self
 
 
+def _ties(grid: BoxGrid) -> np.ndarray:
+    """At the samples. Only a patch counts, and not the curve along which the dose switches."""
+    with np.errstate(invalid="ignore"):
+        gaps = np.abs(grid.square[0] - grid.square[1]) / grid.system.unit
+    known = np.isfinite(gaps)
+    total, count = (ndimage.gaussian_filter(z, 2) for z in (np.where(known, gaps, 0), 1.0 * known))
+    return ndimage.zoom(TIE * count - total, SAMPLES / len(gaps), order=1) > 0
+
+
 def scale(ax: Axes, which: str, axis: Axis) -> None:
     ax.set(**{f"{which}scale": axis.scale})
     ticks = getattr(ax, f"{which}axis")
     ticks.set_label_text(axis.name, parse_math=False)
     ticks.set_minor_locator(NullLocator())
+    if axis.scale == "log":
+        ticks.set_major_formatter(_power_of_ten)
     if axis.scale == "logit":
         ticks.set_major_locator(LogitLocator(nbins=5))
         ticks.set_major_formatter("{x:.12g}")
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    """In plain text, which is drawn several times faster than matplotlib's own formula."""
+    power = np.log10(value)
+    if abs(power - round(power)) > 1e-9:
+        return f"{value:g}"
+    return "10" + str(round(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def _footnote(page: Page, model: Model) -> None:
@@ -156,12 +183,16 @@ def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
     return page
 
 
-def against_time(strips: Sequence[Axes], model: Model, path: pd.DataFrame) -> None:
-    """Each state, and below them the dose."""
+def against_time(
+    strips: Sequence[Axes], model: Model, path: pd.DataFrame, *rivals: pd.DataFrame, **look: Any
+) -> None:
+    """Each state, and below them the dose. Rivals are drawn with `look`, while the path lasts."""
     for ax, axis in zip(strips, custom_system(model).axes, strict=False):
         narrow = path[axis.name].max() < 30 * path[axis.name].min()
         scale(ax, "y", axis._replace(scale="linear") if narrow or axis.scale == "logit" else axis)
         ax.plot(path.time, path[axis.name], color=style.INK, marker="")
+        for rival in (rival[rival.time <= 1.01 * path.time.iloc[-1]] for rival in rivals):
+            ax.plot(rival.time, rival[axis.name], **look)
         ax.tick_params(labelbottom=False)
     dose = strips[2]
     dose.fill_between(

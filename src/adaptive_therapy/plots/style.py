@@ -42,6 +42,7 @@ MARKS: dict[str, dict[str, Any]] = {
 AREAS = {
     "drug off": BLUE,
     "drug on": YELLOW,
+    "either dose": "#D8DCC8",
     "incurable": DARK_GREEN,
     "never progresses": LIGHT_GREEN,
     "chance under 0.1%": "#9A9A9A",

@@ -1,6 +1,7 @@
 """The feedback policy that a solved grid implies."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,7 @@ def _logit(grid: LogitGrid) -> Zone:
     return _between(grid.values, safest, lattice.y_r, lattice.dy, lattice.x_at)
 
 
+@lru_cache(maxsize=2)  # each plan from a grid asks again
 def _box(grid: BoxGrid) -> Zone:
     """Incurable nodes get MTD."""
     (left, _, bottom, _), (dx, dy) = grid.layout.box, grid.layout.steps
