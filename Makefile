@@ -5,7 +5,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 unexport PYTHONPATH PYTHONHOME
 
-.PHONY: all extensions test test-quick lint format benchmark tutorial clean install
+.PHONY: all extensions test test-quick lint format benchmark explore tutorial clean install
 .PHONY: Makefile # so that make does not look at its date, which unzipping can put in the future
 .NOTPARALLEL:
 
@@ -15,7 +15,12 @@ all: install
 extensions: install
 	@$(REPRODUCE) extensions
 
+explore: install
+	@sh tools/install explore
+	@$(BIN)/adaptive-therapy explore
+
 test: install
+	-@sh tools/install browser
 	@$(REPRODUCE) all extensions
 	$(PYTEST)
 
@@ -35,11 +40,12 @@ format: install
 	$(BIN)/snakefmt Snakefile workflow
 
 benchmark: install
-	-@sh tools/install benchmark
+	-@sh tools/install benchmark,browser
 	PYTHONPATH=tests $(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/noise.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/explorer.py
 
 tutorial: install
 	@sh tools/install notebooks

@@ -20,6 +20,7 @@ dependencies:
   - pyyaml>=6.0.2
   - rich>=14.0
   - scipy>=1.16
+  - shiny>=1.8
   - snakemake-executor-plugin-slurm>=2.0
   - snakemake-minimal>=9.10
   - sympy>=1.13

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -51,13 +52,26 @@ def test_every_command_runs_in_a_checkout_after_make(root, results, alone, tmp_p
             if name := re.search(r"--configfile (\w+\.yaml)", example):
                 (folder / name[1]).write_text(example)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "PYTHONPATH": str(folder / "src")}
+    environment = os.environ | {"PATH": path, "BROWSER": "true"}
 
     for command in dict.fromkeys(command for typed in TYPED.values() for command in typed):
         costly = re.search("^make|slurm|resolution[ =]1000|--directory|mine.yaml", command)
         words = shlex.split(command) + ["--dry-run"] * bool(costly)
-        done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, f"{command}\n{done.stderr[-2000:]}"
+        # The pipeline must run on the copy's own code. The rest need not compile all over again.
+        own = (
+            {} if words[1] in ("plan", "solve", "explore") else {"PYTHONPATH": str(folder / "src")}
+        )
+        options = {"cwd": folder, "env": environment | own, "text": True}
+        if words[:2] != ["adaptive-therapy", "explore"]:
+            done = subprocess.run(words, capture_output=True, **options)
+            assert done.returncode == 0, f"{command}\n{done.stderr[-2000:]}"
+        elif find_spec("shiny"):
+            with subprocess.Popen(
+                [*words, "--port", "0"], stdout=subprocess.PIPE, **options
+            ) as page:
+                first = page.stdout.readline()
+                page.kill()
+            assert "http://127.0.0.1:" in first, command
 
 
 def share(source, target):

@@ -15,7 +15,12 @@ def project(root):
 def test_the_conda_environment_lists_the_projects_dependencies(root, project):
     listed = yaml.safe_load((root / "environment.yml").read_text())["dependencies"]
     extras = project["optional-dependencies"]
-    needed = [*project["dependencies"], *extras["notebooks"], *extras["cluster"]]
+    needed = [
+        *project["dependencies"],
+        *extras["notebooks"],
+        *extras["cluster"],
+        *extras["explore"],
+    ]
     expected = {line.replace("snakemake>", "snakemake-minimal>") for line in needed}
     assert {entry for entry in listed[1:] if isinstance(entry, str)} == {
         line for line in [*expected, "pip"] if ";" not in line

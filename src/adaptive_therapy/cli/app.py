@@ -178,6 +178,26 @@ def solve(
 
 
 @app.command()
+def explore(
+    model: ModelName = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any that is free.")] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
+) -> None:
+    """Open a page on which to point at a policy, and see the plan from there.
+
+    It is served to this machine alone, and needs no internet.
+
+    \b
+    Examples:
+      adaptive-therapy explore
+      adaptive-therapy explore --model examples/game.yaml --port 8000 --no-browser
+    """
+    from adaptive_therapy.cli import exploring
+
+    exploring.explore(model, port, browser)
+
+
+@app.command()
 def reproduce(
     targets: Annotated[
         list[str] | None,

@@ -4,12 +4,24 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 PATIENCE = 0.5
 """Seconds before the first line, so that quick work shows none."""
 
 _silent = _outspoken = False
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Callable[[str], None]) -> Iterator[None]:
+    """Send this thread's progress to `listener` instead, which may raise to stop the work."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def silence() -> None:
@@ -27,7 +39,9 @@ def speak_up() -> None:
 @cache
 def notice(text: str) -> None:
     """Say something once, if anyone is watching."""
-    if _watched():
+    if listener := _listener.get():
+        listener(text)
+    elif _watched():
         print(f"\r\x1b[K{text}", file=sys.stderr, flush=True)
     elif _outspoken and not _silent:
         print(text, file=sys.stderr, flush=True)
@@ -40,6 +54,9 @@ def _watched() -> bool:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
     """Give a function that shows its text after `title`. The line is erased at the end."""
+    if listener := _listener.get():
+        yield lambda text: listener(f"{title}: {text}")
+        return
     stream, began = sys.stderr, time.monotonic()
     terminal = _watched()
     due, shown = began + PATIENCE, False

@@ -83,6 +83,17 @@ class Problem:
 
 
 PARAMETERS = tuple(field.name for field in fields(Problem))
+MEANINGS = {
+    "b_a": "Benefit of acidification",
+    "b_v": "Benefit of vascularisation",
+    "c": "Cost of producing VEGF",
+    "n": "Size of a cell's group",
+    "d_max": "Maximum tolerated dose",
+    "sigma": "Cost of a unit of time",
+    "r_b": "Recovery barrier",
+    "f_b": "Failure barrier",
+}
+"""In few enough words for a label."""
 
 
 def problem_of(row: Any) -> Problem:

@@ -1,0 +1,58 @@
+"""The page, before anything is asked."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from shiny import ui
+
+from adaptive_therapy.explorer.subjects import Subject
+
+AT_ONCE = "$(document).on('input', 'input[type=text]', event => $(event.target).trigger('change'))"
+"""Shiny waits for a pause in typing, during which an old answer would stand beside the new text."""
+
+
+def control(subject: int, what: int | str) -> str:
+    """The id of a control. Parameters are numbered, because their names may be in any script."""
+    return f"subject{subject}_{what}"
+
+
+def layout(subjects: Sequence[Subject]) -> Any:
+    titles = {str(k): subject.title for k, subject in enumerate(subjects)}
+    panels = (
+        ui.panel_conditional(f"input.subject === '{k}'", *_controls(k, subject))
+        for k, subject in enumerate(subjects)
+    )
+    return ui.page_sidebar(
+        ui.sidebar(ui.input_select("subject", "Model", titles), *panels, width=330, open="always"),
+        ui.output_ui("status", role="status"),
+        ui.output_image("picture", click=True, width="100%", height="auto"),
+        ui.output_ui("results"),
+        ui.tags.footer("Research software, not clinical advice."),
+        ui.tags.style(ui.HTML(Path(__file__).with_name("page.css").read_text())),
+        ui.tags.script(ui.HTML(AT_ONCE)),
+        ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
+        ui.head_content(ui.tags.link(rel="icon", href="data:,")),
+        title="adaptive-therapy",
+        lang="en",
+    )
+
+
+def _controls(k: int, subject: Subject) -> list[Any]:
+    presets = {name: name for name in subject.presets} | {"": "Your own"}
+    label = f"Start: {subject.start_label}"
+    fields = (
+        ui.input_text(control(k, n), _label(subject, name), text, spellcheck="false")
+        for n, (name, text) in enumerate(subject.first.parameters.items())
+    )
+    return [
+        ui.input_select(control(k, "preset"), "Preset", presets) if subject.presets else None,
+        ui.input_text(
+            control(k, "start"), label, subject.first.start, placeholder="as in its file"
+        ),
+        ui.div(*fields, class_="parameters"),
+    ]
+
+
+def _label(subject: Subject, name: str) -> Any:
+    return ui.TagList(ui.tags.code(name), " ", ui.tags.small(subject.meanings.get(name, "")))

@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import pytest
+from reference import OPTIMA
+
+import adaptive_therapy as at
+from adaptive_therapy.explorer.desk import Question
+from adaptive_therapy.explorer.subjects import Custom, Game, Typed, text_of
+from adaptive_therapy.plots.triangle import place
+
+
+def test_the_presets_are_the_papers_panels_exactly():
+    game = Game()
+    asked = {name: Question.read(game, typed) for name, typed in game.presets.items()}
+    assert not any(question.fault for question in asked.values())
+    for panel in ("2d", "4a", "5f", "6c", "6e"):
+        question = asked[f"Figure {panel[0]}({panel[1]})"]
+        assert (question.problem, question.start) == (OPTIMA[panel].problem, OPTIMA[panel].start)
+    assert asked["Figure 10(f)"].problem == at.Problem(d_max=0.2, b_v=1.6)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(3.0, "3"), (10**-1.5, "10^-1.5"), (1 / 3, repr(1 / 3)), (0, "0"), (-2, "-2")],
+)
+def test_a_number_is_shown_briefly_and_exactly(value, text):
+    assert text_of(value) == text
+
+
+def test_a_point_becomes_a_start_only_where_a_tumour_can_be():
+    game, carrere = Game(), Custom("carrere")
+    assert game.start_at(at.Problem(), *place(0.20004, 0.5)) == "0.2, 0.5, 0.3"
+    assert game.start_at(at.Problem(), 0.1, 0.8) is None
+    assert carrere.start_at(carrere.model, 0.9995432, 0.123456) == "q=0.999543, p=0.123"
+    assert carrere.start_at(carrere.model, 1.5, 0.5) is None
+
+
+def test_a_models_own_start_follows_its_parameters():
+    model = Custom("lotka-volterra")
+    question = Question.read(model, Typed({**model.first.parameters, "n0": "0.5"}, " "))
+    assert sum(question.start.values()) == pytest.approx(0.5)
+    assert "--set n0=0.5" in model.command(question.problem, question.start)
+
+
+def test_without_the_extra_the_command_says_what_to_install():
+    code = "import sys; sys.modules['shiny'] = None; from adaptive_therapy.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", code, "explore"], capture_output=True, text=True)
+    assert done.returncode == 2 and "pip install '.[explore]'" in done.stderr
