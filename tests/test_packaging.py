@@ -1,4 +1,5 @@
 import tomllib
+from importlib.metadata import version
 
 import pytest
 import yaml
@@ -39,6 +40,6 @@ def test_every_dependency_is_pinned_within_its_range(root, project):
         assert needed.name == project["name"] or pins[needed.name] in needed.specifier
 
 
-def test_the_version_is_the_same_everywhere(root, project):
-    citation = yaml.safe_load((root / "CITATION.cff").read_text())
-    assert at.__version__ == project["version"] == citation["version"]
+def test_the_version_stands_in_one_place(root, project):
+    assert "version" not in project | yaml.safe_load((root / "CITATION.cff").read_text())
+    assert version("adaptive-therapy") == at.__version__

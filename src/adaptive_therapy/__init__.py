@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from adaptive_therapy.models.game.problem import Problem, State
     from adaptive_therapy.trajectories.run import Run, Schedule
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "ConvergenceError",
     "InputError",
