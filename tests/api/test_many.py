@@ -55,7 +55,7 @@ def test_three_fractions_do_for_a_state(start):
     ],
     ids=["value", "unrefined", "mesh", "policy", "probability", "noisy policy"],
 )
-@pytest.mark.filterwarnings("ignore:this chance may be off")
+@pytest.mark.filterwarnings("ignore:.*chance.* may be off")
 def test_many_states_get_the_answers_that_each_would_in_the_form_of_the_question(ask):
     each = [ask()(at.State(*row)) for row in ROWS]
     assert len(set(each)) > 1

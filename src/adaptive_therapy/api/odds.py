@@ -72,8 +72,9 @@ class Odds:
         It warns if its estimate of its own error at this start is above 1e-3.
         """
         points, shaped = self._points(start, budget, "recovery_probability")
-        if (worst := self._grid.errors(points).max(initial=0)) > ACCURACY:
-            message = f"this chance may be off by {worst:.1g}; a higher resolution would mend that"
+        if count := ((errors := self._grid.errors(points)) > ACCURACY).sum():
+            which = "this chance" if len(points) == 1 else f"{count:,} of {len(points):,} chances"
+            message = f"{which} may be off by {errors.max():.1g}; a higher resolution would help"
             warnings.warn(message, InputWarning, stacklevel=2)
         return shaped(self._grid.chances(points))
 
@@ -91,9 +92,9 @@ class Odds:
         self,
         start: Any,
         budget: float | None = None,
-        *,
         paths: int = 10_000,
         seed: int = 0,
+        *,
         control: Any = None,
         horizon: float | None = None,
         threads: int | None = None,

@@ -49,15 +49,12 @@ class BudgetGrid:
         The rest lie on shocklines, where the chance has a kink, or hard by a barrier.
         """
         rng, problem = np.random.default_rng(0), self.problem
-        share = rng.uniform(0.01, 0.99, PROBES)
-        points = np.column_stack(
-            [
-                rng.logistic(size=PROBES).clip(-6, 6),
-                problem.y_r + share * (problem.y_f - problem.y_r),
-                self.budget * np.where(np.arange(PROBES) % 5, 1, rng.random(PROBES) ** 4),
-            ]
-        )
-        points[:, 2] *= rng.random(PROBES)
+        height, share = problem.y_f - problem.y_r, rng.uniform(0.01, 0.99, PROBES)
+        x, order = rng.logistic(size=PROBES).clip(-6, 6), np.arange(PROBES)
+        # Some are small, and many no more than a few cures need, however large the largest.
+        budgets = np.where(order % 2, self.budget, min(self.budget, 6 * height))
+        budgets *= np.where(order % 5, 1, rng.random(PROBES) ** 4) * rng.random(PROBES)
+        points = np.column_stack([x, problem.y_r + share * height, budgets])
         doubtful = np.empty((0, 3))
         for batch in np.split(points, 20):
             open_ = np.abs(chances(self.coarse, batch) - 0.5) < 0.49
