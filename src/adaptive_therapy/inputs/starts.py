@@ -11,7 +11,7 @@ from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.inputs.forms import GameForm, ModelForm
 from adaptive_therapy.inputs.schema import FRACTIONS
 from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.game.problem import State
+from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.models.kinds import AnyProblem, AnyState, system_of
 
 
@@ -40,7 +40,7 @@ def state_of(problem: AnyProblem, given: Any, name: str = "start") -> AnyState:
         raise InputError(f"{name} must be one state here, and not several")
     if isinstance(problem, Model):
         return problem.state(given, name)
-    if isinstance(given, State):
+    if isinstance(given, State) or not isinstance(problem, Problem):
         return given
     if hasattr(given, "keys") and any(isinstance(key, str) for key in given.keys()):  # noqa: SIM118
         given = [given[title] for title in _titles(problem, list(given.keys()))]
