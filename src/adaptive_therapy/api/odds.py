@@ -13,6 +13,7 @@ from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.inputs.starts import Starts, is_frame, state_of
 from adaptive_therapy.models.game.noise import Noise
 from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.policy.budget_map import BudgetMap
 from adaptive_therapy.policy.feedback import Policy
 from adaptive_therapy.runtime import machine
 from adaptive_therapy.solvers.budget.solver import ACCURACY, NoisyTask
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
     from adaptive_therapy.chance.dosing import Rule
     from adaptive_therapy.chance.sampling import Sampler
-    from adaptive_therapy.plots.odds import Map
     from adaptive_therapy.solvers.budget.grid import BudgetGrid
 
 
@@ -115,7 +115,9 @@ class Odds:
 
         Given `ax`, it draws only the dose, and returns that in place of a new figure.
         """
-        return self._picture(budget) if ax is None else self._map(budget).doses(ax).ax
+        from adaptive_therapy.plots import odds
+
+        return self._plot(budget) if ax is None else odds.doses(ax, self._map(budget)).ax
 
     def save(self, path: PathLike) -> None:
         """Write a .npz that this and every later release can `load`."""
@@ -185,21 +187,20 @@ class Odds:
             left, rule = self._budget(budget, most=np.inf), Rule.of(self._grid, owner)
         return Sampler(self.problem, self._grid.noise, rule, start, left, horizon, seed)
 
-    def _picture(self, budget: float | None, start: State | None = None) -> "Figure":
+    def _plot(self, budget: float | None, start: State | None = None) -> "Figure":
         from adaptive_therapy.plots import odds
 
         courses = self._sampler(start, budget, 0).courses(5) if start else []
         return odds.summary(self._map(budget), str(self._grid.noise), courses)
 
-    def _map(self, budget: float | None, size: int = 401) -> "Map":
+    def _map(self, budget: float | None, size: int = 401) -> BudgetMap:
         from adaptive_therapy.chance.dosing import leanings
-        from adaptive_therapy.plots.odds import Map
 
         left = self._budget(budget)
-        points = Map.points(self.problem, left, size)
+        points = BudgetMap.points(self.problem, left, size)
         keen = np.nan_to_num(leanings(self._grid.fine, points))
         found = self._grid.chances(points, rising=False), keen
-        return Map(self.problem, left, *(values.reshape(size, size) for values in found))
+        return BudgetMap(self.problem, left, *(values.reshape(size, size) for values in found))
 
 
 def solve_noisy(

@@ -66,7 +66,7 @@ class Planner:
             from adaptive_therapy.plots import page
 
             titled = {TITLES.get(name, name): run for name, run in runs.items()}
-            page.save(odds._picture(row["budget"], start) if odds else plot(titled), picture)
+            page.save(odds._plot(row["budget"], start) if odds else plot(titled), picture)
         if json:
             print(json_text(_with_lists(row)), end="")
         else:

@@ -30,7 +30,7 @@ def _imported(node: ast.AST, drawing: bool) -> Iterator[str]:
     elif isinstance(node, ast.ImportFrom) and node.module:
         for alias in node.names:
             yield inner if file_of(inner := f"{node.module}.{alias.name}") else node.module
-    elif drawing or not (isinstance(node, ast.FunctionDef) and node.name == "plot"):
+    elif drawing or not (isinstance(node, ast.FunctionDef) and node.name in ("plot", "_plot")):
         for child in ast.iter_child_nodes(node):
             if not isinstance(child, ast.expr):
                 yield from _imported(child, drawing)
