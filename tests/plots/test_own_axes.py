@@ -87,7 +87,7 @@ def test_show_in_a_script_hands_the_figure_to_the_users_backend(tmp_path):
     code = "import adaptive_therapy as at\n"
     code += "for d in (3, 1): at.plan(at.Problem(d_max=d), (0.04, 0.9, 0.06)).plot().show()"
     environment = os.environ | {"MPLBACKEND": "module://screen"}
-    command = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    command = [sys.executable, "-Werror::UserWarning", "-Wignore::DeprecationWarning", "-c", code]
     shown = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).splitlines()
     assert len(shown) == 2 and "cost 2.249" in shown[0] and "cost 2.249" not in shown[1]
 
