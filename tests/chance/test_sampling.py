@@ -1,6 +1,7 @@
 import math
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,6 +76,30 @@ def test_a_seed_gives_the_same_paths_on_any_number_of_threads(odds):
     pd.testing.assert_frame_equal(one[:130], odds.sample(START, paths=130, seed=7))
     assert one.total_time.is_unique
     assert not np.isin(odds.sample(START, paths=350, seed=8).total_time, one.total_time).any()
+
+
+def test_a_path_does_not_depend_on_how_long_the_others_last(odds):
+    whole, cut = (odds.sample(START, 4.71, paths=300, horizon=t) for t in (1000, 20))
+    brief = whole.total_time < 19
+    assert 50 < brief.sum() < 250
+    pd.testing.assert_frame_equal(whole[brief], cut[brief])
+
+
+def test_the_first_steps_of_neighbouring_paths_are_independent(odds):
+    logs = odds._sampler(START, 5, 0, horizon=1e-4).ends(100_000, 1)[:, :3]
+    together = np.corrcoef(np.hstack([logs[:-2], logs[1:-1], logs[2:]]).T)
+    assert together == pytest.approx(np.eye(9), abs=4 / math.sqrt(len(logs)))
+
+
+def test_the_callers_own_random_numbers_are_left_alone(odds):
+    seed = numba.njit(lambda: np.random.seed(1))  # noqa: NPY002
+    draw = numba.njit(lambda: np.random.random())  # noqa: NPY002
+    seed()
+    expected = draw()
+    seed()
+    odds.sample(START, paths=2, threads=1)
+    odds._sampler(START, 5, 0).courses(2)
+    assert draw() == expected
 
 
 def test_the_drawn_courses_are_the_first_paths_of_the_table(odds):

@@ -5,6 +5,9 @@ VOP cell pays c, and gives b_v to be shared among the aerobic cells. The drug ta
 Log-abundances have additive noise, for which Heun's method is of second order in expectation.
 """
 
+# A Generator cannot be seeded inside a kernel.
+# ruff: noqa: NPY002
+
 import math
 from typing import NamedTuple
 
@@ -17,11 +20,11 @@ from adaptive_therapy.runtime.jit import inline, kernel
 Triple = tuple[float, float, float]
 """For DEF, GLY and VOP."""
 
-TIME, DRUGS, OUTCOME = 3, 4, 5
+TIME, DRUGS, OUTCOME, SEED = 3, 4, 5, 6
 """The columns of a tumour, after its three log-abundances."""
 GROWING, RECOVERED, FAILED, UNFINISHED = range(4)
-DRAWS = 4
-"""Normal numbers in a step: one for each type, and one for a crossing inside it."""
+STEPS = 8192
+"""In one call of the kernel, which cannot be interrupted."""
 
 
 class World(NamedTuple):
@@ -81,7 +84,7 @@ def _clearance(
 
 
 @inline
-def _step(w: World, rule: Rule, tumour: np.ndarray, draws: np.ndarray) -> float:
+def _step(w: World, rule: Rule, tumour: np.ndarray) -> float:
     """Returns the dose."""
     (s_d, s_g, s_v), logs, t = w.noise, (tumour[0], tumour[1], tumour[2]), tumour[TIME]
     mix = shares(logs)
@@ -103,6 +106,7 @@ def _step(w: World, rule: Rule, tumour: np.ndarray, draws: np.ndarray) -> float:
     if rule.heeded and left > 1e-7 * w.budget + 1e-12:
         dt = min(dt, left / (3 * (dose + w.sigma)))
     root = math.sqrt(dt)
+    draws = np.random.standard_normal(), np.random.standard_normal(), np.random.standard_normal()
     d = logs[0] + s_d * (root * draws[0] - s_d * dt / 2)
     g = logs[1] + s_g * (root * draws[1] - s_g * dt / 2) - dose * dt
     v = logs[2] + s_v * (root * draws[2] - s_v * dt / 2)
@@ -113,7 +117,7 @@ def _step(w: World, rule: Rule, tumour: np.ndarray, draws: np.ndarray) -> float:
     end, lasted = _height(shares(logs)), dt
     for outcome, barrier, side in ((RECOVERED, w.y_r, 1.0), (FAILED, w.y_f, -1.0)):
         before, after = side * (y - barrier), side * (end - barrier)
-        if _crossed(before, after, variance * dt, draws[3]):
+        if _crossed(before, after, variance * dt):
             tumour[OUTCOME], lasted = outcome, dt * before / (before + abs(after))
     tumour[TIME] = until if lasted == until - t else t + lasted
     tumour[DRUGS] += dose * lasted
@@ -123,26 +127,29 @@ def _step(w: World, rule: Rule, tumour: np.ndarray, draws: np.ndarray) -> float:
 
 
 @inline
-def _crossed(before: float, after: float, variance: float, draw: float) -> bool:
+def _crossed(before: float, after: float, variance: float) -> bool:
     """Whether a Brownian bridge between these distances from a barrier touched it."""
     exponent = 2 * before * after / variance
-    return after <= 0 or (exponent < 30 and math.erfc(draw / 2**0.5) / 2 < math.exp(-exponent))
+    return after <= 0 or (exponent < 30 and np.random.random() < math.exp(-exponent))
 
 
 @kernel
-def grow(w: World, rule: Rule, tumours: np.ndarray, draws: np.ndarray, log: np.ndarray) -> bool:
-    """Carry one tumour after another to its end. Returns whether the draws were enough for all.
+def grow(w: World, rule: Rule, tumours: np.ndarray, log: np.ndarray) -> bool:
+    """Carry one tumour after another to its end. Returns whether `STEPS` were enough for all.
 
+    Numba keeps a random generator for each thread, so the same thread must carry on if not.
     If there is a log, each step fills a row of it with (tumour, time, x_d, x_g, x_v, dose).
     """
     used = 0
     for k in range(len(tumours)):
         tumour = tumours[k]
         while tumour[OUTCOME] == GROWING:
-            if used == len(draws):
+            if used == STEPS:
                 return False
             t, logs = tumour[TIME], (tumour[0], tumour[1], tumour[2])
-            dose = _step(w, rule, tumour, draws[used])
+            if t == 0:
+                np.random.seed(int(tumour[SEED]))
+            dose = _step(w, rule, tumour)
             if len(log):
                 log[used, 2], log[used, 3], log[used, 4] = shares(logs)
                 log[used, 0], log[used, 1], log[used, 5] = k, t, dose

@@ -1,4 +1,8 @@
-"""Seeded samples of random courses."""
+"""Seeded samples of random courses.
+
+Each path has its own random numbers. It then depends neither on the thread that takes it, nor on
+how many steps other paths took, which the rounding of another processor can change.
+"""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -18,9 +22,7 @@ from adaptive_therapy.runtime.progress import progress
 
 REACH = 0.4
 BATCH = 100
-"""Paths that share a stream of random numbers. No result depends on which thread takes them."""
-STEPS = 8192
-"""In one call of the kernel, which cannot be interrupted."""
+"""Paths that a thread takes at once."""
 PATH_BYTES = 200
 OUTCOMES = np.array(["", "recovery", "failure", "neither"], object)
 
@@ -47,8 +49,7 @@ class Sampler:
 
             def work() -> None:
                 for first in batches:
-                    rng, batch = self._stream(first // BATCH), tumours[first : first + BATCH]
-                    while not self._grow(batch, rng, np.empty((0, 6))):
+                    while not self._grow(tumours[first : first + BATCH], np.empty((0, 6))):
                         if stop.is_set():
                             return
                         report(f"{first:,} of {paths:,} paths")
@@ -63,7 +64,7 @@ class Sampler:
         return tumours
 
     def totals(self, paths: int, threads: int) -> pd.DataFrame:
-        time, drugs, outcome = self.ends(paths, threads)[:, growth.TIME :].T
+        time, drugs, outcome = self.ends(paths, threads)[:, growth.TIME : growth.SEED].T
         cost = np.where(outcome == growth.RECOVERED, drugs + self.problem.sigma * time, np.inf)
         columns = {"outcome": OUTCOMES[outcome.astype(int)], "total_time": time}
         columns |= {"total_drugs": drugs, "overall_cost": cost}
@@ -71,17 +72,15 @@ class Sampler:
 
     def courses(self, paths: int) -> list[pd.DataFrame]:
         """The first few paths of `totals`, step by step, for drawing."""
-        tumours, rng = self._tumours(min(paths, BATCH)), self._stream(0)
+        tumours = self._tumours(paths)
         logs: list[np.ndarray] = []
-        while not logs or (tumours[:, growth.OUTCOME] == growth.GROWING).any():
-            self._grow(tumours, rng, log := np.full((STEPS, 6), np.nan))
-            logs.append(log)
+        with ThreadPoolExecutor(1) as pool:  # so that the caller's own generator is left alone
+            while not logs or (tumours[:, growth.OUTCOME] == growth.GROWING).any():
+                logs.append(np.full((growth.STEPS, 6), np.nan))
+                pool.submit(self._grow, tumours, logs[-1]).result()
         steps = pd.DataFrame(np.concatenate(logs), columns=["path", "time", *FRACTIONS, "dose"])
         steps["treatment"] = np.where(steps.dose > 0, "on", "off")
         return [course.drop(columns="path") for _, course in steps.groupby("path")]
-
-    def _stream(self, batch: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(batch,)))
 
     def _tumours(self, count: int) -> np.ndarray:
         p, y = self.problem, self.start.logit[1]
@@ -89,10 +88,12 @@ class Sampler:
         outcome = next((kind for kind, holds in ended.items() if holds), growth.GROWING)
         with np.errstate(divide="ignore"):
             logs = np.log(list(asdict(self.start).values()))
-        return np.tile([*logs, 0.0, 0.0, outcome], (count, 1))
+        tumours = np.tile([*logs, 0.0, 0.0, outcome, 0.0], (count, 1))
+        first = np.random.default_rng(self.seed).integers(2**32)
+        tumours[:, growth.SEED] = (first + np.arange(count)) % 2**32
+        return tumours
 
-    def _grow(self, tumours: np.ndarray, rng: np.random.Generator, log: np.ndarray) -> bool:
+    def _grow(self, tumours: np.ndarray, log: np.ndarray) -> bool:
         p, limits = self.problem, (self.budget, self.horizon, self.reach)
         game = (p.b_a, p.b_v, p.c, p.n, p.d_max, p.sigma, p.y_r, p.y_f)
-        draws = rng.standard_normal((STEPS, growth.DRAWS))
-        return growth.grow(growth.World(*game, self.noise, *limits), self.rule, tumours, draws, log)
+        return growth.grow(growth.World(*game, self.noise, *limits), self.rule, tumours, log)
