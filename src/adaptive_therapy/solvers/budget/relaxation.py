@@ -24,6 +24,9 @@ QUICK, LENIENCE = 8, 5
 """A slice that settles within so few sweeps converges fast, and may stop at larger changes."""
 UNDAMPED = 16
 """Sweeps, after which corrections are shortened to end any cycle between the two doses."""
+BLOCK = 64
+"""Rows, after which minors are rescaled so that they do not underflow. It has a loop of its own,
+because with AVX-512 a test inside the inner one becomes a masked division in every row."""
 
 
 class Slice(NamedTuple):
@@ -67,7 +70,7 @@ def _linearise(
     drift_y, spread_y, narrow = g.drift_y[i], g.spread_y[i], g.narrow
     one, two, three = uint64(1), uint64(2), uint64(3)
     residuals, belows, aboves, last_steps = work[0], work[1], work[2], work[3]
-    for j in range(uint64(max(low - (low - high) % 4, PAD)), uint64(high)):  # in whole vectors
+    for j in range(uint64(max(low - (low - high) % 8, PAD)), uint64(high)):  # in whole vectors
         v_i, v_ii, ripple_i = differences(l3[j], l2[j], l1[j], u[j], r1[j], r2[j], r3[j])
         below, above = u[j - one], u[j + one]
         v_j, v_jj, ripple = differences(
@@ -103,15 +106,15 @@ def _correct(u: np.ndarray, low: int, high: int, work: np.ndarray, damping: floa
     """Thomas's algorithm. Returns the largest correction."""
     steps, belows, aboves, last_steps = work[0], work[1], work[2], work[3]
     step = change = coupling = 0.0
-    minor = 1.0
-    for j in range(uint64(low), uint64(high)):
-        # Leading minors keep the division out of the recurrence, where it would be waited for.
-        before, minor = minor, minor - belows[j] * coupling
-        pivot, coupling = before / minor, aboves[j] * before
-        aboves[j] *= pivot
-        step = steps[j] = steps[j] * pivot + (belows[j] * pivot) * step
-        if j % uint64(64) == 0:  # before they underflow
-            coupling, minor = coupling / minor, 1.0
+    for first in range(low, high, BLOCK):
+        minor = 1.0
+        for j in range(uint64(first), uint64(min(first + BLOCK, high))):
+            # Leading minors keep the division out of the recurrence, where it would be waited for.
+            before, minor = minor, minor - belows[j] * coupling
+            pivot, coupling = before / minor, aboves[j] * before
+            aboves[j] *= pivot
+            step = steps[j] = steps[j] * pivot + (belows[j] * pivot) * step
+        coupling /= minor
     step = 0.0
     for row in range(high - 1, low - 1, -1):
         j = uint64(row)
