@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.runtime.jit import helper, inline, kernel
+from adaptive_therapy.runtime.jit import helper, inline, kernel, uint64
 from adaptive_therapy.solvers.budget.interpolation import cell_of, first_of, lagrange
 from adaptive_therapy.solvers.budget.lattice import Lattice, column_at, risen
 
@@ -55,6 +55,11 @@ def _place(stack: Stack, k: int, i: int, j: int) -> int:
 
 
 @inline
+def _stored(stack: Stack, place: int) -> float:
+    return 1.0 * stack.nodes[place, 0] if place >= 0 else SURE * (place + 2.0)
+
+
+@inline
 def _height(lattice: Lattice, share: float, j: int) -> float:
     return lattice.heights[j] + share * lattice.climbs[j]
 
@@ -81,13 +86,16 @@ def _rows(lattice: Lattice, r: _Reader, y: float, budget: float) -> int:
 @helper
 def _on_slice(stack: Stack, r: _Reader, k: int, i: int, j: int) -> float:
     """Differences from the first node are summed, so that a flat 0 or 1 stays exact."""
-    total = first = 0.0
+    total, first = 0.0, _stored(stack, _place(stack, k, i, j))
     for a in range(TAPS):
-        for b in range(TAPS):
-            place = _place(stack, k, i + a, j + b)
-            stored = 1.0 * stack.nodes[place, 0] if place >= 0 else SURE * (place + 2.0)
-            first = first if a + b else stored
-            total += r.across[a] * r.up[b] * (stored - first)
+        column, lowest = 0.0, _place(stack, k, i + a, j)
+        if lowest >= 0 and _place(stack, k, i + a, j + TAPS - 1) >= 0:  # all within the band
+            for b in range(TAPS):
+                column += r.up[b] * (stack.nodes[uint64(lowest + b), 0] - first)
+        else:
+            for b in range(TAPS):
+                column += r.up[b] * (_stored(stack, _place(stack, k, i + a, j + b)) - first)
+        total += r.across[a] * column
     return (first + total) / SURE
 
 
