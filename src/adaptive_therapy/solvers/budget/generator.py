@@ -7,7 +7,7 @@ import numpy as np
 from adaptive_therapy.models.game import equations
 from adaptive_therapy.models.game.noise import Noise
 from adaptive_therapy.models.game.problem import Problem
-from adaptive_therapy.runtime.jit import inline, kernel
+from adaptive_therapy.runtime.jit import helper, inline
 from adaptive_therapy.solvers.budget.lattice import Lattice, column_at
 
 PAD = 3
@@ -39,7 +39,7 @@ class Generator(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, noise: Noise, lattice: Lattice) -> "Generator":
-        """`move` must fill in the rows."""
+        """`move` and `measure` must fill in the rows."""
         x = 10 * np.tan(np.linspace(-np.pi / 2, np.pi / 2, 20_001))
         x = np.interp(np.arange(lattice.columns + 1), column_at(lattice, x), x)
         x[[0, -1]] = -1e30, 1e30
@@ -64,7 +64,6 @@ class Generator(NamedTuple):
         return cls(problem.d_max, problem.sigma, *(np.pad(a, PAD) for a in by_column + by_row))
 
     def move(self, problem: Problem, noise: Noise, heights: np.ndarray) -> None:
-        _measure(self, heights)
         self.drift_x[PAD:-PAD] = noise.drift_x(problem, equations.expit(heights))
 
 
@@ -88,8 +87,8 @@ def narrow_differences(m1: float, here: float, p1: float) -> tuple[float, float,
     return 0.5 * (p1 - m1), second, 0.5 * second
 
 
-@kernel
-def _measure(g: Generator, y: np.ndarray) -> None:
+@helper
+def measure(g: Generator, y: np.ndarray) -> None:
     """With the solver's own stencils, so that it is exact where v is linear in y."""
     for j in range(1, len(y) - 1):
         if g.narrow[PAD + j]:

@@ -55,10 +55,7 @@ class _March:
         self.allowed = float(min(6e-4 * waiting * (200 / rows) ** ORDER, 0.01))
         """The error of a first guess. It falls with the cell, so one refinement tests both."""
         shape = (self.lattice.columns + 1 + 2 * PAD, rows + 1 + 2 * PAD)
-        self.slices = np.zeros((DEPTH + 1, *shape))
-        self.slices[:, :, PAD] = 1
-        self.past, self.guess, self.weights = np.zeros(shape), np.zeros(shape), np.zeros((2, DEPTH))
-        self.work = np.zeros((2, shape[0])), np.zeros((4, shape[1]))
+        self.room = stepping.Room.of(shape)
         self.band, self.budgets = np.full((2, shape[0]), PAD + 1), [0.0]
         self.still = False
         self.kept = {0.0: np.tile([1, 0], (self.lattice.columns + 1, 1))}
@@ -68,24 +65,19 @@ class _March:
         """The error of the first guess at this budget, or None if the slice does not converge."""
         k, lattice = len(self.budgets), self.lattice
         below = [self.budgets[max(k - 1 - m, 0)] for m in range(DEPTH)]
-        stepping.weigh(budget - np.array(below), k, self.weights)
-        if self.still:  # extrapolation would only amplify what the sweeps left undone
-            self.weights[0] = np.arange(DEPTH) == 0
-        share, rates = risen(lattice, budget), self.weights[1].tolist()
-        self.generator.move(self.problem, self.noise, lattice.heights + share * lattice.climbs)
-        rising = sum(w * (share - risen(lattice, b)) for w, b in zip(rates, below, strict=True))
-        v, band = self.slices[k % len(self.slices)], self.band.copy()
-        flat, tolerance = min(0.003 * self.allowed, 1e-6), 0.02 * self.allowed
-        self.slice = relaxation.Slice(v, self.past, sum(rates), rising, flat, band[0], band[1])
-        stepping.predict(self.slice, self.slices, k, self.weights, self.guess)
-        if not relaxation.settle(self.generator, self.slice, tolerance, MOST_SWEEPS, *self.work):
+        heights = lattice.heights + risen(lattice, budget) * lattice.climbs
+        self.generator.move(self.problem, self.noise, heights)
+        g, room, band, gaps = self.generator, self.room, self.band.copy(), budget - np.array(below)
+        settled, error, change, numbers = stepping.step(
+            g, lattice, room, heights, band, k, budget, gaps, self.still, self.allowed, MOST_SWEEPS
+        )
+        v = room.slices[k % len(room.slices)]
+        self.slice = relaxation.Slice(v, room.past, *numbers, band[0], band[1])
+        if not settled:
             self._steady_the_top()
             return None
-        self.band = band
+        self.band, self.still = band, change < self.allowed / 2
         self.budgets.append(budget)
-        before = self.slices[(k - 1) % len(self.slices)]
-        error, change = stepping.finish(self.generator, self.slice, self.guess, before)
-        self.still = change < self.allowed / 2
         return min(error, change)
 
     def _steady_the_top(self) -> None:
@@ -95,10 +87,12 @@ class _March:
             narrow[worst - PAD : -PAD] = 1
 
     def keep(self) -> None:
-        if len(self.nodes) < (needed := self.count + self.guess.size):
+        if len(self.nodes) < (needed := self.count + self.slice.v.size):
             self.nodes.resize((int(1.1 * needed), 2), refcheck=False)  # in place, without a copy
         self.kept[self.budgets[-1]] = bands = np.empty_like(self.kept[0.0])
-        self.count = stepping.pack(self.generator, self.slice, bands, self.nodes, self.count)
+        self.count = stepping.pack(
+            self.generator, self.slice, bands, self.nodes.ravel(), self.count
+        )
 
     def stack(self) -> Stack:
         self.nodes.resize((self.count, 2), refcheck=False)

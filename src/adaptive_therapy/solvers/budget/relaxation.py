@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.runtime.jit import helper, inline, kernel, uint64
+from adaptive_therapy.runtime.jit import helper, inline, uint64
 from adaptive_therapy.solvers.budget.generator import (
     PAD,
     Generator,
@@ -153,7 +153,7 @@ def _forget(last_steps: np.ndarray, written: tuple[int, int]) -> tuple[int, int]
     return 0, 0
 
 
-@kernel
+@helper
 def settle(
     g: Generator, s: Slice, tolerance: float, sweeps: int, changes: np.ndarray, work: np.ndarray
 ) -> bool:
