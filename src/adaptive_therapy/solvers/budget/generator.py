@@ -39,7 +39,7 @@ class Generator(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, noise: Noise, lattice: Lattice) -> "Generator":
-        """`move` and `measure` must fill in the rows."""
+        """`set_drift` and `measure` must fill in the rows."""
         x = 10 * np.tan(np.linspace(-np.pi / 2, np.pi / 2, 20_001))
         x = np.interp(np.arange(lattice.columns + 1), column_at(lattice, x), x)
         x[[0, -1]] = -1e30, 1e30
@@ -63,7 +63,7 @@ class Generator(NamedTuple):
         )
         return cls(problem.d_max, problem.sigma, *(np.pad(a, PAD) for a in by_column + by_row))
 
-    def move(self, problem: Problem, noise: Noise, heights: np.ndarray) -> None:
+    def set_drift(self, problem: Problem, noise: Noise, heights: np.ndarray) -> None:
         self.drift_x[PAD:-PAD] = noise.drift_x(problem, equations.expit(heights))
 
 

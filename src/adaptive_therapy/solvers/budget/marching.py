@@ -66,7 +66,7 @@ class _March:
         k, lattice = len(self.budgets), self.lattice
         below = [self.budgets[max(k - 1 - m, 0)] for m in range(DEPTH)]
         heights = lattice.heights + risen(lattice, budget) * lattice.climbs
-        self.generator.move(self.problem, self.noise, heights)
+        self.generator.set_drift(self.problem, self.noise, heights)
         g, room, band, gaps = self.generator, self.room, self.band.copy(), budget - np.array(below)
         settled, error, change, numbers = stepping.step(
             g, lattice, room, heights, band, k, budget, gaps, self.still, self.allowed, MOST_SWEEPS

@@ -53,6 +53,7 @@ def step(
     """Make slice k. It is one call, because threads wait for the GIL after each.
 
     Returns whether it settled, its gaps from the guess and the slice before, and its own numbers.
+    The caller rebuilds the Slice from those, because a kernel cannot return a view of an array.
     """
     measure(g, heights)
     _weigh(gaps, k, still, room.weights)
