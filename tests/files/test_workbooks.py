@@ -6,7 +6,7 @@ import pytest
 from reference import BASE, S1, S2
 
 from adaptive_therapy import InputError, Problem
-from adaptive_therapy.files import workbooks
+from adaptive_therapy.files.workbooks import reading, writing
 from adaptive_therapy.inputs.forms import GameForm
 from adaptive_therapy.inputs.tumours import read_tumours
 
@@ -55,7 +55,7 @@ def test_a_cell_without_a_number_is_not_taken_for_an_empty_one(read, cell):
 def test_ids_are_written_as_text_cells_and_come_back_unchanged(tmp_path):
     ids = ["007", "=1+1", "a;=1+1;", "'007", "#N/A", "bell\a!", "_x0041_", "Zoé"]
     rows = [{"id": name, **vars(S1), "": math.inf} for name in ids]
-    workbooks.write_workbook(path := tmp_path / "plans.xlsx", rows, "plans")
+    writing.write_workbook(path := tmp_path / "plans.xlsx", rows, "plans")
     _, *written = openpyxl.load_workbook(path).active.rows
     assert {(row[0].data_type, row[1].data_type, row[4].value) for row in written} == {
         ("s", "n", "inf")
@@ -68,6 +68,6 @@ def test_another_kind_of_archive_and_an_oversized_one_are_refused(tmp_path, monk
         archive.writestr("content.xml", " " * 100)
     with pytest.raises(InputError, match=r"not an \.xlsx workbook"):
         read_tumours(path, GameForm(BASE))
-    monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 99)
+    monkeypatch.setattr(reading, "MOST_UNPACKED_BYTES", 99)
     with pytest.raises(InputError, match="unpacks past the limit"):
         read_tumours(path, GameForm(BASE))

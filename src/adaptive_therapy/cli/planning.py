@@ -20,7 +20,7 @@ from adaptive_therapy.errors import (
     refuse_rows,
 )
 from adaptive_therapy.files.atomic import check_picture, write_text
-from adaptive_therapy.files.workbooks import write_workbook
+from adaptive_therapy.files.workbooks.writing import write_workbook
 from adaptive_therapy.inputs.forms import Form, GameForm, ModelForm, NoisyForm
 from adaptive_therapy.inputs.tumours import read_tumours
 from adaptive_therapy.models.custom.model import Model

@@ -10,11 +10,12 @@ from itertools import islice
 from typing import Any
 
 from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows, unknown
-from adaptive_therapy.files import numerals, workbooks
+from adaptive_therapy.files import numerals
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.files.labels import unprotected
 from adaptive_therapy.files.text import decode, plain_name, read_bytes
-from adaptive_therapy.files.workbooks import Row
+from adaptive_therapy.files.workbooks import reading
+from adaptive_therapy.files.workbooks.reading import Row
 from adaptive_therapy.inputs.forms import Blamed, Form, meant
 
 MOST_BYTES = 50_000_000
@@ -35,7 +36,7 @@ def read_tumours(
 ) -> list[Tumour]:
     """Every row of the file. A parameter without a column, or with an empty cell, is the form's."""
     data = read_bytes(path, MOST_BYTES)
-    text = None if workbooks.is_workbook(data) else decode(data, path, encoding)
+    text = None if reading.is_workbook(data) else decode(data, path, encoding)
     with located(path):
         header, rows = _sheet(data, path, form) if text is None else _delimited(text, form)
         if len(rows) > MOST_ROWS:
@@ -109,7 +110,7 @@ def _delimited(text: str, form: Form) -> tuple[list[str], list[Row]]:
 
 def _sheet(data: bytes, path: PathLike, form: Form) -> tuple[list[str], list[Row]]:
     """The same for a workbook, on any sheet."""
-    sheets = workbooks.read_sheets(data, MOST_TITLE_ROWS + MOST_ROWS + 1)
+    sheets = reading.read_sheets(data, MOST_TITLE_ROWS + MOST_ROWS + 1)
     found = [
         (form.score(row), title, k)
         for title, rows in sheets.items()

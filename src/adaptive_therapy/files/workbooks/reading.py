@@ -1,17 +1,15 @@
-"""Excel workbooks (.xlsx), read as rows of cells and written with text that stays text."""
+"""A workbook, read as rows of cells."""
 
 import datetime
 import io
-import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from adaptive_therapy.errors import InputError, cause_of
-from adaptive_therapy.files.atomic import PathLike, replacing
 from adaptive_therapy.files.numerals import Numeral
 
 MOST_UNPACKED_BYTES = 500_000_000
@@ -70,30 +68,3 @@ def _text(cell: Any, typed: Any) -> str:
     form = cell.number_format or ""
     shown = str(value).removesuffix(".0").zfill(len(form) if set(form) == {"0"} else 0)
     return Numeral(f"{100 * value:.13g}%" if "%" in form else shown, value)
-
-
-def write_workbook(path: PathLike, rows: Sequence[Mapping[str, Any]], title: str) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "B2"
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str) and not math.isinf(value):
-            return None if math.isnan(value) else value
-        # XML cannot hold control characters, so the format spells them as _x0007_.
-        spelled = re.sub(_SPELLED, lambda found: f"_x{ord(found[0]):04X}_", str(value))
-        text = WriteOnlyCell(sheet, spelled)
-        text.data_type, text.number_format = "s", "@"
-        return text if spelled else None
-
-    with replacing(path) as temporary:
-        sheet.append(list(rows[0]))
-        for row in rows:
-            sheet.append([cell(row[column]) for column in rows[0]])
-        book.save(temporary)
-
-
-_SPELLED = r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-F]{4}_)"
