@@ -20,11 +20,12 @@ def _totals(run: Run) -> dict[str, Any]:
 
 
 def row_of(run: Run) -> dict[str, Any]:
+    decimals = _decimals(run)
     return {
         **_totals(run),
-        "switch_times": " ".join(f"{t:.6f}" for t in run.switch_times),
-        "drug_on": spans(run.intervals("on")),
-        "held": spans(run.intervals("hold")),
+        "switch_times": " ".join(f"{t:.{decimals}f}" for t in run.switch_times),
+        "drug_on": _spans(run.intervals("on"), decimals),
+        "held": _spans(run.intervals("hold"), decimals),
         **inputs_of(run.problem, run.start),
     }
 
@@ -69,8 +70,17 @@ def no_plan(problem: AnyProblem, start: AnyState) -> dict[str, Any]:
     return {**own, "regime": problem.regime, **compared}
 
 
-def spans(intervals: Intervals) -> str:
-    return " ".join(f"{start:.6f}..{end:.6f}" for start, end in intervals)
+def _decimals(run: Run) -> int:
+    """Six; or more, to give the whole run six significant digits and its briefest arc four."""
+    lengths = [end - start for start, end, _ in run.arcs if end > start]
+    if not lengths:
+        return 6
+    whole, briefest = (math.floor(math.log10(time)) for time in (run.total_time, min(lengths)))
+    return max(6, 5 - whole, 3 - briefest)
+
+
+def _spans(intervals: Intervals, decimals: int) -> str:
+    return " ".join(f"{start:.{decimals}f}..{end:.{decimals}f}" for start, end in intervals)
 
 
 def paths_of(runs: Mapping[str, Run]) -> "pd.DataFrame":
