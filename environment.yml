@@ -10,6 +10,7 @@ dependencies:
   - jinja2>=3.1
   - jupyter>=1.1
   - matplotlib>=3.10
+  - narwhals>=2.0
   - numba>=0.61
   - numpy>=2.1
   - openpyxl>=3.1.5

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 from adaptive_therapy.errors import InputError
@@ -31,3 +32,16 @@ def expect(name: str, value: object, kind: type) -> None:
     """Refuse an argument of the wrong class."""
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not a {type(value).__name__}")
+
+
+def named_values(given: Any) -> list[tuple[Any, Any]] | None:
+    """The names and values of a mapping, a named tuple or a table's row, if it has names."""
+    if hasattr(given, "_fields"):
+        return list(zip(given._fields, given, strict=True))
+    if names := getattr(getattr(given, "dtype", None), "names", None):  # a NumPy record
+        return list(zip(names, given.item(), strict=True)) if given.shape == () else None
+    if isinstance(given, Mapping):
+        return list(given.items())
+    if hasattr(given, "keys") and any(isinstance(key, str | tuple) for key in given.keys()):  # noqa: SIM118
+        return list(zip(given.keys(), given, strict=True))
+    return None

@@ -57,8 +57,8 @@ def refuse_rows(faults: Sequence[str]) -> None:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put a file or a key in front of any InputError."""
+    """Put a file or a key in front of any InputError. An empty place adds nothing."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}" if place != "" else str(error)) from None

@@ -112,3 +112,8 @@ def test_a_total_under_cell_counts_is_not_rescaled_into_a_tumour(read):
     with pytest.warns(UserWarning, match="left out row 4, a total"):
         tumours = read("id,DEF,GLY,VOP\na,1,2,3\nb,4,5,6\nTotal:,5,7,9", rescale=True)
     assert [tumour.id for tumour in tumours] == ["a", "b"]
+
+
+def test_a_long_schedule_in_our_own_output_can_be_read_back(read):
+    with pytest.warns(UserWarning, match="ignored the columns drug_on"):
+        assert read(f"x_d,x_g,x_v,drug_on\n.04,.9,.06,{'1..2 ' * 50_000}")[0].start == S1

@@ -3,16 +3,16 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from adaptive_therapy.errors import InputWarning
-from adaptive_therapy.files.text import plain_name
-from adaptive_therapy.inputs.forms import GameForm, ModelForm
-from adaptive_therapy.inputs.starts import Starts, is_frame, names_of
+from adaptive_therapy.api.batch_odds import odds_for_all
+from adaptive_therapy.api.odds import Odds
+from adaptive_therapy.errors import InputWarning, located
+from adaptive_therapy.inputs.frames import frame_of
+from adaptive_therapy.inputs.starts import columns_of, form_of, listed, tumour_of
 from adaptive_therapy.inputs.tumours import tumours_in
 from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.game.problem import State
+from adaptive_therapy.models.game.noise import NoisyProblem
 from adaptive_therapy.models.kinds import AnyProblem, AnyState
 from adaptive_therapy.policy.extract import policy_of
 from adaptive_therapy.policy.feedback import Policy
@@ -24,9 +24,6 @@ from adaptive_therapy.solvers.box.grid import BoxGrid
 from adaptive_therapy.solvers.grids import Grid
 from adaptive_therapy.solvers.methods import Task
 from adaptive_therapy.trajectories.rows import TOTALS, beside, no_plan
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Guide = Policy | BoxGrid | None
 Source = Task | Guide
@@ -82,27 +79,51 @@ def plan_all(
     return [_row(*tumour, found[tumour]) for tumour in tumours]
 
 
-def plan_frame(problem: AnyProblem, given: Any, guide: Guide) -> "pd.DataFrame":
+def rows_for(
+    tumours: Sequence[Tumour],
+    sources: Mapping[AnyProblem, Source],
+    cores: int,
+    resolution: int | None = None,
+    stored: Odds | None = None,
+) -> list[dict[str, Any]]:
+    """The rows of `plan_all`. Noise adds chances, solved at `resolution` or read from `stored`."""
+    if not (tumours and isinstance(tumours[0][0], NoisyProblem)):
+        return plan_all(tumours, sources, cores) if tumours else []
+    chances = odds_for_all(tumours, resolution, stored, cores)
+    plans = plan_all([(without_noise(asked), start) for asked, start in tumours], sources, cores)
+    return [plan | chance for plan, chance in zip(plans, chances, strict=True)]
+
+
+def without_noise(problem: AnyProblem) -> AnyProblem:
+    return problem.problem if isinstance(problem, NoisyProblem) else problem
+
+
+def plan_frame(problem: AnyProblem, given: Any, guide: Guide) -> Any:
     """`at.plan` for many. It starts no process, which a script would have to guard against."""
     import pandas as pd
 
-    if not (is_frame(given) and any(isinstance(title, str) for title in given.columns)):
-        starts, names = Starts.of(problem, given), names_of(problem)
-        rows = [asdict(s) if isinstance(s, State) else dict(s) for s in starts.states]
-        given = pd.DataFrame(rows, starts.index, list(names))
-    form = ModelForm(problem) if isinstance(problem, Model) else GameForm(problem)
-    tumours = [(tumour.problem, tumour.start) for tumour in tumours_in(given, form)]
-    sources = {own: guide if own == problem else None for own, _ in tumours}
-    planned = plan_all(tumours, sources, cores=1) if tumours else []
+    tumours, ids = [], None
+    if frame := frame_of(given, form := form_of(problem)):
+        columns, origin = columns_of(frame, form), frame.origin
+        for note in columns.notes:
+            warnings.warn(f"the table: {note}", InputWarning, stacklevel=3)
+        tumours = [(tumour.problem, tumour.start) for tumour in tumours_in(columns)]
+        ids = None if columns.id_at is None else frame.columns[columns.id_at][1]
+    else:
+        rows, _, origin = listed(given)
+        for place, row in rows:
+            with located(place):
+                tumours.append(tumour_of(problem, row))
+    problems = (without_noise(own) for own, _ in tumours)
+    planned = rows_for(tumours, {own: guide if own == problem else None for own in problems}, 1)
     for column, remark in (("error", "have no plan"), ("note", "may depend on the grid")):
         if count := sum(bool(row.get(column)) for row in planned):
             message = f"{count} of {len(planned)} rows {remark}: see the column {column}"
             warnings.warn(message, InputWarning, stacklevel=3)
-    table = pd.DataFrame(planned, given.index, None if planned else [*TOTALS, "error"])
-    for title in given.columns:
-        if plain_name(str(title)) == "id" and title not in table:
-            table.insert(0, "id", given[title].array)
-    return table
+    table = pd.DataFrame(planned, columns=None if planned else [*TOTALS, "error"])
+    if ids is not None:
+        table.insert(0, "id", ids)
+    return origin.table(table)
 
 
 def _planned(workers: Workers, ready: Job, chunk: int) -> Iterator[tuple[Tumour, Any]]:

@@ -10,7 +10,7 @@ import numpy as np
 from adaptive_therapy.checks import whole
 from adaptive_therapy.errors import InputError, InputWarning
 from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.inputs.starts import Starts, is_frame, state_of
+from adaptive_therapy.inputs.starts import SAME, Starts
 from adaptive_therapy.models.game.noise import Noise
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.policy.budget_map import BudgetMap
@@ -69,6 +69,7 @@ class Odds:
         """The chance of recovering at a cost of at most `budget`.
 
         The starts may be an array or a DataFrame, and the budget an array, which are broadcast.
+        A Series of budgets is matched by its labels, and a row may hold its own budget.
         It warns if its estimate of its own error at this start is above 1e-3.
         """
         points, shaped = self._points(start, budget, "recovery_probability")
@@ -140,7 +141,7 @@ class Odds:
 
     def _budgets(self, given: Any, least: float = 0, most: float | None = None) -> np.ndarray:
         budgets = np.asarray(self.budget if given is None else given)
-        if budgets.dtype.kind not in "fiu" or np.isnan(budgets).any():
+        if budgets.dtype.kind not in "fiu" or np.isnan(budgets).any() or np.ma.is_masked(given):
             raise InputError(f"budget must be a number, not {given!r}")
         if (budgets < least).any():
             raise InputError(f"budget must not be negative, but is {budgets.min():g}")
@@ -150,21 +151,31 @@ class Odds:
             )
         return np.minimum(budgets.astype(float), most or self.budget)
 
-    def _budget(self, given: Any, most: float | None = None) -> float:
+    def _budget(self, given: Any) -> float:
         if np.ndim(given):
             raise InputError("budget must be one number here")
-        return float(self._budgets(given, most=most))
+        return float(self._budgets(given))
 
-    def _points(self, start: Any, budget: Any, name: str, least: float = 0) -> tuple[Any, Any]:
-        """Rows of (x, y, budget), and what gives the answers the form of the question."""
-        if budget is None and is_frame(start) and "budget" in start:
-            budget = start["budget"]
-        starts, budgets = Starts.of(self.problem, start), self._budgets(budget, least)
+    def _budgets_for(
+        self, starts: Starts, given: Any, least: float = 0, most: float | None = None
+    ) -> np.ndarray:
+        """Each start's own budget, or else the given one. To have two is ambiguous."""
+        budgets = self._budgets(starts.aligned(given, "budget"), least, most)
         try:
-            points = np.stack(np.broadcast_arrays(*starts.coordinates, budgets), axis=-1)
+            own, budgets = np.broadcast_arrays(starts.budgets, budgets)
         except ValueError:
             shapes = f"{budgets.shape} do not fit starts of shape {starts.shape}"
             raise InputError(f"budgets of shape {shapes}") from None
+        chosen = np.where(np.isnan(own), budgets, own)
+        if given is not None and not np.allclose(chosen, budgets, SAME, 0):
+            raise InputError("the column budget differs from the argument budget: give only one")
+        return self._budgets(chosen, least, most)
+
+    def _points(self, start: Any, budget: Any, name: str, least: float = 0) -> tuple[Any, Any]:
+        """Rows of (x, y, budget), and what gives the answers the form of the question."""
+        starts = Starts.of(self.problem, start, noise=self._grid.noise)
+        budgets = self._budgets_for(starts, budget, least)
+        points = np.stack(np.broadcast_arrays(*starts.coordinates, budgets), axis=-1)
         return points.reshape(-1, 3), lambda v: starts.answer(v.reshape(points.shape[:-1]), name)
 
     def _sampler(
@@ -174,7 +185,12 @@ class Odds:
         from adaptive_therapy.chance.sampling import Sampler
         from adaptive_therapy.trajectories.simulate import horizon_for
 
-        start, seed = state_of(self.problem, start), whole("seed", seed, 0)
+        starts = Starts.of(self.problem, start, noise=self._grid.noise)
+        if starts.shape:
+            raise InputError("start must be one state here, and not several")
+        if np.ndim(budget):
+            raise InputError("budget must be one number here")
+        (start,), seed = starts.states, whole("seed", seed, 0)
         owner = self if control is None else getattr(control, "__self__", control)
         if not isinstance(owner, Odds | Policy | Schedule):
             raise InputError("the control must be a Schedule, or the policy of a solution")
@@ -182,10 +198,10 @@ class Odds:
             raise InputError("the control is the policy of a Model, and not of the paper's game")
         horizon = horizon_for(self.problem, owner, horizon)
         if isinstance(owner, Odds):
-            left, rule = owner._budget(budget), owner._rule
+            left, rule = owner._budgets_for(starts, budget), owner._rule
         else:
-            left, rule = self._budget(budget, most=np.inf), Rule.of(self._grid, owner)
-        return Sampler(self.problem, self._grid.noise, rule, start, left, horizon, seed)
+            left, rule = self._budgets_for(starts, budget, most=np.inf), Rule.of(self._grid, owner)
+        return Sampler(self.problem, self._grid.noise, rule, start, float(left), horizon, seed)
 
     def _plot(self, budget: float | None, start: State | None = None) -> "Figure":
         from adaptive_therapy.plots import odds

@@ -13,7 +13,8 @@ from adaptive_therapy.checks import expect
 from adaptive_therapy.errors import InputError, InputWarning
 from adaptive_therapy.files import archive
 from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.inputs.starts import Starts, are_many, names_of, state_of
+from adaptive_therapy.inputs.frames import frame_of
+from adaptive_therapy.inputs.starts import Starts, are_many, form_of, names_of, tumour_of
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game import regions
 from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
@@ -200,19 +201,21 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
     `solution` gives a second search, and the cheaper plan is returned. A model is solved first
     unless a `solution` is given, and its start is by default that of its file.
 
-    One start gives a Run. An array of them, or a DataFrame whose rows may also have parameters of
-    their own, gives the table that the command line would write.
+    One start gives a Run. An array of them, or a DataFrame of any library, gives the table that
+    the command line would write. A row may have parameters of its own, also when it comes alone.
     """
     system_of(problem)  # checks its class
     if solution is not None:
         expect("solution", solution, Solution)
         if solution.problem != problem:
             raise InputError(f"the solution is for another problem: {solution.problem}")
-    if are_many(start):
+    if frame_of(start, form_of(problem)) or are_many(start):
         from adaptive_therapy.api.batch import guide_of, plan_frame
 
         return plan_frame(problem, start, guide_of(solution._grid) if solution else None)
-    start = state_of(problem, start)
+    problem, start = tumour_of(problem, start)
+    if solution and solution.problem != problem:  # the start has brought parameters of its own
+        solution = None
     if isinstance(problem, Problem):
         from adaptive_therapy.api.planning import best_plan
 
@@ -243,7 +246,7 @@ def simulate(
     A model also takes the name of a baseline: "untreated", "mtd", "containment" or one of its
     rules. Its start may be None, for that of its file, and its default horizon suits its rates.
     """
-    start = state_of(problem, start)
+    problem, start = tumour_of(problem, start)
     if isinstance(problem, Model):
         from adaptive_therapy.courses import running
 

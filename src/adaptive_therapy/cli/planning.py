@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -103,32 +103,29 @@ class Planner:
     ) -> None:
         _check_table(out)
         tumours = read_tumours(table, self._form(rescale), encoding, id_column)
-        chances: list[dict[str, Any]] = [{}] * len(tumours)
-        if self.scenario.is_noisy:
-            asked, resolution = (
-                [(t.problem, t.start) for t in tumours],
-                self.scenario.solving.resolution,
-            )
-            chances = batch_odds.odds_for_all(asked, resolution, self._stored_odds, self.cores)
-            tumours = [replace(tumour, problem=tumour.problem.problem) for tumour in tumours]
         sources, faults = {}, []
         for tumour in tumours:
             try:
-                if tumour.problem not in sources:
-                    sources[tumour.problem] = self.source(tumour.problem)
+                if (problem := batch.without_noise(tumour.problem)) not in sources:
+                    sources[problem] = self.source(problem)
             except InputError as error:
                 faults.append(f"id {tumour.id}: {error}")
         with located(table):
             refuse_rows(faults)
-        planned = batch.plan_all([(t.problem, t.start) for t in tumours], sources, self.cores)
-        rows = [{"id": t.id} | a | b for t, a, b in zip(tumours, planned, chances, strict=True)]
+        # If only the table has noise, a resolution is that of the grid for the plain plan.
+        resolution = self.scenario.solving.resolution if self.scenario.is_noisy else None
+        asked = [(tumour.problem, tumour.start) for tumour in tumours]
+        planned = batch.rows_for(asked, sources, self.cores, resolution, self._stored_odds)
+        rows = [{"id": tumour.id} | row for tumour, row in zip(tumours, planned, strict=True)]
         faults = [f"id {row['id']}: {row['error']}" for row in rows if row["error"]]
         if out:
             _write(out, rows)
         if json:
             print(json_text([_with_lists(row) for row in rows]), end="")
         elif out:
-            counts = tally(self.scenario.problem, rows) + " without noise" * self.scenario.is_noisy
+            counts = tally(self.scenario.problem, rows)
+            if isinstance(tumours[0].problem, NoisyProblem):
+                counts += " without noise"
             print(f"Wrote {len(rows) - len(faults)} plans to {out}: {counts}.")
         else:
             from adaptive_therapy.files.tables import csv_text

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from adaptive_therapy.checks import finite
@@ -22,11 +22,24 @@ class Numeral(str):
     """The text of a spreadsheet's cell that holds a number, which needs no reading."""
 
     value: float
+    rounded: bool
+    """Whether the text is noticeably coarser than the value."""
 
-    def __new__(cls, text: str, value: float) -> "Numeral":
+    def __new__(cls, text: str, value: float, rounded: bool = False) -> "Numeral":
         numeral = super().__new__(cls, text)
-        numeral.value = value
+        numeral.value, numeral.rounded = value, rounded
         return numeral
+
+
+class Doubtful(str):
+    """The text of a cell that will do as a name, but must not be taken for a number."""
+
+    cause: str
+
+    def __new__(cls, text: str, cause: str) -> "Doubtful":
+        cell = super().__new__(cls, text)
+        cell.cause = cause
+        return cell
 
 
 def tidy(text: str) -> str:
@@ -38,7 +51,7 @@ def tidy(text: str) -> str:
     return re.sub(r"\s*([%^*x\u00d7])\s*", r"\1", text)
 
 
-def decimal_mark(cells: Sequence[str]) -> str | None:
+def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells use for decimals, unless none shows it or they disagree."""
     typed = (tidy(cell) for cell in cells if not isinstance(cell, Numeral))
     telling = [cell for cell in typed if not _GROUPED.fullmatch(cell)]
@@ -53,6 +66,8 @@ def number(value: Any, mark: str | None = ".") -> float:
     """
     if isinstance(value, Numeral):
         return finite("the value", value.value)
+    if isinstance(value, Doubtful):
+        raise InputError(value.cause)
     if not isinstance(value, str):
         return finite("the value", value)
     text = tidy(value)

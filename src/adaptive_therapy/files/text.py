@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 from adaptive_therapy.errors import InputError, InputWarning
+from adaptive_therapy.files import kinds
 from adaptive_therapy.files.atomic import PathLike
 
 # UTF-32's marks come first because one of them begins like UTF-16's.
@@ -36,11 +37,9 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
     """The text of a file, with plain line ends."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(
-            f"{path} is an archive, or an old or locked workbook: "
-            "save it as text, or a table as .xlsx"
-        )
+    if data.startswith((kinds.ZIP, kinds.COMPOUND_FILE)):
+        kind = kinds.foreign_spreadsheet(data) or "an archive or a workbook"
+        raise InputError(f"{path} is {kind}: save it as text")
     encoding = encoding or _detect(data, path)
     try:
         text = data.decode(encoding)

@@ -1,6 +1,7 @@
 """What the columns of a table of tumours mean: for the paper's game, and for a user's model."""
 
 import difflib
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from adaptive_therapy.models.game.noise import VOLATILITIES, Noise, NoisyProblem
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem
 
 _COLUMNS = {plain_name(name): name for name in (*FRACTIONS, *PARAMETERS)} | ALIASES
+_NOISE = {plain_name(name): name for name in ("noise", *VOLATILITIES)}
 
 
 class Form(ABC):
@@ -37,6 +39,14 @@ class Form(ABC):
         """How much a row looks like the header."""
         named = set(filter(None, self.names(row)))
         return len(named.intersection(self.required or named))
+
+    def for_header(self, header: Sequence[str]) -> "Form":
+        """The form in which to read a table with these titles."""
+        return self
+
+    @abstractmethod
+    def default(self, name: str) -> float:
+        """The value for a row that gives none, or NaN."""
 
     @abstractmethod
     def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
@@ -67,6 +77,15 @@ class GameForm(Form):
         titles = (re.sub(r"(?i)\bpercent\b|\bpct\b", "", title) for title in header)
         return [self.spellings.get(plain_name(title)) for title in titles]
 
+    def for_header(self, header: Sequence[str]) -> Form:
+        """A column of noise asks for random growth, as the flag does."""
+        if type(self) is GameForm and any(plain_name(title) in _NOISE for title in header):
+            return NoisyForm(self.base, self.rescale)
+        return self
+
+    def default(self, name: str) -> float:
+        return getattr(self.base, name, math.nan)
+
     def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
         missing = {plain: name for plain, name in self.spellings.items() if name not in columns}
         for title in ignored:
@@ -94,7 +113,16 @@ class NoisyForm(GameForm):
 
     noise: Noise | None = None
     budget: float | None = None
-    spellings = _COLUMNS | {plain_name(name): name for name in ("budget", "noise", *VOLATILITIES)}
+    spellings = _COLUMNS | _NOISE | {"budget": "budget"}
+
+    def default(self, name: str) -> float:
+        if name == "budget":
+            return self.budget or math.nan
+        if self.noise and name in VOLATILITIES:
+            return self.noise[VOLATILITIES.index(name)]
+        if self.noise and name == "noise" and len(set(self.noise)) == 1:
+            return self.noise.s_d
+        return super().default(name)
 
     def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
         blamed = [name for name in ("budget", "noise", *VOLATILITIES) if name in values]
@@ -131,6 +159,10 @@ class ModelForm(Form):
         titles = [normal(title) for title in header]
         free = [name for name in self.known if name not in titles]
         return [title if title in self.known else meant(title, free) for title in titles]
+
+    def default(self, name: str) -> float:
+        values = {**self.base._start, **self.start, **self.base.parameters}
+        return values.get(name, self.base.interval or math.nan)
 
     def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
         notes = [

@@ -13,7 +13,7 @@ def state(shares: Sequence[float], rescale: bool = False) -> State:
     if len(shares) != 3:
         raise InputError(f"a start needs three fractions (x_d, x_g, x_v), not {len(shares)}")
     total = sum(shares)
-    if min(shares) < 0 or total == 0 or abs(total - 1) <= ROUNDING + 1e-12:
+    if min(shares) < 0 or not total > 0 or abs(total - 1) <= ROUNDING + 1e-12:
         return State(*shares)
     if abs(total / 100 - 1) <= ROUNDING + 1e-12:
         return State(*(share / 100 for share in shares))

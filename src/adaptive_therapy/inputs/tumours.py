@@ -1,27 +1,27 @@
 """A table of tumours: one start, and perhaps its own parameters, in each row."""
 
-import csv
-import io
-import numbers
+import math
 import re
 import warnings
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
-from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows, unknown
-from adaptive_therapy.files import numerals
+from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows
+from adaptive_therapy.files import kinds, numerals
 from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.files.labels import unprotected
 from adaptive_therapy.files.text import decode, plain_name, read_bytes
-from adaptive_therapy.files.workbooks import reading
-from adaptive_therapy.files.workbooks.reading import Row
-from adaptive_therapy.inputs.forms import Blamed, Form, meant
+from adaptive_therapy.inputs import tables
+from adaptive_therapy.inputs.columns import Columns
+from adaptive_therapy.inputs.forms import Blamed, Form
+from adaptive_therapy.inputs.tables import Row, Table
 
 MOST_BYTES = 50_000_000
 MOST_ROWS = 100_000
-MOST_TITLE_ROWS = 100
-DELIMITERS = ",;\t| "
+
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|##+$")
 
 
 @dataclass(frozen=True)
@@ -35,157 +35,99 @@ def read_tumours(
     path: PathLike, form: Form, encoding: str | None = None, id_column: str | None = None
 ) -> list[Tumour]:
     """Every row of the file. A parameter without a column, or with an empty cell, is the form's."""
+
+    def note(text: str) -> None:
+        warnings.warn(f"{path}: {text}", InputWarning, stacklevel=1)
+
     data = read_bytes(path, MOST_BYTES)
-    text = None if reading.is_workbook(data) else decode(data, path, encoding)
+    if kind := kinds.foreign_spreadsheet(data):
+        raise InputError(f"{path} is {kind}: save it as a plain .xlsx workbook, or as CSV")
+    text = None if data.startswith(kinds.ZIP) else decode(data, path, encoding)
     with located(path):
-        header, rows = _sheet(data, path, form) if text is None else _delimited(text, form)
-        if len(rows) > MOST_ROWS:
+        if text is None:
+            from adaptive_therapy.inputs import sheets  # this loads openpyxl
+
+            table = sheets.table_in(data, form, MOST_ROWS, note)
+        else:
+            table = tables.delimited(text, form, MOST_ROWS)
+        if len(table.rows) > MOST_ROWS:
             raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
-        rows = [(k, row) for k, row in rows if row != header and not _is_comment(row)]
-        columns = _columns(header, path, form, id_column)
-        if not rows:
+        form = form.for_header(table.header)
+        columns = Columns.of(replace(table, rows=_data_rows(table, form, note)), form, id_column)
+        for remark in columns.notes:
+            note(remark)
+        if not columns.table.rows:
             raise InputError("there are no rows below the header")
-        unchecked = form.rescale or not form.required  # nothing else would give a total away
-        if unchecked and len(rows) > 1 and plain_name(rows[-1][1][0]) in ("total", "totals", "sum"):
-            warnings.warn(f"{path}: left out row {rows.pop()[0]}, a total", InputWarning, 2)
-        return _tumours(header, columns, rows, form, text is not None)
+        _check_titles(columns)
+        tumours = tumours_in(columns)
+        _mention_untitled(columns.table, note)
+        columns.mention_rounding(note)
+        return tumours
 
 
-def tumours_in(frame: Any, form: Form) -> list[Tumour]:
-    """The same for a DataFrame. A fault is placed by the label of its row."""
-
-    def cell(value: Any, missing: bool) -> str:
-        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        return "" if missing else numerals.Numeral(str(value), value) if is_number else str(value)
-
-    header = [str(title) for title in frame.columns]
-    if not form.score(header):
-        raise InputError(f"the DataFrame needs {form.wanted}")
-    cells = zip(frame.index, frame.to_numpy(object), frame.isna().to_numpy(), strict=True)
-    rows = [(label, [*map(cell, values, missing)]) for label, values, missing in cells]
-    return _tumours(header, _columns(header, "the DataFrame", form, None), rows, form, False)
-
-
-def _tumours(
-    header: list[str], columns: dict[str, int], rows: list[Row], form: Form, delimited: bool
-) -> list[Tumour]:
-    numeric = [k for name, k in columns.items() if name != "id"]
-    cells = [row[k] for _, row in rows for k in numeric if k < len(row)]
-    layout = _Layout(header, columns, numerals.decimal_mark(cells), form, delimited)
-    tumours, faults = [], []
-    for k, row in enumerate(rows, start=1):
+def tumours_in(columns: Columns) -> list[Tumour]:
+    """One for each row, or else one error for all the rows that cannot be used."""
+    table, tumours, faults = columns.table, [], []
+    width = max(k for k, title in enumerate(table.header, start=1) if title)
+    for count, row in enumerate(table.rows, start=1):
         try:
-            tumours.append(layout.tumour(row, str(k)))
+            if table.delimited and any(row[1][width:]):
+                raise InputError(
+                    f"{columns.place_of(row)} has more cells than the header; "
+                    "with decimal commas, separate cells by semicolons or quote them"
+                )
+            with columns.reading(row):
+                values = columns.values(row)
+                for name in columns.form.required:
+                    if name not in values:
+                        raise Blamed(InputError("it is empty"), [name])
+                start, problem = columns.form.tumour(values)
+            label = columns.id_of(row)
+            tumours.append(Tumour(str(count) if label is None else label, start, problem))
         except InputError as error:
             faults.append(str(error))
     refuse_rows(faults)
     return tumours
 
 
-def _split(text: str, delimiter: str, most: int, strict: bool) -> list[Row]:
-    stream = io.StringIO(text)
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    filled = ((reader.line_num, [c.strip() for c in row]) for row in reader if "".join(row).strip())
-    try:
-        return list(islice(filled, most))
-    except csv.Error as error:
-        if not strict:
-            return []
-        raise InputError(f"row {reader.line_num} has a misplaced quote ({error})") from None
+def _data_rows(table: Table, form: Form, note: Callable[[str], None]) -> list[Row]:
+    """Without repeats of the header, comments, and a total at the foot."""
+    rows = [row for row in table.rows if row[1] != table.header and not _is_comment(row[1])]
+    unchecked = form.rescale or not form.required  # nothing else would give a total away
+    if unchecked and len(rows) > 1 and plain_name(rows[-1][1][0]) in ("total", "totals", "sum"):
+        note(f"left out row {rows.pop()[0]}, a total")
+    return rows
 
 
-def _delimited(text: str, form: Form) -> tuple[list[str], list[Row]]:
-    """The header is the first row that looks most like one, under any delimiter."""
-    found = [
-        (form.score(row), -line, -rank, row)
-        for rank, delimiter in enumerate(DELIMITERS)
-        for line, row in _split(text, delimiter, MOST_TITLE_ROWS, strict=False)
-    ]
-    named, line, rank, header = max(found, default=(0, 0, 0, []))
-    if not named:
-        raise InputError(f"found no header with {form.wanted}")
-    below = "\n" * -line + re.sub(r'" +(?=[,;\t\n])', '"', "\n".join(text.split("\n")[-line:]))
-    return header, _split(below, DELIMITERS[-rank], MOST_ROWS + 1, strict=True)
+def _is_comment(cells: list[str]) -> bool:
+    first, *others = cells
+    has_numbers = any(re.search("[0-9]", cell) for cell in others if cell != first)
+    return first.startswith("#") and not has_numbers and not _SPREADSHEET_ERROR.match(first)
 
 
-def _sheet(data: bytes, path: PathLike, form: Form) -> tuple[list[str], list[Row]]:
-    """The same for a workbook, on any sheet."""
-    sheets = reading.read_sheets(data, MOST_TITLE_ROWS + MOST_ROWS + 1)
-    found = [
-        (form.score(row), title, k)
-        for title, rows in sheets.items()
-        for k, (_, row) in enumerate(rows[:MOST_TITLE_ROWS])
-    ]
-    named, title, k = max(found, key=lambda entry: entry[0], default=(0, "", 0))
-    if not named:
-        raise InputError(f"found no header with {form.wanted}")
-    if others := sorted({name for count, name, _ in found if count == named} - {title}):
-        message = f"{path}: read the sheet '{title}', and not {', '.join(map(repr, others))}"
-        warnings.warn(message, InputWarning, 2)
-    return sheets[title][k][1], sheets[title][k + 1 :]
+def _check_titles(columns: Columns) -> None:
+    """Refuse a line over the header, like "d_max = 0.5", whose value no row would be given."""
+    form = columns.form
+    for number, cells in columns.table.above:
+        pairs = [(a.rstrip(":= "), b) for a, b in pairwise(cells)]
+        pairs += re.findall(r"(\w+)\s*[=:]\s*([-+.0-9][^\s;)]*)", " ".join(cells))
+        for title, text in pairs:
+            (name,), stated = form.names([title]), None
+            with suppress(InputError):
+                stated = numerals.number(text.rstrip(",.") if text.endswith((",", ".")) else text)
+            # "n = 32" in a title counts the patients far more often than a cell's group.
+            if stated is None or name is None or name in ("n", *columns.places, *form.required):
+                continue
+            if not math.isclose(stated, form.default(name), rel_tol=1e-3):  # titles round
+                raise InputError(
+                    f"row {number} gives {name} as {stated:g}, but only columns are read: "
+                    "make a column of it, or give that value as a flag"
+                )
 
 
-def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and not any(re.search("[0-9]", cell) for cell in row[1:])
-
-
-def _columns(
-    header: list[str], path: PathLike, form: Form, id_column: str | None
-) -> dict[str, int]:
-    if id_column and not (id_column := meant(typed := id_column, header)):
-        raise InputError(f"--id: {unknown('column', typed, filter(None, header))}")
-    columns: dict[str, int] = {}
-    ignored = []
-    for k, (title, name) in enumerate(zip(header, form.names(header), strict=True)):
-        is_id = title == id_column if id_column else not name and plain_name(title) == "id"
-        if (name := "id" if is_id else name) in columns:
-            raise InputError(f"the columns '{header[columns[name]]}' and '{title}' are both {name}")
-        if name:
-            columns[name] = k
-        elif title:
-            ignored.append(title)
-    taken = {name: header[k] for name, k in columns.items() if name != "id"}
-    for remark in form.remarks(taken, ignored):
-        warnings.warn(f"{path}: {remark}", InputWarning, 2)
-    return columns
-
-
-@dataclass(frozen=True)
-class _Layout:
-    header: list[str]
-    columns: dict[str, int]
-    mark: str | None
-    form: Form
-    delimited: bool
-    """In text, unlike a workbook, cells can shift, and ids carry the guards of CSV output."""
-
-    def tumour(self, row: Row, default_id: str) -> Tumour:
-        line, cells = row
-        cell = {name: cells[k] if k < len(cells) else "" for name, k in self.columns.items()}
-        name = str(cell.pop("id", default_id))
-        name = unprotected(name) if self.delimited else name
-        where = f"row {line}" + (f" (id {name})" if name and "id" in self.columns else "")
-        last = max(k for k, title in enumerate(self.header) if title)
-        if self.delimited and any(cells[last + 1 :]):
-            raise InputError(
-                f"{where} has more cells than the header; "
-                "with decimal commas, separate cells by semicolons or quote them"
-            )
-        try:
-            values = {
-                c: self._number(c, text)
-                for c, text in cell.items()
-                if text or c in self.form.required
-            }
-            return Tumour(name, *self.form.tumour(values))
-        except Blamed as error:
-            titles = ", ".join(self.header[self.columns[column]] for column in error.columns)
-            raise InputError(f"{where}{f', column {titles}' * bool(titles)}: {error}") from None
-
-    def _number(self, column: str, text: str) -> float:
-        try:
-            value = numerals.number(text, self.mark)
-        except InputError as error:
-            raise Blamed(error, [column]) from None
-        percent = "%" in self.header[self.columns[column]] and "%" not in text
-        return value / 100 if percent and column not in self.form.required else value
+def _mention_untitled(table: Table, note: Callable[[str], None]) -> None:
+    """A first column without a title is how pandas and R write their row labels."""
+    titled = {0, *(k for k, title in enumerate(table.header) if title)}
+    filled = {k for _, cells in table.rows for k, cell in enumerate(cells) if cell}
+    if untitled := sorted(filled - titled):
+        note(f"ignored columns without a title: number {', '.join(str(k + 1) for k in untitled)}")

@@ -2,12 +2,12 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set, Sized
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from adaptive_therapy.checks import finite
+from adaptive_therapy.checks import finite, named_values
 from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.files.documents import read_yaml
@@ -130,12 +130,21 @@ class Model:
 
     def state(self, given: Any = None, name: str = "start") -> Mapping[str, float]:
         """A checked state, from a mapping or a pair. The file's start fills any gap."""
-        if hasattr(given, "keys"):
-            values = {formulas.normal(str(key)): given[key] for key in given.keys()}  # noqa: SIM118
+        record = named_values(given)
+        if hasattr(given, "_fields") and not set(given._fields) & set(self.states):
+            record = None  # a named tuple of the user's own, which is a pair like any other
+        if record is not None:
+            values = {formulas.normal(str(key)): value for key, value in record}
+            if len(values) < len(record):
+                raise InputError(f"{name} gives a state twice")
         elif given is None:
             values = {}
-        elif not isinstance(given, str) and hasattr(given, "__len__") and len(given) == 2:
-            values = dict(zip(self.states, given, strict=True))
+        elif (
+            isinstance(given, Sized)
+            and not isinstance(given, str | bytes | Set)
+            and len(given) == 2
+        ):
+            values = dict(zip(self.states, cast(Any, given), strict=True))
         else:
             raise InputError(
                 f"{name} must give {' and '.join(self.states)}, as a mapping or a pair"

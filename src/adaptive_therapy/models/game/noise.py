@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.checks import finite
+from adaptive_therapy.checks import finite, named_values
 from adaptive_therapy.errors import InputError
+from adaptive_therapy.files.text import plain_name
 from adaptive_therapy.models.game import equations
 from adaptive_therapy.models.game.equations import Game, Real
 from adaptive_therapy.models.game.problem import LARGEST_RATE, Problem
@@ -20,6 +21,11 @@ from adaptive_therapy.models.game.problem import LARGEST_RATE, Problem
 LARGEST_VOLATILITY = 10.0
 VOLATILITIES = ("noise_d", "noise_g", "noise_v")
 """As columns of a table."""
+_TYPES = {
+    name: k
+    for k, kind in enumerate(("def", "gly", "vop"))
+    for name in (kind, f"x{kind[0]}", f"s{kind[0]}", f"noise{kind[0]}")
+}
 
 
 class Noise(NamedTuple):
@@ -31,7 +37,12 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "Noise":
-        """From one volatility for all three types, or one for each."""
+        """From one volatility for all three types, or one for each, in order or by name."""
+        if (record := named_values(given)) is not None:
+            by_type = {_TYPES.get(plain_name(key)): value for key, value in record}
+            if by_type.keys() != {0, 1, 2} or len(record) != 3:
+                raise InputError("noise by name has one volatility for each of DEF, GLY and VOP")
+            given = [by_type[k] for k in range(3)]
         listed = isinstance(given, list | tuple) or np.ndim(given) == 1
         if listed and len(given) != 3:
             raise InputError(f"noise is one volatility, or three (DEF, GLY, VOP), not {len(given)}")

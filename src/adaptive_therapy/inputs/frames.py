@@ -1,0 +1,155 @@
+"""Tables and single rows as Python libraries hold them, brought into the form of a file's."""
+
+import numbers
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, cast
+
+import numpy as np
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.files.numerals import Numeral
+from adaptive_therapy.files.text import plain_name
+from adaptive_therapy.inputs.forms import Form
+from adaptive_therapy.inputs.tables import Table
+
+Column = tuple[Any, Any]
+"""A title, and a sequence of values."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where rows came from, so that an answer can take the form of the question."""
+
+    index: Any = None
+    """pandas' labels of the rows."""
+    library: Any = None
+    """A narwhals implementation, for any other library."""
+
+    def column(self, values: np.ndarray, name: str) -> Any:
+        if self.library:
+            return (
+                sys.modules["narwhals"].new_series(name, values, backend=self.library).to_native()
+            )
+        if self.index is not None:
+            return sys.modules["pandas"].Series(values, self.index, name=name)
+        return values
+
+    def table(self, columns: Any) -> Any:
+        """From a pandas table. Without a library, that is what the user gets."""
+        if not self.library:
+            return columns if self.index is None else columns.set_axis(self.index)
+        plain = columns.astype(object).where(columns.notna(), None).to_dict("list")
+        numeric = {
+            name: values.to_numpy() for name, values in columns.select_dtypes("number").items()
+        }
+        return sys.modules["narwhals"].from_dict(plain | numeric, backend=self.library).to_native()
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Columns with titles."""
+
+    columns: list[Column]
+    origin: Origin
+
+    def table(self, form: Form) -> Table:
+        """A row is known by its label, or else by its position."""
+        if len(lengths := {len(values) for _, values in self.columns}) > 1:
+            raise InputError(f"the columns differ in length, from {min(lengths)} to {max(lengths)}")
+        header = [_title(form, title) for title, _ in self.columns]
+        names = form.for_header(header).names(header)
+        rows = range(max(lengths, default=0))
+        cells = [
+            [*map(_cell, values)] if name or plain_name(title) == "id" else [""] * len(rows)
+            for name, title, (_, values) in zip(names, header, self.columns, strict=True)
+        ]
+        labels = rows if self.origin.index is None else self.origin.index
+        return Table(header, list(zip(labels, map(list, zip(*cells, strict=True)), strict=False)))
+
+
+def is_pandas(given: Any, kind: str) -> bool:
+    """Without importing pandas, which is slow to load."""
+    return "pandas" in sys.modules and isinstance(given, getattr(sys.modules["pandas"], kind))
+
+
+def frame_of(given: Any, form: Form) -> Frame | None:
+    """None unless `given` has titled columns."""
+    if is_pandas(given, "DataFrame"):
+        return _of_pandas(given, form)
+    if isinstance(given, np.ndarray) and given.dtype.names and given.ndim == 1:
+        return Frame([(name, given[name]) for name in given.dtype.names], Origin())
+    if isinstance(given, Mapping) and any(map(_is_column, given.values())):
+        if not all(map(_is_column, given.values())) or any(
+            is_pandas(v, "Series") for v in given.values()
+        ):
+            import pandas as pd  # which repeats a single value, and aligns Series by their labels
+
+            try:
+                return _of_pandas(pd.DataFrame(dict(given)), form)
+            except ValueError as error:
+                raise InputError(f"the columns do not make a table ({error})") from None
+        return Frame(list(given.items()), Origin())
+    if hasattr(type(given), "columns"):
+        return _of_another_library(given)
+    return None
+
+
+def _is_column(value: Any) -> bool:
+    is_scalar = isinstance(value, str | bytes | Mapping | set) or getattr(value, "ndim", 1) == 0
+    return hasattr(value, "__len__") and not is_scalar
+
+
+def _of_pandas(frame: Any, form: Form) -> Frame | None:
+    columns = [(title, column.array) for title, column in frame.items()]
+    for k, name in enumerate(frame.index.names):  # set_index leaves a column as much a part of it
+        if isinstance(name, str) and name not in frame and form.for_header([name]).names([name])[0]:
+            columns.append((name, frame.index.get_level_values(k).array))
+    has_titles = any(isinstance(title, str | tuple) for title, _ in columns)
+    return Frame(columns, Origin(index=frame.index)) if has_titles else None
+
+
+def _of_another_library(given: Any) -> Frame:
+    import narwhals
+
+    try:
+        frame = narwhals.from_native(given)
+    except TypeError:
+        kind = type(given).__name__
+        raise InputError(f"cannot read a {kind}: convert it to a pandas DataFrame") from None
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    columns = [
+        (column.name, column.to_numpy() if column.dtype.is_float() else column.to_list())
+        for column in frame.iter_columns()
+    ]
+    return Frame(columns, Origin(library=frame.implementation))
+
+
+def one_row(record: Iterable[tuple[Any, Any]]) -> Frame:
+    return Frame([(title, [value]) for title, value in record], Origin())
+
+
+def _title(form: Form, title: Any) -> str:
+    """Of several levels, as in ("biopsy", "GLY"), the one that means something."""
+    if not isinstance(title, tuple):
+        return str(title)
+    levels: Sequence[str] = [str(level) for level in title]
+    known = [level for level in levels if form.for_header([level]).names([level])[0]]
+    return known[0] if len(known) == 1 else " ".join(levels).strip()
+
+
+def _cell(value: Any) -> str:
+    """What a file would hold. A float32 stands for its shortest decimal, as it does in a CSV."""
+    if isinstance(value, np.float32 | np.float16):
+        value = float(str(value))
+    elif isinstance(value, Decimal):
+        value = float(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return (
+            "" if value != value else Numeral(str(value), cast(float, value))
+        )  # NaN is an empty cell
+    pandas_missing = "pandas" in sys.modules and value is sys.modules["pandas"].NA
+    return "" if value is None or value is np.ma.masked or pandas_missing else str(value).strip()
