@@ -71,6 +71,41 @@ def test_a_flipped_byte_is_noticed(stored):
         at.load(stored)
 
 
+def parts_of(path):
+    """The stretches of a file: each member's zip header, .npy header and data; and the index."""
+    with zipfile.ZipFile(path) as archive:
+        starts, end = [member.header_offset for member in archive.infolist()], archive.start_dir
+    data = path.read_bytes()
+    for start, stop in zip(starts, [*starts[1:], end], strict=True):
+        magic = data.index(b"\x93NUMPY", start)
+        array = data.index(b"\n", magic + 10) + 1
+        yield from (range(start, magic), range(magic, magic + 10), range(magic + 10, array))
+        yield range(array, stop)
+    yield from (range(k, min(k + 50, len(data))) for k in range(end, len(data), 50))
+
+
+@pytest.mark.filterwarnings("ignore::SyntaxWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("frozen", sorted(DATA.glob("*.npz")), ids=lambda path: path.stem)
+def test_a_damaged_file_of_any_format_is_whole_or_refused(frozen, tmp_path):
+    """Every bit of each array's stated header length is flipped, and seeded ones of every part."""
+    rng, data, path = np.random.default_rng(0), frozen.read_bytes(), tmp_path / "grid.npz"
+    at.load(frozen).save(again := tmp_path / "again.npz")
+    whole, refused = again.read_bytes(), 0
+    for part in filter(None, parts_of(frozen)):
+        bits = rng.integers(8 * part.start, 8 * part.stop, 6).tolist()
+        for bit in bits + [*range(8 * part.stop - 16, 8 * part.stop)] * (len(part) == 10):
+            damaged = bytearray(data)
+            damaged[bit // 8] ^= 1 << bit % 8
+            path.write_bytes(damaged)
+            try:
+                at.load(path).save(again)
+            except at.InputError as error:
+                refused += "\n" not in str(error)
+            else:
+                assert again.read_bytes() == whole, f"bit {bit}"
+    assert refused > 100
+
+
 def test_a_foreign_or_missing_file_is_refused(tmp_path):
     np.savez(tmp_path / "other.npz", values=np.ones(3))
     with pytest.raises(at.InputError, match="not a grid"):

@@ -1,13 +1,14 @@
 """Versioned .npz files of plain arrays. Reading never unpickles, and trusts no stated size."""
 
 import json
+import lzma
 import math
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -46,12 +47,13 @@ class Reader:
         """The member `name`, whose dtype must be one of `kinds`, and its shape `shape` if given."""
         member = self.archive.getinfo(f"{name}.npy")
         with self.archive.open(member) as stream:
-            version = npy.read_magic(stream)
-            read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-            found, _, dtype = read(stream)
+            found, dtype = _layout(stream, name)
             stated = math.prod(found) * dtype.itemsize
-            if dtype.kind not in kinds or shape not in (None, found) or stated > member.file_size:
+            if dtype.kind not in kinds or shape not in (None, found):
                 raise ValueError(f"'{name}' has the wrong type or size")
+            # zipfile tests a member's checksum only when its very last byte is read.
+            if stream.tell() + stated != member.file_size:
+                raise ValueError(f"'{name}' is not as long as it says")
             if name == "header" and stated > LARGEST_HEADER:
                 raise ValueError("its header is too long")
             stream.seek(0)
@@ -60,6 +62,19 @@ class Reader:
     @property
     def header(self) -> dict[str, Any]:
         return dict(json.loads(self.array("header", "U", ()).item()))
+
+
+def _layout(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and the type that a .npy states. The stream is left at its data."""
+    try:
+        version = npy.read_magic(stream)
+        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read(stream)
+    except OSError:
+        raise
+    except Exception:  # NumPy lets through whatever Python's tokeniser and parser raise
+        raise ValueError(f"the description of '{name}' cannot be read") from None
+    return shape, dtype
 
 
 @contextmanager
@@ -82,7 +97,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Reader]:
     except (InputError, OSError, MemoryError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {cause}") from None
-    except (zipfile.BadZipFile, EOFError, zlib.error):
+    except (zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError):
         raise InputError(f"cannot read {path}: it is truncated, damaged or not a .npz") from None
-    except (KeyError, ValueError, TypeError, RuntimeError) as error:
+    except (KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise InputError(f"cannot read {path}: it is damaged ({error})") from None
