@@ -223,3 +223,13 @@ def test_the_unit_of_time_does_not_matter(unit):
 def test_more_frequent_visits_never_do_worse():
     times = [at.plan(COMPETING.with_parameters(interval=k)).total_time for k in (1, 7, 28, None)]
     assert times[2] < times[1] < times[0] < times[3] < 1.02 * times[0]
+
+
+def test_visits_too_rare_ever_to_come_leave_one_dose_and_no_grid(root):
+    model = at.Model.read(root / "examples/game.yaml").with_parameters(interval=1e9)
+    assert at.plan(model).cost == pytest.approx(5.459713, abs=1e-6)
+    assert at.plan(COMPETING.with_parameters(interval=1e9)).total_time == pytest.approx(
+        451.61, 1e-4
+    )
+    with pytest.raises(at.InputError, match="interval is too long for a grid"):
+        at.solve(model)

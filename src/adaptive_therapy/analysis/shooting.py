@@ -16,6 +16,7 @@ from adaptive_therapy.models import motion
 from adaptive_therapy.models.game import equations
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.motion import BRAKE, FAILED, HOLD, OFF, RECOVERED, Point
+from adaptive_therapy.runtime.interrupts import checkpoint
 from adaptive_therapy.runtime.jit import helper, inline, kernel
 
 RECOVERS, MEETS_BARRIER, FAILS, TOO_DEAR, WRONG_WAY = range(5)
@@ -173,6 +174,7 @@ def shoot(model: Dynamics, fan: Fan, when: float, times: np.ndarray) -> Shot:
         return Shot(WRONG_WAY, 0, math.inf, at)
     switches, turns, fresh, owed = 0, 0, True, 0.0
     for _ in range(MOST_STEPS):
+        checkpoint()
         if fresh:
             if switches < len(times):
                 times[switches] = t

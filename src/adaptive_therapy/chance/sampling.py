@@ -4,8 +4,6 @@ Each path has its own random numbers. It then depends neither on the thread that
 how many steps other paths took, which the rounding of another processor can change.
 """
 
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -18,6 +16,7 @@ from adaptive_therapy.inputs.schema import FRACTIONS
 from adaptive_therapy.models.game.noise import Noise
 from adaptive_therapy.models.game.problem import ON_BARRIER, Problem, State
 from adaptive_therapy.runtime import machine
+from adaptive_therapy.runtime.interrupts import Threads, checkpoint
 from adaptive_therapy.runtime.progress import progress
 
 REACH = 0.4
@@ -42,25 +41,20 @@ class Sampler:
         """Each tumour at its end. A larger sample begins with the smaller one."""
         if (needed := paths * PATH_BYTES) > machine.memory():
             raise InputError(f"{paths:,} paths need {needed / 1e9:,.1f} GB, more than there is")
-        tumours, stop = self._tumours(paths), threading.Event()
+        tumours = self._tumours(paths)
         batches = iter(range(0, paths, BATCH))  # shared, so that each is taken once
 
-        with ThreadPoolExecutor(threads) as pool, progress("sampling") as report:
+        with Threads(threads) as pool, progress("sampling") as report:
 
             def work() -> None:
                 for first in batches:
+                    checkpoint()
                     while not self._grow(tumours[first : first + BATCH], np.empty((0, 6))):
-                        if stop.is_set():
-                            return
+                        checkpoint()
                         report(f"{first:,} of {paths:,} paths")
-                    if stop.is_set():
-                        return
 
-            try:
-                for worker in [pool.submit(work) for _ in range(min(threads, -(-paths // BATCH)))]:
-                    worker.result()
-            finally:
-                stop.set()
+            for worker in [pool.submit(work) for _ in range(min(threads, -(-paths // BATCH)))]:
+                worker.result()
         return tumours
 
     def totals(self, paths: int, threads: int) -> pd.DataFrame:
@@ -74,7 +68,7 @@ class Sampler:
         """The first few paths of `totals`, step by step, for drawing."""
         tumours = self._tumours(paths)
         logs: list[np.ndarray] = []
-        with ThreadPoolExecutor(1) as pool:  # so that the caller's own generator is left alone
+        with Threads(1) as pool:  # so that the caller's own generator is left alone
             while not logs or (tumours[:, growth.OUTCOME] == growth.GROWING).any():
                 logs.append(np.full((growth.STEPS, 6), np.nan))
                 pool.submit(self._grow, tumours, logs[-1]).result()

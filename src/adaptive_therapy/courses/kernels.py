@@ -16,7 +16,7 @@ from adaptive_therapy.models.custom.flow import (
 from adaptive_therapy.models.motion import EASE, HOLD, OFF, ON, RECOVERED, Point, Slope
 from adaptive_therapy.policy.feedback import Zone
 from adaptive_therapy.runtime.jit import helper, inline, kernel
-from adaptive_therapy.trajectories.kernels import covers, note, work
+from adaptive_therapy.trajectories.kernels import covers, note
 
 MOST_STEPS = 500_000
 
@@ -37,7 +37,7 @@ def margins(
         _note_end(flow, at, -1.0, past[arc])
         while at.t < ends[arc] and at.mode < RECOVERED and steps < MOST_STEPS:
             before, at = at, motion.advance(flow, at, ends[arc])
-            steps += work(before, at)
+            steps += motion.work(before, at)
             for k in range(len(model.failure)):
                 past[arc, k, 1] = max(past[arc, k, 1], _peak(flow, model.failure[k], before, at))
         _note_end(flow, at, 1.0, past[arc])
@@ -151,14 +151,14 @@ def obey(
     times: np.ndarray,
 ) -> tuple[Point, int]:
     """Write down the timetable of a rule, (stop, resume). An interval of 0 watches always."""
-    times[0], count, visit, fresh = 0.0, 1, 1, True
+    times[0], count, visit, fresh, steps = 0.0, 1, 1, True, 0
     at = motion.switched(model, at, ON)
     while at.t < horizon and at.mode < RECOVERED and count < len(times):
         watched, until = (
             rule[1 - count % 2],
             min(visit * interval if interval else horizon, horizon),
         )
-        end = motion.advance(model, at, until)
+        end, steps = motion.advance_within_limit(model, at, until, steps)
         due = face(model, watched, end.x, end.y)[0] > 0
         if interval:
             due, visit = due and end.t == visit * interval, visit + (end.t == until)

@@ -185,8 +185,11 @@ def _at_visits(
     relaxed = _solved(
         Task.of(system.model.with_parameters(interval=None), resolution=size), threads
     )
-    times, time = visits.best_timetable(system, origin(system, start), relaxed)
-    run = run_schedule(system, start, schedule_of(times, guarded=False), time)
+    found = visits.best_timetable(system, origin(system, start), relaxed)
+    run = run_schedule(system, start, schedule_of(found.times, guarded=False), found.until)
+    if found.cut_short:
+        note = "the search stopped at its horizon, and a slower schedule may do better"
+        run = replace(run, notes=(note,))
     if run.outcome == "neither":
         run = with_certainty(system, run)
     return [run, *([simulate(system.model, start, policy_of(given))] if given else [])]

@@ -155,7 +155,7 @@ def _attending(system: CustomSystem, start: Any, policy: Policy, horizon: float)
     times: list[float] = []
     horizon = min(horizon, MOST_VISITS * interval)
     for visit in range(math.ceil(horizon / interval)):
-        kernels.branch(system.flow, row, (visit + 1) * interval, children)
+        kernels.branch(system.flow, row, min((visit + 1) * interval, horizon), children)
         fails = children[:, 4] > motion.RECOVERED
         dose = int(fails[0] if fails[0] != fails[1] else policy.on.covers(row[0, 1], row[0, 2]))
         if dose != len(times) % 2:

@@ -6,6 +6,7 @@ apart, since a run that must soon overshoot can look best and a poor one may out
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,10 +26,16 @@ SCALES = 2.0 ** np.arange(-10, 2, 1.5)
 """Sides of the squares in (x, y) of which a run may be the best."""
 
 
-def best_timetable(
-    system: CustomSystem, start: Point, relaxed: BoxGrid
-) -> tuple[np.ndarray, float]:
-    """And the visit by which its run has ended, or up to which it was searched."""
+class Searched(NamedTuple):
+    value: float
+    times: np.ndarray
+    until: float
+    """The visit by which the run has ended, or up to which it was searched."""
+    cut_short: bool
+    """Whether runs that might have done better were still going at the horizon."""
+
+
+def best_timetable(system: CustomSystem, start: Point, relaxed: BoxGrid) -> Searched:
     interval, value = system.model.interval or 0.0, float(relaxed.sample(start.x, start.y))
     lasts = 0.0 if not system.survival or relaxed.never_fails(np.array(value)) else -1.1 * value
     if (expected := max(lasts, 20 / system.flow.pace) / interval) > MOST_VISITS:
@@ -36,25 +43,26 @@ def best_timetable(
             f"interval {interval:g} means about {expected:.2g} visits, and the limit is "
             f"{MOST_VISITS:,}: without an interval the dose may change at any time"
         )
-    most = max(ENOUGH_VISITS, math.ceil(5 * expected))
-    first = _beam(system, start, relaxed, NARROWEST, most)
-    if first[2] >= most * interval:
-        return first[1:]
-    steps = first[2] * (1 / interval + 2 * system.flow.pace / system.flow.stride)
+    # Rare visits must not carry a run that never ends far past the time when others are left.
+    horizon = max(min(ENOUGH_VISITS * interval, system.patience), 5 * expected * interval)
+    first = _beam(system, start, relaxed, NARROWEST, horizon)
+    if first.until >= horizon:
+        return first
+    steps = first.until * (1 / interval + 2 * system.flow.pace / system.flow.stride)
     width = int(min(max(WORK / (steps + 1), 2 * NARROWEST), WIDEST))
-    return min(first, _beam(system, start, relaxed, width, most), key=lambda found: found[0])[1:]
+    return min(first, _beam(system, start, relaxed, width, horizon), key=lambda found: found.value)
 
 
 def _beam(
-    system: CustomSystem, start: Point, relaxed: BoxGrid, width: int, most: int
-) -> tuple[float, np.ndarray, float]:
+    system: CustomSystem, start: Point, relaxed: BoxGrid, width: int, horizon: float
+) -> Searched:
     interval, flow = system.model.interval or 0.0, system.flow
     rows, history = np.array([start], float), []
-    best, last = math.inf, (0, 0, 0.0)
+    best, last, most, cut_short = math.inf, (0, 0, 0.0), math.ceil(horizon / interval), False
     with progress("searching visits") as report:
         for visit in range(most):
-            children = np.empty((2 * len(rows), 5))
-            kernels.branch(flow, rows, (visit + 1) * interval, children)
+            children, until = np.empty((2 * len(rows), 5)), min((visit + 1) * interval, horizon)
+            kernels.branch(flow, rows, until, children)
             t, x, y, drugs, mode = children.T
             cured, alive = mode == motion.RECOVERED, mode < motion.RECOVERED
             if system.survival:  # of runs that are as good, the one with less drug
@@ -65,9 +73,9 @@ def _beam(
                 ~alive | (visit == most - 1) if system.survival else cured, spent, np.inf
             )
             if ended.min() < best:
-                best, last = ended.min(), (visit, int(ended.argmin()), (visit + 1) * interval)
+                best, last = ended.min(), (visit, int(ended.argmin()), until)
             elif best == math.inf:
-                last = visit, int(t.argmax()), (visit + 1) * interval
+                last = visit, int(t.argmax()), until
             if not len(kept := np.flatnonzero(alive)) or best < -1e299:
                 break
             promise = spent[kept] + relaxed.estimate(x[kept], y[kept])
@@ -80,12 +88,14 @@ def _beam(
             history.append(kept.astype(np.int32))
             rows = children[kept]
             report(f"visit {visit}")
+        else:
+            cut_short = not system.survival  # a run that lasts says so itself, by its certainty
     visit, child, time = last
     doses = [child % 2]
     for kept in reversed(history[:visit]):
         child = kept[child // 2]
         doses.append(child % 2)
-    return best, interval * np.flatnonzero(np.diff([0, *doses[::-1]])), time
+    return Searched(best, interval * np.flatnonzero(np.diff([0, *doses[::-1]])), time, cut_short)
 
 
 def _spread(x: np.ndarray, y: np.ndarray, promise: np.ndarray, width: int) -> np.ndarray:

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from adaptive_therapy.runtime.interrupts import checkpoint
 from adaptive_therapy.runtime.jit import helper, inline, method
 
 OFF, ON, PART, HOLD, EASE, BRAKE, RECOVERED, FAILED, LOST = range(9)
 """Modes: no drug; MTD; a set share of it; the dose that holds at a barrier, in place of less or in
 place of MTD; MTD forced by a barrier ahead. And three ends, of which the last is giving up."""
+
+ENDLESS = 30_000_000
+"""Steps, or some seconds. A loop must end even if its steps shrink to nothing."""
 
 Slope = tuple[float, float, float]
 """(x', y', dose)"""
@@ -94,6 +98,7 @@ def switched(model: Flow, at: Point, mode: int) -> Point:
 @helper
 def advance(model: Flow, at: Point, until: float) -> Point:
     """One step, which ends early at the time `until` or where the mode changes."""
+    checkpoint()  # every loop that follows a run passes here
     k = slope(model, at.x, at.y, at.mode)
     h = min(until - at.t, step(model, at, k))
     end = runge_kutta(model, at, k, h)
@@ -113,10 +118,24 @@ def advance(model: Flow, at: Point, until: float) -> Point:
     return Point(until, end.x, end.y, end.drugs, end.mode) if h == until - at.t else end
 
 
+@inline
+def work(before: Point, after: Point) -> int:
+    """In plain steps. A change of mode has been located by bisection."""
+    return 1 if before.mode == after.mode else 50
+
+
+@inline
+def advance_within_limit(model: Flow, at: Point, until: float, steps: int) -> tuple[Point, int]:
+    """`advance`, with a count of the run's work. Past `ENDLESS` the run is given up."""
+    end = advance(model, at, until)
+    steps += work(at, end)
+    return Point(end.t, end.x, end.y, end.drugs, LOST) if steps > ENDLESS else end, steps
+
+
 @helper
 def carried(model: Flow, at: Point, mode: int, until: float) -> Point:
     """Where asking for one mode leads by the time `until`, unless the run ends first."""
-    at = switched(model, at, mode)
+    at, steps = switched(model, at, mode), 0
     while at.t < until and at.mode < RECOVERED:
-        at = advance(model, at, until)
+        at, steps = advance_within_limit(model, at, until, steps)
     return at

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 import numba
@@ -128,9 +129,15 @@ class Kernel:
             compiled = version.compiled
             try:
                 return compiled(*arguments)
-            except Exception:
-                # Kernels raise nothing, so this one has not run. A damaged file can cause any
-                # exception, and a fault in the code comes back without the cache.
-                if compiled.stats.cache_path is None:
+            except Exception as error:
+                # A damaged file can cause any exception while it is loaded, and a fault in the
+                # code comes back without the cache.
+                if compiled.stats.cache_path is None or not _came_from_numba(error):
                     raise
                 version.replace(compiled)
+
+
+def _came_from_numba(error: Exception) -> bool:
+    """As opposed to a kernel that was running, or a handler of a signal that stopped it."""
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    return any(name.startswith("numba.") for name in callers)

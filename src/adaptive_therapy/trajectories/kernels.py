@@ -10,9 +10,6 @@ from adaptive_therapy.models.motion import Flow, Point
 from adaptive_therapy.policy.feedback import Zone
 from adaptive_therapy.runtime.jit import helper, inline, kernel
 
-ENDLESS = 30_000_000
-"""Steps. A compiled loop cannot be interrupted, so it must end whatever the equations do."""
-
 
 @inline
 def note(log: np.ndarray, count: int, at: Point) -> int:
@@ -20,12 +17,6 @@ def note(log: np.ndarray, count: int, at: Point) -> int:
         log[count, 0], log[count, 1], log[count, 2] = at.t, at.x, at.y
         log[count, 3], log[count, 4] = at.drugs, at.mode
     return count + 1
-
-
-@inline
-def work(before: Point, after: Point) -> int:
-    """In plain steps. A change of mode has been located by bisection."""
-    return 1 if before.mode == after.mode else 50
 
 
 @kernel
@@ -43,10 +34,7 @@ def keep_to(
         at = motion.switched(flow, at, mode)
         count = note(log, count, at)
         while at.t < until and at.mode < motion.RECOVERED:
-            before, at = at, motion.advance(flow, at, until)
-            steps += work(before, at)
-            if steps > ENDLESS:
-                at = Point(at.t, at.x, at.y, at.drugs, motion.LOST)
+            at, steps = motion.advance_within_limit(flow, at, until, steps)
             if dense:
                 count = note(log, count, at)
         if at.mode >= motion.RECOVERED or at.t >= horizon:
@@ -75,7 +63,7 @@ def follow(
     A switch is kept for at least one step, which carries a run past the ragged edge of a zone.
     With `pause`, the drug is withheld until the tumour has once been outside the zone.
     """
-    on, count, fresh = False, 0, False
+    on, count, fresh, steps = False, 0, False, 0
     at = motion.switched(model, at, motion.OFF)
     while at.t < horizon and at.mode < motion.RECOVERED and count < len(times):
         wanted = covers(zone, at.x, at.y)
@@ -84,7 +72,7 @@ def follow(
             on, fresh = wanted, True
             times[count], count = at.t, count + 1
             at = motion.switched(model, at, int(on))
-        end = motion.advance(model, at, horizon)
+        end, steps = motion.advance_within_limit(model, at, horizon, steps)
         if not fresh and covers(zone, end.x, end.y) != wanted:
             before = at.t
             for _ in range(12):

@@ -39,11 +39,12 @@ class CustomSystem(System):
 
     @property
     def survey(self) -> Survey:
+        self.model._survey.check()
         return self.model._survey
 
     @property
     def axes(self) -> tuple[Axis, Axis]:
-        return self.survey.axes
+        return self.model._survey.axes
 
     @property
     def survival(self) -> bool:
@@ -133,8 +134,9 @@ class CustomSystem(System):
             return 0.0
         if interval is None:
             return self.d_max if mode == motion.HOLD else None
+        until = min(interval, self.patience)
         off, on = (
-            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
+            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, until).mode
             == motion.FAILED
             for mode in (motion.OFF, motion.ON)
         )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
+from adaptive_therapy.runtime.interrupts import checkpoint
 from adaptive_therapy.runtime.jit import inline, kernel
 from adaptive_therapy.solvers.arcs.cells import bends
 from adaptive_therapy.solvers.arcs.equation import Arcs, Field, best, bounded, chosen
@@ -141,6 +142,7 @@ def _sweep(
     rows, columns = -(-len(tiles.inside) // SIDE), -(-field.width // SIDE)
     visits = count = 0
     for m in range(rows):
+        checkpoint()
         for n in range(columns):
             tile = _nth(m, rows, order[0]) * columns + _nth(n, columns, order[1])
             if work.news[tile] <= highest:

@@ -1,12 +1,12 @@
 """Following the exact trajectory from each node, under each dose, and noting its stops."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 import numpy as np
 
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.motion import Point
+from adaptive_therapy.runtime.interrupts import Threads
 from adaptive_therapy.runtime.jit import kernel, method
 from adaptive_therapy.solvers.arcs.equation import NO_STOP, STOPS, Arcs
 from adaptive_therapy.solvers.solved import Report
@@ -38,7 +38,7 @@ def blank(nodes: int) -> Arcs:
 def trace(tracer: Tracer, nodes: np.ndarray, arcs: Arcs, threads: int, report: Report) -> None:
     """Fill in the arcs of some nodes."""
     batches = np.array_split(nodes, len(nodes) // 2048 + 1)
-    with ThreadPoolExecutor(threads) as pool:
+    with Threads(threads) as pool:
         for done, _ in enumerate(pool.map(lambda part: _trace(tracer, part, arcs), batches), 1):
             report(f"tracing arcs, {done / len(batches):.0%}")
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.errors import InputError
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.custom import flow as flows
 from adaptive_therapy.models.custom.flow import Motion
@@ -24,6 +25,12 @@ CRAWL = 24
 """Steps after which an arc stops, although it has not moved a cell."""
 SMALL_TARGET = 40
 """A recovery set with fewer nodes than this beside it is widened, or arcs would all miss it."""
+MOST_STEPS_TO_A_VISIT = 100_000
+"""A grid has about a million stops, so at this many steps each its solve would take hours."""
+TOO_RARE = (
+    f"the interval is too long for a grid: a run takes over {MOST_STEPS_TO_A_VISIT:,} steps from "
+    "one visit to the next. Check its unit, or use plan, which needs no such grid"
+)
 INCURABLE = NO_STOP - 1
 
 
@@ -80,7 +87,9 @@ class BoxTracer(NamedTuple):
 def onward(tracer: BoxTracer, at: Point) -> Point:
     """A cell further on; and with visits, on to the next of those."""
     end, until, steps = at, math.inf, 0
-    while end.mode < RECOVERED and end.t < until and steps < 100_000:
+    while end.mode < RECOVERED and end.t < until:
+        if steps == MOST_STEPS_TO_A_VISIT:
+            raise InputError(TOO_RARE)
         end, steps = motion.advance(tracer.model, end, until), steps + 1
         moved = max(abs(end.x - at.x) / tracer.steps[0], abs(end.y - at.y) / tracer.steps[1])
         if until == math.inf and (moved >= 1 or steps >= CRAWL):

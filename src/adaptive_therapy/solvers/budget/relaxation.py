@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.runtime.interrupts import checkpoint
 from adaptive_therapy.runtime.jit import helper, inline, uint64
 from adaptive_therapy.solvers.budget.generator import (
     PAD,
@@ -163,6 +164,7 @@ def settle(
         changes[0, i] = changes[1, i] = 1.0 if first <= i <= last else 0.0
     before = 1.0
     for sweep in range(sweeps):
+        checkpoint()
         damping, rightwards = min(1.0, max(0.3, UNDAMPED / (sweep % 100 + 1))), sweep % 2 == 1
         worst, own, other = 0.0, changes[sweep % 2], changes[1 - sweep % 2]
         written, enough = _forget(work[3], (0, top)), tolerance * (LENIENCE if sweep < QUICK else 1)

@@ -1,8 +1,6 @@
 """Choosing the resolution: solve twice, compare, and refine until the two agree."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -107,20 +105,14 @@ class NoisyTask:
                 coarse, fine = fine, self._march(round(factor * fine.rows), report)
 
     def _pair(self, rows: int, threads: int, report: Callable[[str], None]) -> tuple["Stack", ...]:
-        fewer, stop = round(rows / COARSER), threading.Event()
+        from adaptive_therapy.runtime.interrupts import Threads  # this loads numba
+
+        fewer = round(rows / COARSER)
         if threads == 1:
             return self._march(rows, report), self._march(fewer, report)
-
-        def unless_stopped(_: str) -> None:
-            if stop.is_set():
-                raise CancelledError
-
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                coarse = pool.submit(self._march, fewer, unless_stopped)
-                return self._march(rows, report), coarse.result()
-            finally:
-                stop.set()
+        with Threads(1) as pool:
+            coarse = pool.submit(self._march, fewer, lambda _: None)
+            return self._march(rows, report), coarse.result()
 
     def _march(self, rows: int, report: Callable[[str], None]) -> "Stack":
         from adaptive_therapy.solvers.budget.marching import march

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.runtime.interrupts import checkpoint
 from adaptive_therapy.runtime.jit import helper, inline, kernel, uint64
 from adaptive_therapy.solvers.budget.interpolation import cell_of, first_of, lagrange
 from adaptive_therapy.solvers.budget.lattice import Lattice, column_at, risen
@@ -129,6 +130,7 @@ def _rising(stack: Stack, r: _Reader, i: int, y: float, budget: float) -> float:
 @kernel
 def _read(stack: Stack, r: _Reader, points: np.ndarray, rising: bool, out: np.ndarray) -> None:
     for n in range(len(points)):
+        checkpoint()
         column, y, budget = column_at(stack.lattice, points[n, 0]), points[n, 1], points[n, 2]
         i = first_of(cell_of(r.columns, column), TAPS, len(r.columns))
         lagrange(r.columns[i:], column, r.across)

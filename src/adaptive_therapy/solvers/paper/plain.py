@@ -14,6 +14,7 @@ from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.models.game import equations
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.runtime.interrupts import checkpoint
 from adaptive_therapy.runtime.jit import inline, kernel
 from adaptive_therapy.solvers.paper.mesh import Mesh
 
@@ -55,6 +56,7 @@ def _sweep(
 ) -> float:
     change = 0.0
     for j in rows:
+        checkpoint()
         for step in range(size - j + 1):
             i = size - j - step if left else step
             best = min(
