@@ -1,12 +1,14 @@
 import re
+import tracemalloc
 
 import pytest
 from reference import BASE, S1, S2
 
-from adaptive_therapy import InputError, Problem
-from adaptive_therapy.inputs import tumours
-from adaptive_therapy.inputs.forms import GameForm
+from adaptive_therapy import InputError, Model, Problem, plan
+from adaptive_therapy.inputs import forms, tumours
+from adaptive_therapy.inputs.forms import GameForm, ModelForm
 from adaptive_therapy.inputs.tumours import read_tumours
+from adaptive_therapy.models.custom.survey import Survey
 
 CLEAN = "id,x_d,x_g,x_v,d_max\n007,0.04,0.9,0.06,\nrené,0.15,0.5,0.35,1.5\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -117,3 +119,28 @@ def test_a_total_under_cell_counts_is_not_rescaled_into_a_tumour(read):
 def test_a_long_schedule_in_our_own_output_can_be_read_back(read):
     with pytest.warns(UserWarning, match="ignored the columns drug_on"):
         assert read(f"x_d,x_g,x_v,drug_on\n.04,.9,.06,{'1..2 ' * 50_000}")[0].start == S1
+
+
+@pytest.mark.parametrize("distinct", [True, False])
+def test_a_models_table_takes_little_memory_and_few_surveys(tmp_path, monkeypatch, distinct):
+    rows = "".join(f"{0.2 + k / 1e4},{distinct * k / 1e4}\n" for k in range(3000))
+    (path := tmp_path / "fits.csv").write_text(f"S,cost\n{rows}")
+    form, surveyed = ModelForm(Model.read("lotka-volterra")), []
+    monkeypatch.setattr(Survey, "check", lambda survey: surveyed.append(survey))
+    tracemalloc.start()
+    found = read_tumours(path, form)
+    used = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert found[-1].problem == form.base.with_parameters(cost=distinct * 0.2999)
+    assert used / len(found) < (4000 if distinct else 2000)
+    assert len(surveyed) - 1 == (forms.SURVEYED_AT_ONCE if distinct else 1)
+
+
+def test_a_row_that_is_not_surveyed_at_once_is_surveyed_before_it_is_planned(monkeypatch):
+    keys = Model.read("gompertz").to_dict()
+    table = {"K": [2e12, -1.0], "limit": [9e9, 7e10]}
+    with pytest.raises(InputError, match=r"row 1, column K, limit: .* is undefined"):
+        plan(Model(**keys), table)
+    monkeypatch.setattr(forms, "SURVEYED_AT_ONCE", 0)
+    with pytest.warns(UserWarning, match="1 of 1 rows have no plan"):
+        assert "is undefined" in plan(Model(**keys), {"K": [-1.0]}).error[0]

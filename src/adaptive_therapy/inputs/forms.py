@@ -17,6 +17,10 @@ from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game.noise import VOLATILITIES, Noise, NoisyProblem, checked_budget
 from adaptive_therapy.models.game.problem import PARAMETERS, Problem
 
+SURVEYED_AT_ONCE = 200
+"""Sampling a model's rates takes a millisecond or two. So only this many of a table's models are
+sampled before the work begins, and any later one when its turn comes."""
+
 _COLUMNS = {plain_name(name): name for name in (*FRACTIONS, *PARAMETERS)} | ALIASES
 _NOISE = {plain_name(name): name for name in ("noise", *VOLATILITIES)}
 
@@ -146,6 +150,7 @@ class ModelForm(Form):
     base: Model
     start: Mapping[str, float] = field(default_factory=dict)
     """For a state that has no column, in place of the file's."""
+    _models: dict[tuple[Any, ...], Model] = field(default_factory=dict, repr=False)
 
     @property
     def known(self) -> list[str]:
@@ -181,10 +186,19 @@ class ModelForm(Form):
             raise Blamed(InputError("it has no values"), [])
         start = {name: values[name] for name in self.base.states if name in values}
         try:
-            model = self.base.with_parameters(**{k: v for k, v in values.items() if k not in start})
+            model = self._model({k: v for k, v in values.items() if k not in start})
             return model.state({**self.start, **start}), model
         except InputError as error:
             raise Blamed(error, list(values)) from None
+
+    def _model(self, parameters: Mapping[str, float]) -> Model:
+        """Rows with the same parameters share one."""
+        if (key := tuple(parameters.items())) not in self._models:
+            model = self.base._unsurveyed(parameters)
+            if len(self._models) < SURVEYED_AT_ONCE:
+                model._survey.check()
+            self._models[key] = model
+        return self._models[key]
 
 
 def meant(typed: str, names: Sequence[str]) -> str | None:

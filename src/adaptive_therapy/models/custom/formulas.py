@@ -74,6 +74,8 @@ def apply(symbol: str, *arguments: Tree) -> Tree:
 
 def normal(text: str) -> str:
     """Without what word processors add. Both forms of the letter mu become one, for example."""
+    if text.isascii():
+        return text.strip()
     text = re.sub(f"[{_RAISED}]+", r"^(\g<0>)", text)
     text = "".join(
         c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf"

@@ -53,6 +53,8 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
 
 def number(value: Any, key: str) -> float:
     """A numeral, or arithmetic on numerals."""
+    if type(value) is float and abs(value) < 1e308:  # as every cell of a table is
+        return value
     text = _text(value, key)
     try:
         return numerals.number(value)

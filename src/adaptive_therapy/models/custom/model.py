@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Set, Sized
-from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,8 +12,8 @@ from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.models.custom import formulas
 from adaptive_therapy.models.custom.axes import Axis
-from adaptive_therapy.models.custom.equations import Formula, parsed
-from adaptive_therapy.models.custom.keys import number, tidied
+from adaptive_therapy.models.custom.equations import Equations, Formula, parsed
+from adaptive_therapy.models.custom.keys import KEYS, number, tidied
 from adaptive_therapy.models.custom.survey import Survey
 
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("shipped").glob("*.yaml"))}
@@ -49,32 +48,35 @@ class Model:
     """
 
     def __init__(self, /, **keys: Any) -> None:
-        self._keys = tidied(keys)
-        self._equations = parsed(self._keys)
+        keys = tidied(keys)
+        self._take(keys, parsed(keys), _form_of(keys))
+        self._survey.check()
+
+    def _take(self, keys: dict[str, Any], equations: Equations, form: str) -> None:
+        """Check the numbers. `form` is the rest as text, which a model shares with its copies."""
+        self._keys, self._equations, self._form = keys, equations, form
+        self._parameters = Values(keys["parameters"])
         for name in self.parameters.keys() & {"d_max", "sigma"}:
             if (value := self.parameters[name]) <= 0:
                 raise InputError(f"parameters.{name} must be greater than 0, not {value:g}")
         first, second = (
             Axis(state.name, state.scale, *map(self._constant, state.range))
-            for state in self._equations.states
+            for state in equations.states
         )
         for axis in (first, second):
             if fault := axis.fault():
                 raise InputError(
                     f"states.{axis.name}.range: [{axis.low:g}, {axis.high:g}]: {fault}"
                 )
-        self._survey = Survey(self._equations, (first, second), self.parameters)
-        self._survey.check()
+        self._survey = Survey(equations, (first, second), self.parameters)
         self._intervals = {
             name: _interval(self._constant(rule.interval), rule.interval.key)
-            for name, rule in self._equations.rules.items()
+            for name, rule in equations.rules.items()
             if rule.interval
         }
-        if "interval" in self._keys:
-            self._keys["interval"] = _interval(
-                number(self._keys["interval"], "interval"), "interval"
-            )
-        self._start = {name: self._constant(f) for name, f in self._equations.start.items()}
+        if "interval" in keys:
+            keys["interval"] = _interval(number(keys["interval"], "interval"), "interval")
+        self._start = {name: self._constant(f) for name, f in equations.start.items()}
 
     @classmethod
     def read(cls, source: PathLike) -> "Model":
@@ -95,12 +97,23 @@ class Model:
 
     def with_parameters(self, /, **values: Any) -> "Model":
         """A copy with other values. `interval` may be among them, and None removes it."""
-        given = {formulas.normal(name): value for name, value in values.items()}
-        interval = given.pop("interval", self.interval)
+        model = self._unsurveyed(values)
+        model._survey.check()
+        return model
+
+    def _unsurveyed(self, values: Mapping[str, Any]) -> "Model":
+        """The same in a fraction of the time: its rates are not sampled until they are used."""
+        given = {k if k in self.parameters else formulas.normal(k): v for k, v in values.items()}
+        keys = {**self._keys, "interval": given.pop("interval", self.interval)}
         for name in given.keys() - self.parameters.keys():
             raise InputError(unknown("parameter", name, self.parameters))
-        parameters = {**self.parameters, **given}
-        return Model(**{**self._keys, "parameters": parameters, "interval": interval})
+        numbers = {name: number(value, f"parameters.{name}") for name, value in given.items()}
+        keys["parameters"] = {**self._keys["parameters"], **numbers}
+        model = object.__new__(type(self))
+        model._take(
+            {k: keys[k] for k in KEYS if keys.get(k) is not None}, self._equations, self._form
+        )
+        return model
 
     @property
     def name(self) -> str:
@@ -111,9 +124,9 @@ class Model:
         """The names of the two states."""
         return self._equations.states[0].name, self._equations.states[1].name
 
-    @cached_property
+    @property
     def parameters(self) -> Mapping[str, float]:
-        return Values(self._keys["parameters"])
+        return self._parameters
 
     @property
     def objective(self) -> str:
@@ -126,7 +139,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys from which `Model(**keys)` makes this model again."""
-        return json.loads(self._text)
+        return json.loads(json.dumps(self._keys))
 
     def state(self, given: Any = None, name: str = "start") -> Mapping[str, float]:
         """A checked state, from a mapping or a pair. The file's start fills any gap."""
@@ -172,15 +185,15 @@ class Model:
         with located(formula.place):
             return finite("it", formulas.evaluate(formula.tree, self.parameters))
 
-    @cached_property
-    def _text(self) -> str:
-        return json.dumps(self._keys)
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self._form, self.interval, *self._keys["parameters"].values()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._text == other._text
+        return isinstance(other, Model) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._text)
+        return hash(self._identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._keys,)
@@ -194,7 +207,15 @@ class Model:
 
 
 def _rebuilt(keys: dict[str, Any]) -> Model:
-    return Model(**keys)
+    """An error here would break a pool of workers, so the survey is left to the first use."""
+    model = object.__new__(Model)
+    model._take(keys, parsed(keys), _form_of(keys))
+    return model
+
+
+def _form_of(keys: Mapping[str, Any]) -> str:
+    others = {key: value for key, value in keys.items() if key != "interval"}
+    return json.dumps(others | {"parameters": list(keys["parameters"])})
 
 
 def _interval(value: float, key: str) -> float:

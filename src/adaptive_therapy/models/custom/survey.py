@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ INSET = 1e-9
 """Rates are never evaluated on the very edge, where one like S / (S + R) may be undefined."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Survey:
     equations: Equations
     axes: tuple[Axis, Axis]
     parameters: Mapping[str, float]
+    _checked: bool = False
 
     def at(self, tree: Tree, points: np.ndarray, dose: float = 0.0) -> np.ndarray:
         """The value of a formula at coordinates that are stacked along the first axis."""
@@ -35,13 +36,9 @@ class Survey:
         ends = filter(None, (self.equations.failure, self.equations.recovery))
         return ~np.any([self.at(end.tree, points) > 0 for end in ends], axis=0)
 
-    def _lattice(self, inset: float) -> np.ndarray:
-        lines = (np.linspace(a.ends[0] + inset, a.ends[1] - inset, SAMPLES) for a in self.axes)
-        return np.array(np.meshgrid(*lines))
-
-    @cached_property
+    @property
     def _points(self) -> np.ndarray:
-        return self._lattice(INSET)
+        return _lattice(self.axes, INSET)
 
     @cached_property
     def speeds(self) -> tuple[float, float]:
@@ -64,6 +61,9 @@ class Survey:
         return max(pace, 1e-3 * push) or 1.0, max(push, 1e-3 * pace) or 1.0
 
     def check(self) -> None:
+        """Refuse conditions and rates that are undefined or blow up."""
+        if self._checked:
+            return
         rules = [c for rule in self.equations.rules.values() for c in (rule.stop, rule.resume)]
         for formula in filter(None, (self.equations.failure, self.equations.recovery, *rules)):
             undefined = np.isnan(self.at(formula.tree, self._points))
@@ -71,12 +71,13 @@ class Survey:
         for state in self.equations.states:
             for dose in (0.0, self.parameters["d_max"]):
                 self._check_rate(state.rate, dose)
+        self._checked = True
 
     def _check_rate(self, rate: Formula, dose: float) -> None:
         points, when = self._points, f" with d = {dose:g}"
         values, inside = self.at(rate.tree, points, dose), self.is_open(points)
         self._refuse(rate, points[:, inside & np.isnan(values)], "is undefined (NaN)" + when)
-        further = np.abs(self.at(rate.tree, self._lattice(1e4 * INSET), dose))
+        further = np.abs(self.at(rate.tree, _lattice(self.axes, 1e4 * INSET), dose))
         huge = np.abs(values) > np.minimum(100 * further + np.median(further), 1e150)
         self._refuse(rate, points[:, inside & huge], "blows up" + when)
         for divisor in set(_divisors(rate.tree)):
@@ -101,6 +102,12 @@ class Survey:
             point = points[:, points.shape[1] // 2].round(7)
             where = (f"{a.name} = {a.state(z):.3g}" for a, z in zip(self.axes, point, strict=True))
             raise InputError(f"{formula.place}: it {fault} at {', '.join(where)}")
+
+
+@lru_cache(maxsize=16)  # the rows of a table mostly share their ranges
+def _lattice(axes: tuple[Axis, Axis], inset: float) -> np.ndarray:
+    lines = (np.linspace(axis.ends[0] + inset, axis.ends[1] - inset, SAMPLES) for axis in axes)
+    return np.array(np.meshgrid(*lines))
 
 
 def crossing(holds: Any, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
