@@ -116,9 +116,10 @@ class Odds:
 
         Given `ax`, it draws only the dose, and returns that in place of a new figure.
         """
-        from adaptive_therapy.plots import odds
+        from adaptive_therapy.plots import odds, style
 
-        return self._plot(budget) if ax is None else odds.doses(ax, self._map(budget)).ax
+        with style.DRAWING:
+            return self._plot(budget) if ax is None else odds.doses(ax, self._map(budget)).ax
 
     def save(self, path: PathLike) -> None:
         """Write a .npz that this and every later release can `load`."""

@@ -135,7 +135,7 @@ class Solution:
 
         It returns a new figure, or else `ax`, on which it then draws.
         """
-        from adaptive_therapy.plots import plane, summaries
+        from adaptive_therapy.plots import plane, style, summaries
         from adaptive_therapy.policy.chart import Chart
 
         listed = list(runs) if isinstance(runs, Iterable) else [runs]
@@ -144,9 +144,10 @@ class Solution:
             if names_of(run.problem) != names_of(self.problem):
                 raise InputError("a run can be laid only over a policy with the same states")
         paths = [run.to_frame() for run in listed]
-        if isinstance(self._grid, BoxGrid):
-            return plane.policy(self._grid, paths, ax)
-        return summaries.policy(Chart.of(self._grid), paths, ax)
+        with style.DRAWING:
+            if isinstance(self._grid, BoxGrid):
+                return plane.policy(self._grid, paths, ax)
+            return summaries.policy(Chart.of(self._grid), paths, ax)
 
     def save(self, path: PathLike) -> None:
         """Write the grid as a .npz that this and every later release can `load`."""

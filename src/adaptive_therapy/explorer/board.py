@@ -2,14 +2,12 @@
 
 import io
 import textwrap
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib import style as mpl_style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imsave
@@ -22,14 +20,7 @@ from adaptive_therapy.trajectories.words import TITLES
 
 WIDTH, HEIGHT, DPI = 9.0, 4.9, 150
 BESIDE: dict[str, Any] = {"color": "#5B2C9E", "linewidth": 1.1, "marker": ""}
-_LOCK = threading.Lock()
-
-
-@contextmanager
-def _drawing() -> Iterator[None]:
-    """One thread at a time, because a style is shared by all."""
-    with _LOCK, mpl_style.context(["default", style.STYLE, {"figure.dpi": DPI, "axes.titley": 1}]):
-        yield
+_drawing = partial(style.own_style, {"figure.dpi": DPI, "axes.titley": 1})
 
 
 def _shortened(run: at.Run, plan: at.Run) -> at.Run:

@@ -71,8 +71,8 @@ class Frame:
 
 
 def is_pandas(given: Any, kind: str) -> bool:
-    """Without importing pandas, which is slow to load."""
-    return "pandas" in sys.modules and isinstance(given, getattr(sys.modules["pandas"], kind))
+    """Without importing pandas, which is slow to load, and which another thread may be loading."""
+    return isinstance(given, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def frame_of(given: Any, form: Form) -> Frame | None:
@@ -151,5 +151,5 @@ def _cell(value: Any) -> str:
         return (
             "" if value != value else Numeral(str(value), cast(float, value))
         )  # NaN is an empty cell
-    pandas_missing = "pandas" in sys.modules and value is sys.modules["pandas"].NA
-    return "" if value is None or value is np.ma.masked or pandas_missing else str(value).strip()
+    empty = (None, np.ma.masked, getattr(sys.modules.get("pandas"), "NA", None))
+    return "" if any(value is mark for mark in empty) else str(value).strip()

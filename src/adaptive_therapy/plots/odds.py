@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import contourpy
 import numpy as np
 import pandas as pd
-from matplotlib import style as mpl_style
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from scipy.ndimage import map_coordinates
@@ -63,7 +62,7 @@ def scatter(triangle: Triangle, courses: Sequence[pd.DataFrame]) -> None:
 
 
 def summary(found: BudgetMap, noise: str, courses: Sequence[pd.DataFrame] = ()) -> Page:
-    with mpl_style.context(["default", style.STYLE]):
+    with style.own_style():
         page = Page(7.6, 4.35)
         left, right = page.row(2, 3.6)
         scatter(doses(left, found, f"the dose, with a budget of {found.budget:g} left"), courses)

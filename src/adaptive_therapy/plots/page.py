@@ -13,7 +13,7 @@ from matplotlib.transforms import Bbox
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import PathLike, check_picture, replacing
-from adaptive_therapy.plots.style import GRAY, INK, RED, STYLE, key
+from adaptive_therapy.plots.style import DRAWING, GRAY, INK, RED, STYLE, key, own_style
 
 # Without dates and version numbers, a rerun changes no byte.
 METADATA = {
@@ -116,6 +116,10 @@ class Page(Figure):
         if not pyplot.isinteractive():
             pyplot.close(self)
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with DRAWING:
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         """Show the figure in a notebook that has not imported pyplot."""
         self.savefig(stream := io.BytesIO(), format="png")
@@ -128,5 +132,5 @@ def save(page: Figure, path: PathLike) -> None:
     width, height = page.get_size_inches()
     headroom = page.headroom if isinstance(page, Page) else 0
     box = Bbox.from_bounds(0, 0, width, height + headroom) if headroom else None
-    with replacing(path) as temporary, style.context(["default", STYLE]):
+    with replacing(path) as temporary, own_style():
         page.savefig(temporary, bbox_inches=box, metadata=METADATA[temporary.suffix.lower()])

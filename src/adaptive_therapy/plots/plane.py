@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import style as mpl_style
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.image import AxesImage
@@ -155,7 +154,7 @@ def policy(
     if ax is not None:
         _painted(Plane(ax, grid.problem), grid, paths)
         return ax
-    with mpl_style.context(["default", style.STYLE]):
+    with style.own_style():
         page = Page(5.2, 5.8)
         aim = "longest survival" if grid.for_ever else "cheapest recovery"
         plane = Plane(
@@ -169,7 +168,7 @@ def policy(
 
 def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
     """Each path on the plane and against time, with a title for both, one above the other."""
-    with mpl_style.context(["default", style.STYLE]):
+    with style.own_style():
         page = Page(7.2, 2.6 * len(named) + 1.0)
         for name, path, totals in named:
             top = page.used + 0.3

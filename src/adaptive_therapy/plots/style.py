@@ -1,9 +1,12 @@
 """The paper's colours, in shades that also differ in lightness, width or dash."""
 
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from matplotlib import patheffects
+from matplotlib import patheffects, style
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -53,6 +56,17 @@ AREAS = {
     "fails": LIGHT_GREEN,
     "cycles": DARK_GREEN,
 }
+
+
+DRAWING = threading.RLock()
+"""matplotlib has one style and one parser of formulas for all threads, so they take turns."""
+
+
+@contextmanager
+def own_style(*changes: Mapping[str, Any]) -> Iterator[None]:
+    """Draw in our style, and give the user's back afterwards."""
+    with DRAWING, style.context(["default", STYLE, *map(dict, changes)]):
+        yield
 
 
 def line(name: str) -> dict[str, Any]:

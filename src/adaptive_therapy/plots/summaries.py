@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 import pandas as pd
-from matplotlib import style as mpl_style
 from matplotlib.axes import Axes
 
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.plots import series
 from adaptive_therapy.plots.page import Page
-from adaptive_therapy.plots.style import STYLE
+from adaptive_therapy.plots.style import own_style
 from adaptive_therapy.plots.triangle import Triangle
 from adaptive_therapy.policy.chart import Chart
 
@@ -29,7 +28,7 @@ def policy(chart: Chart, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = N
         for path in paths:
             triangle.run(path)
         return ax
-    with mpl_style.context(["default", STYLE]):
+    with own_style():
         page = Page(5.2, 5.7)
         title = f"{chart.problem.regime} tumour, {chart.incurable_area:.1%} of starts incurable"
         policy(chart, paths, Triangle(page.row(1, 4.75)[0], chart.problem, title).ax)
@@ -41,7 +40,7 @@ def policy(chart: Chart, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = N
 
 def runs(problem: Problem, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
     """Each path on the triangle and against time, with a title for both, one above the other."""
-    with mpl_style.context(["default", STYLE]):
+    with own_style():
         page = Page(7.2, 2.7 * len(named) + 0.85)
         for name, path, totals in named:
             top = page.used

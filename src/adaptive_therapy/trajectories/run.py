@@ -156,15 +156,16 @@ class Run:
         Or draw only the path on `ax`, over any policy or run that is there, and return `ax`.
         Properties of a line, such as `color` and `label`, then make it one plain line.
         """
-        from adaptive_therapy.plots import plane, triangle
+        from adaptive_therapy.plots import plane, style, triangle
 
         if ax is None and line:
             raise InputError(f"{min(line)} is for a path on your own axes: give ax too")
         if ax is None:
             return plot({"": self})
         kind: Any = plane.Plane if isinstance(self.problem, Model) else triangle.Triangle
-        panel, path = kind(ax, self.problem), self.to_frame()
-        return (panel.line(path, **line) if line else panel.run(path)).ax
+        with style.DRAWING:
+            panel, path = kind(ax, self.problem), self.to_frame()
+            return (panel.line(path, **line) if line else panel.run(path)).ax
 
 
 def plot(runs: Mapping[str, Run]) -> "Figure":

@@ -34,8 +34,17 @@ class Code:
     rules: dict[str, tuple[int, int]]
 
 
-@cache  # never dropped, because a flow holds only addresses
 def compiled(equations: Equations) -> Code:
+    """A flow holds only addresses, so code that has been handed out must never be freed.
+
+    Without the lock two threads could each compile it, and the cache would keep only one result.
+    """
+    with _LOCK:
+        return _compiled(equations)
+
+
+@cache
+def _compiled(equations: Equations) -> Code:
     algebra, module = Algebra(equations), ir.Module()
     levels = {key: equations.faces(key) for key in ("failure", "recovery")}
     levels["rules"] = [
@@ -45,20 +54,19 @@ def compiled(equations: Equations) -> Code:
     for key, trees in levels.items():
         for k, tree in enumerate(trees):
             _Function(module, f"{key}{k}", algebra).returns(algebra.level(tree))
-    with _LOCK:
-        binding.initialize_native_target()
-        binding.initialize_native_asmprinter()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            jit=True
-        )
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
-        engine.finalize_object()
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    # In a context of its own, since numba may be compiling in LLVM's global one.
+    parsed = binding.parse_assembly(str(module), context := binding.create_context())
+    engine = binding.create_mcjit_compiler(parsed, target.create_target_machine(jit=True))
+    engine.finalize_object()
     failure, recovery, rules = (
         [engine.get_function_address(f"{key}{k}") for k in range(len(trees))]
         for key, trees in levels.items()
     )
     pairs = dict(zip(equations.rules, zip(rules[::2], rules[1::2], strict=True), strict=True))
-    return Code(engine, engine.get_function_address("rates"), failure, recovery, pairs)
+    return Code((engine, context), engine.get_function_address("rates"), failure, recovery, pairs)
 
 
 class _Function:
