@@ -162,6 +162,13 @@ def test_your_own_model_comes_first_and_its_words_stay_text(chromium, root, tmp_
         visitor = Visitor(chromium, own)
         assert name in visitor.page.inner_text("#results")
         assert repeated(visitor, cli).overall_cost == pytest.approx(74.5338, abs=1e-3)
+        with visitor.asking():
+            visitor.field("Start").fill("q=0.9998512")
+        assert "q=0.9998512," in visitor.command
+
+    # The server has gone.
+    expect(visitor.page.locator("#status")).to_contain_text("The explorer has stopped")
+    assert visitor.dimmed and not visitor.totals and not visitor.command
 
 
 def test_it_listens_on_loopback_and_answers_only_its_own_pages(address, cli):
@@ -170,8 +177,12 @@ def test_it_listens_on_loopback_and_answers_only_its_own_pages(address, cli):
     assert {link.laddr.ip for link in links if link.laddr.port == port} == {"127.0.0.1"}
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for headers in ({"Host": "elsewhere.example"}, {"Origin": "http://elsewhere.example"}):
-        with pytest.raises(urllib.error.HTTPError, match="403"):
+        with pytest.raises(urllib.error.HTTPError, match="403") as refusal:
             direct.open(urllib.request.Request(address, headers=headers))
+        assert f"ssh -L {port}:127.0.0.1:{port}" in refusal.value.read().decode()
+    assert (
+        direct.open(urllib.request.Request(address, headers={"Host": "localhost:9"})).status == 200
+    )
     with socket.create_connection(("127.0.0.1", port)) as link:
         link.sendall(
             f"GET /websocket/ HTTP/1.1\r\nHost: 127.0.0.1:{port}\r\nOrigin: http://elsewhere.example\r\n"

@@ -1,12 +1,17 @@
+import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from reference import OPTIMA
 
 import adaptive_therapy as at
 from adaptive_therapy.explorer.desk import Question
 from adaptive_therapy.explorer.subjects import Custom, Game, Typed, text_of
+from adaptive_therapy.files.numerals import number
+from adaptive_therapy.inputs.assignments import start_for
+from adaptive_therapy.models.game.equations import expit
 from adaptive_therapy.plots.triangle import place
 
 
@@ -26,6 +31,20 @@ def test_the_presets_are_the_papers_panels_exactly():
 )
 def test_a_number_is_shown_briefly_and_exactly(value, text):
     assert text_of(value) == text
+
+
+def test_every_number_that_is_written_is_read_back():
+    rng, carrere = np.random.default_rng(0), Custom("carrere")
+    near_one = 1 + rng.choice([-1, 1], 300) * 10 ** rng.uniform(-15, -1, 300)
+    for value in [0.9998512, *near_one, *10 ** rng.uniform(-320, 307, 300), 1.25, -1.234]:
+        assert number(text_of(value)) == value
+    for point in expit(rng.uniform([-9, -5], [9, 5], (300, 2))):
+        start = carrere.start(carrere.model, carrere.start_at(carrere.model, *point))
+        words = shlex.split(carrere.command(carrere.model, start))
+        assert start_for(carrere.model, words[words.index("--start") + 1]) == start
+    game = Game()
+    for start in (at.State(*shares) for shares in rng.dirichlet([0.1] * 3, 300)):
+        assert game.start(None, shlex.split(game.command(at.Problem(), start))[3]) == start
 
 
 def test_a_point_becomes_a_start_only_where_a_tumour_can_be():

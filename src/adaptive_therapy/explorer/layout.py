@@ -1,5 +1,6 @@
 """The page, before anything is asked."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,17 @@ from adaptive_therapy.explorer.subjects import Subject
 
 AT_ONCE = "$(document).on('input', 'input[type=text]', event => $(event.target).trigger('change'))"
 """Shiny waits for a pause in typing, during which an old answer would stand beside the new text."""
+
+GONE = (
+    "The explorer has stopped, or can no longer be reached, so there is no answer to show. "
+    "Start it again with adaptive-therapy explore, and open the address that it prints."
+)
+ON_DISCONNECT = f"""$(document).on('shiny:disconnected', () => {{
+    $('#results').empty();
+    $('#status').empty().append($('<span class="fault stale">').text({json.dumps(GONE)}));
+    $('input, select').prop('disabled', true);
+}})"""
+"""The server clears an old answer, so without one the page has to."""
 
 
 def control(subject: int, what: int | str) -> str:
@@ -31,6 +43,7 @@ def layout(subjects: Sequence[Subject]) -> Any:
         ui.tags.footer("Research software, not clinical advice."),
         ui.tags.style(ui.HTML(Path(__file__).with_name("page.css").read_text())),
         ui.tags.script(ui.HTML(AT_ONCE)),
+        ui.tags.script(ui.HTML(ON_DISCONNECT)),
         ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
         ui.head_content(ui.tags.link(rel="icon", href="data:,")),
         title="adaptive-therapy",

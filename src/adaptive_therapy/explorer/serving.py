@@ -1,6 +1,7 @@
 """Serve the page to this machine alone."""
 
 import gc
+import re
 import socket
 import threading
 import webbrowser
@@ -17,6 +18,16 @@ from adaptive_therapy.explorer.subjects import subjects
 LOOPBACK = "127.0.0.1"
 
 
+REFUSAL = """The explorer answers only under the address 127.0.0.1 or localhost, to its own pages.
+
+From another machine, make a tunnel, and then open http://127.0.0.1:{port}/ there:
+
+    ssh -L {port}:127.0.0.1:{port} USER@THIS-MACHINE
+
+A proxy that puts a name of its own in the address will not do.
+"""
+
+
 def own_pages_only(inner: Any) -> Any:
     """Another site's page can reach loopback through the visitor's browser, unless it is refused.
 
@@ -26,11 +37,12 @@ def own_pages_only(inner: Any) -> Any:
     async def guarded(scope: Any, receive: Any, send: Any) -> None:
         if scope["type"] != "lifespan":
             host = (headers := Headers(scope=scope)).get("host", "")
-            local = host.partition(":")[0] in (LOOPBACK, "localhost")
+            local = re.sub(r":[0-9]+$", "", host) in (LOOPBACK, "localhost", "[::1]")
             if not local or headers.get("origin", f"http://{host}") != f"http://{host}":
                 if scope["type"] == "websocket":
                     return await send({"type": "websocket.close"})
-                return await PlainTextResponse("Only for this machine.", 403)(scope, receive, send)
+                advice = REFUSAL.format(port=scope["server"][1])
+                return await PlainTextResponse(advice, 403)(scope, receive, send)
         return await inner(scope, receive, send)
 
     return guarded

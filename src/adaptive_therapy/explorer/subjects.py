@@ -31,8 +31,8 @@ class Typed(NamedTuple):
 
 def text_of(value: float) -> str:
     """The shortest text that is read back as the same number."""
-    power = f"10^{math.log10(value):.3g}" if value > 0 else "0"
-    return next(text for text in (f"{value:g}", power, repr(value)) if number(text) == value)
+    power = f"10^{round(math.log10(value), 3):g}" if 1e-300 < value < 1e300 else "0"
+    return next(text for text in (f"{value:g}", power, repr(float(value))) if number(text) == value)
 
 
 class Subject(ABC):
