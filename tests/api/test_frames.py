@@ -3,6 +3,7 @@
 import json
 from collections import namedtuple
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -157,6 +158,8 @@ def test_percentages_mean_in_a_frame_what_they_do_in_a_file():
         (BASE, next(FRAME.assign(**{"D max": 1}).itertuples()), "lost the title"),
         (BASE, np.ma.array([[0.04, 0.9, 0.06]], mask=[[0, 1, 0]]), "x_g must be a number"),
         (BASE, {"x_d": [0.1, 0.2], "x_g": [0.8], "x_v": [0.1]}, "differ in length"),
+        (MODEL, pd.DataFrame([[0.6, 0.3], [0.01, 0.002]], ["S", "R"]), "transpose it"),
+        (MODEL, SimpleNamespace(coords={"state": ["R", "S"]}), "read by position"),  # as in xarray
         (MODEL, {0.6, 0.01}, "as a mapping or a pair"),
         (MODEL, pl.Series("S", [0.6, 0.3]), "is the column S"),
         (MODEL, pd.Series([0.6, 0.3], name="S"), "is the column S"),

@@ -169,7 +169,7 @@ def test_a_raised_digit_is_a_power_in_shared_and_in_inline_text(book, sheet):
         (5, r"0\ \%", "5 %", 0.05),
         (1.5, '0.0 "mg/m2"', "1.5 mg/m2", 1.5),
         (1250.5, "#,##0.00", "1250.50", 1250.5),
-        (1e-5, "0.00E+00", "1e-05", 1e-5),
+        (1e-5, "0.00E+00", "1.00E-05", 1e-5),
         (0.5, "# ?/?", "0.5", 0.5),
         (-2, "0.0;[Red](0.0)", "(2.0)", -2),
         (0, '_(* #,##0_);_(* (#,##0);_(* "-"??_);_(@_)', "-0", 0),
@@ -177,6 +177,9 @@ def test_a_raised_digit_is_a_power_in_shared_and_in_inline_text(book, sheet):
         (2, "[>1]0.0;0.000", "2.0", 2),
         (2, "@", "2", 2),
         (2000, '[>=1000]0.0,"k";0', "2000.0,k", None),
+        (1500, "0,.0", "1500.0", None),
+        (-5, "[Blue]0;[Blue]0", "5", None),
+        (5, "[White]0", "5", None),
         (-2, "0;0", "2", None),
         (2, ";;;", "2", None),
         (0, "0;-0;;@", "0", None),
@@ -211,10 +214,24 @@ def test_an_error_in_the_first_column_is_not_a_comment(tmp_path):
         read_tumours(path, ModelForm(at.Model.read("lotka-volterra")))
 
 
-@pytest.mark.parametrize("title", ["d_max,0.5", "# with D_max = 0.5, in June", "d_max:,0.5"])
+@pytest.mark.parametrize(
+    "title",
+    ["d_max,0.5", "# with D_max = 0.5, in June", "d_max:,,0.5", "d_max (mg) 0.5", "c=1,d_max=0.5"],
+)
 def test_a_parameter_over_the_header_is_refused_unless_it_is_the_one_in_use(tmp_path, title):
-    (path := tmp_path / "t.csv").write_text(f"{title}\nCohort (n = 32)\nDEF,GLY,VOP\n.04,.9,.06")
+    (path := tmp_path / "t.csv").write_text(f"{title}\nCohort of 32\nDEF,GLY,VOP\n.04,.9,.06")
     with pytest.raises(at.InputError, match=r"row 1 gives d_max as 0\.5, but only columns"):
         read_tumours(path, GameForm(BASE))
     with warnings.catch_warnings(action="error"):
         assert read_tumours(path, GameForm(at.Problem(d_max=0.5)))[0].problem.d_max == 0.5
+
+
+def test_a_comment_is_checked_too_and_a_lone_letter_gets_only_a_note(tmp_path):
+    (path := tmp_path / "t.csv").write_text(
+        "Cohort (n = 32)\nDEF,GLY,VOP\n# sigma = 0.08\n.04,.9,.06"
+    )
+    with (
+        pytest.warns(UserWarning, match="row 1 gives n as 32"),
+        pytest.raises(at.InputError, match="row 3 gives sigma as"),
+    ):
+        read_tumours(path, GameForm(BASE))

@@ -79,6 +79,8 @@ def frame_of(given: Any, form: Form) -> Frame | None:
     """None unless `given` has titled columns."""
     if is_pandas(given, "DataFrame"):
         return _of_pandas(given, form)
+    if hasattr(given, "coords") and _has_titles(given, form):
+        raise InputError("an array with labels would be read by position: give its to_pandas()")
     if isinstance(given, np.ndarray) and given.dtype.names and given.ndim == 1:
         return Frame([(name, given[name]) for name in given.dtype.names], Origin())
     if isinstance(given, Mapping) and any(map(_is_column, given.values())):
@@ -97,6 +99,13 @@ def frame_of(given: Any, form: Form) -> Frame | None:
     return None
 
 
+def _has_titles(labelled: Any, form: Form) -> bool:
+    """Whether an xarray has a variable or a label that names a state or a parameter."""
+    labels = [label for axis in labelled.coords.values() for label in np.ravel(axis)]
+    titles = [*getattr(labelled, "data_vars", ()), *labels]
+    return any(form.names([title for title in titles if isinstance(title, str)]))
+
+
 def _is_column(value: Any) -> bool:
     is_scalar = isinstance(value, str | bytes | Mapping | set) or getattr(value, "ndim", 1) == 0
     return hasattr(value, "__len__") and not is_scalar
@@ -108,7 +117,12 @@ def _of_pandas(frame: Any, form: Form) -> Frame | None:
         if isinstance(name, str) and name not in frame and form.for_header([name]).names([name])[0]:
             columns.append((name, frame.index.get_level_values(k).array))
     has_titles = any(isinstance(title, str | tuple) for title, _ in columns)
-    return Frame(columns, Origin(index=frame.index)) if has_titles else None
+    if has_titles:
+        return Frame(columns, Origin(index=frame.index))
+    labels = [label for label in frame.index if isinstance(label, str)]
+    if len(labels) > 1 and all(form.names(labels)):
+        raise InputError(f"the rows of the table are {', '.join(labels)}: transpose it, with .T")
+    return None
 
 
 def _of_another_library(given: Any) -> Frame:
@@ -138,7 +152,9 @@ def _title(form: Form, title: Any) -> str:
         return str(title)
     levels: Sequence[str] = [str(level) for level in title]
     known = [level for level in levels if form.for_header([level]).names([level])[0]]
-    return known[0] if len(known) == 1 else " ".join(levels).strip()
+    if len(known) != 1:
+        return " ".join(levels).strip()
+    return f"{known[0]} (%)" if any("%" in level for level in levels) else known[0]
 
 
 def _cell(value: Any) -> str:

@@ -190,17 +190,18 @@ def _values_in(given: Any, problem: AnyProblem, form: Form, name: str) -> Values
         return None
     if isinstance(problem, Model) and isinstance(given, Mapping):
         # Typed by hand, so a key that is nobody's is a slip, and a default would hide it.
-        known = [*problem.states, *problem.parameters, "interval", "id"]
-        for key in (key for key, _ in record if normal(str(key)) not in known):
-            raise InputError(f"{name}: {unknown('state', key, known[:-1])}")
-        if all(normal(str(key)) in problem.states for key, _ in record):
+        known = [*problem.states, *problem.parameters, "interval"]
+        keys = [normal(str(key)) for key, _ in record]
+        if strays := [key for key in keys if key not in (*known, "id")]:
+            raise InputError(f"{name}: {unknown('state', strays[0], known)}")
+        if set(keys) <= set(problem.states):
             return dict(problem.state(given, name))
-    table = one_row(record).table(form)
+    table, is_named_tuple = one_row(record).table(form), hasattr(given, "_fields")
     if not form.score(table.header):
-        if hasattr(given, "_fields"):
+        if is_named_tuple:  # with names of the user's own, so it is a tuple like any other
             return None
         raise InputError(f"{name} needs {form.wanted}")
-    if hasattr(given, "_fields") and any(re.fullmatch(r"_\d+", title) for title in table.header):
+    if is_named_tuple and any(re.fullmatch(r"_\d+", title) for title in table.header):
         raise InputError("itertuples has lost the title of a column of this row: use iterrows")
     columns = Columns.of(table, form.for_header(table.header))
     _mention(columns, problem)
@@ -257,7 +258,8 @@ def _parameters_in(values: Values, problem: AnyProblem) -> Values:
 def _check_solved_for(values: Values, problem: AnyProblem, form: Form, noise: Noise | None) -> None:
     pairs = [(name, form.default(name)) for name in _parameters_in(values, problem)]
     if noise:  # a type's own column wins over the one for all three
-        pairs += zip((k if k in values else "noise" for k in VOLATILITIES), noise, strict=True)
+        for column, volatility in zip(VOLATILITIES, noise, strict=True):
+            pairs.append((column if column in values else "noise", volatility))
     elif isinstance(problem, Problem):
         _refuse_noise(values)
     for name, solved in pairs:
@@ -265,5 +267,5 @@ def _check_solved_for(values: Values, problem: AnyProblem, form: Form, noise: No
             shown = "none" if math.isnan(solved) else f"{solved:.12g}"
             raise InputError(
                 f"the column {name} differs from the {shown} that was solved for: it is "
-                f"{values[name]:.12g}. A table with parameters of its own can go to plan"
+                f"{values[name]:.12g}. The function plan takes rows with their own"
             )

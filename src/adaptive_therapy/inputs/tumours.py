@@ -3,10 +3,8 @@
 import math
 import re
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows
@@ -21,6 +19,11 @@ from adaptive_therapy.inputs.tables import Row, Table
 MOST_BYTES = 50_000_000
 MOST_ROWS = 100_000
 
+CAPTION_ROUNDING = 0.01
+"""A caption may give 10^-1.5 as 0.0316, and still mean the value in use."""
+
+_SETTING = re.compile(r"(\w+) *(?:\([^)]*\))? *[=: ] *([-+]?\.?[0-9](?:[0-9e^%+-]|[.,][0-9])*)")
+"""A name, perhaps a unit in brackets, and a number."""
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|##+$")
 
 
@@ -58,7 +61,8 @@ def read_tumours(
             note(remark)
         if not columns.table.rows:
             raise InputError("there are no rows below the header")
-        _check_titles(columns)
+        comments = [row for row in table.rows if _is_comment(row[1])]
+        _check_captions([*table.above, *comments], columns, note)
         tumours = tumours_in(columns)
         _mention_untitled(columns.table, note)
         columns.mention_rounding(note)
@@ -105,24 +109,24 @@ def _is_comment(cells: list[str]) -> bool:
     return first.startswith("#") and not has_numbers and not _SPREADSHEET_ERROR.match(first)
 
 
-def _check_titles(columns: Columns) -> None:
-    """Refuse a line over the header, like "d_max = 0.5", whose value no row would be given."""
+def _check_captions(captions: Iterable[Row], columns: Columns, note: Callable[[str], None]) -> None:
+    """Refuse a caption or a comment, like "d_max = 0.5", whose value no row would be given."""
     form = columns.form
-    for number, cells in columns.table.above:
-        pairs = [(a.rstrip(":= "), b) for a, b in pairwise(cells)]
-        pairs += re.findall(r"(\w+)\s*[=:]\s*([-+.0-9][^\s;)]*)", " ".join(cells))
-        for title, text in pairs:
-            (name,), stated = form.names([title]), None
-            with suppress(InputError):
-                stated = numerals.number(text.rstrip(",.") if text.endswith((",", ".")) else text)
-            # "n = 32" in a title counts the patients far more often than a cell's group.
-            if stated is None or name is None or name in ("n", *columns.places, *form.required):
+    for number, cells in captions:
+        for word, text in _SETTING.findall(" ".join(cells)):
+            (name,) = form.names([word])
+            if name is None or name in (*columns.places, *form.required):
                 continue
-            if not math.isclose(stated, form.default(name), rel_tol=1e-3):  # titles round
-                raise InputError(
-                    f"row {number} gives {name} as {stated:g}, but only columns are read: "
-                    "make a column of it, or give that value as a flag"
-                )
+            try:
+                stated = numerals.number(text)
+            except InputError:
+                stated = math.nan
+            if math.isclose(stated, form.default(name), rel_tol=CAPTION_ROUNDING):
+                continue
+            said = f"row {number} gives {name} as {text}, but only columns are read"
+            if len(name) > 1:
+                raise InputError(f"{said}: make a column of it, or give that value as a flag")
+            note(said)  # "n = 32" is more often the count of patients than the game's n
 
 
 def _mention_untitled(table: Table, note: Callable[[str], None]) -> None:

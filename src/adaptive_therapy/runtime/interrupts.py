@@ -68,7 +68,7 @@ def _once_a_second(_: Any) -> Any:
             lock = python.gil_ensure()
             here = python.import_module(context.insert_const_string(module, __name__))
             result = python.call_method(here, checkpoint.__name__)
-            python.decref(here)
+            python.decref(here)  # Py_DecRef, which lets the null of a failed call pass
             python.decref(result)
             python.gil_release(lock)
             with builder.if_then(cgutils.is_null(builder, result), likely=False):

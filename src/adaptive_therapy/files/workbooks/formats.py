@@ -9,6 +9,7 @@ tell which of the two the author meant.
 import operator
 import re
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from adaptive_therapy.files.numerals import Doubtful, Numeral
@@ -29,6 +30,7 @@ _COMPARISONS = {
 _PLACEHOLDERS = ("0", "#", "?", "@", "general")
 _POWER_OF_A_UNIT = re.compile(r"[a-df-wyz]\^?-?[0-9]", re.IGNORECASE)
 """As in mg/m2. The letters e and x would make a power of ten of it."""
+_QUOTED_MARKS = {'"."', "\\.", '","', "\\,"}
 _MINUS = ("-", "\N{MINUS SIGN}", "\N{EN DASH}")
 
 
@@ -41,18 +43,19 @@ class _Section(NamedTuple):
     percents: int
     """Each bare % multiplies what is shown by 100."""
     in_thousands: bool
-    coloured: bool
+    """A comma that no placeholder follows divides it by 1000."""
+    colour: str
 
 
 def shown(value: float, form: str) -> Numeral | Doubtful:
     """The text of a numeric cell, with the number that it stands for if that is beyond doubt."""
-    section, writes_own_sign = _section_for(value, _sections(form))
+    section, drops_minus = _section_for(value, _sections(form))
     scaled = value * 100**section.percents
     digits, rounded = _digits(abs(scaled), section.pattern)
-    sign = "-" if value < 0 and not writes_own_sign else ""
+    sign = "-" if value < 0 and not drops_minus else ""
     text = f"{sign}{section.before}{digits}{section.after}".strip()
 
-    if _shows_another_number(value, section, writes_own_sign):
+    if _shows_another_number(value, section, drops_minus):
         cause = f"it holds {value:.15g}, which its format ({form}) hides or shows as another number"
         return Doubtful(text or f"{value:.15g}", f"{cause}: give the cell the format General")
     if "%" in text and not section.percents:  # a quoted sign, beside a number stored as 5 for 5%
@@ -60,27 +63,26 @@ def shown(value: float, form: str) -> Numeral | Doubtful:
     return Numeral(text or "0", value, rounded=abs(rounded - abs(scaled)) > COARSE * abs(scaled))
 
 
-def _shows_another_number(value: float, section: _Section, writes_own_sign: bool) -> bool:
+def _shows_another_number(value: float, section: _Section, drops_minus: bool) -> bool:
     around = section.before + section.after
-    if not section.pattern:  # accountants write zero as a dash
+    if not section.pattern:  # no digits at all, which will do only for the accountants' zero
         return not (value == 0 and around.strip() in _MINUS)
     has_minus = section.before.strip().endswith(_MINUS)
-    looks_negative = has_minus or "(" in section.before or section.coloured
-    if (writes_own_sign and not looks_negative) or (value > 0 and has_minus):
-        return True
+    looks_negative = has_minus or "(" in section.before or section.colour == "red"  # as in accounts
+    wrong_sign = (drops_minus and not looks_negative) or (value > 0 and has_minus)
+    # As in 0"000", 0.0" x10^-3" and "."0, or with a sign for per mille.
+    adds_digits = re.search("[0-9\N{PER MILLE SIGN}]", _POWER_OF_A_UNIT.sub("", around))
+    adds_point = section.before.endswith((".", ",")) or _QUOTED_MARKS & set(section.pattern)
+    # Among its digits a number has only grouping, one point, and an exponent or a fraction bar.
     between = "".join(_literal(t) for t in section.pattern if t.lower() not in _PLACEHOLDERS)
-    return bool(
-        section.in_thousands
-        or around.count("%") > 1
-        or re.search(r"[0-9\u2030]", _POWER_OF_A_UNIT.sub("", around))
-        or section.before.endswith((".", ","))
-        or not re.fullmatch(r"[,\s]*\.?\s*(e[+-]|/)?", between, re.IGNORECASE)
-        or {'"."', "\\.", '","', "\\,"} & set(section.pattern)
-    )
+    broken_up = not re.fullmatch(r"[,\s]*\.?\s*(e[+-]|/)?", between, re.IGNORECASE)
+    rescaled = section.in_thousands or around.count("%") > 1
+    hidden = section.colour == "white"
+    return any((wrong_sign, adds_digits, adds_point, broken_up, rescaled, hidden))
 
 
 def _section_for(value: float, sections: tuple[_Section, ...]) -> tuple[_Section, bool]:
-    """The section that applies, and whether it takes the place of the minus sign."""
+    """The section that applies, and whether the usual minus sign is left to it to write."""
     if any(section.condition for section in sections):
         for section in sections:
             if not section.condition or _COMPARISONS[section.condition[0]](
@@ -98,8 +100,11 @@ def _digits(size: float, pattern: tuple[str, ...]) -> tuple[str, float]:
     joined = "".join(token for token in pattern if token[0] not in '"\\').lower()
     if not pattern:
         return "", size
-    if re.search("general|@|e[+-]|/", joined):  # these keep enough digits, or all
+    if re.search("general|@|/", joined):
         return f"{size:.15g}" if isinstance(size, float) else str(size), size
+    if "e" in joined:
+        text = f"{size:.{len(joined.partition('e')[0].partition('.')[2])}E}"
+        return text, float(text)
     whole, _, fraction = joined.partition(".")
     decimals = len(re.findall("[0#?]", fraction))
     written, _, after_point = f"{size:.{decimals}f}".partition(".")
@@ -146,8 +151,11 @@ def _section(tokens: list[str]) -> _Section:
         pattern=tuple(tokens[first:end]),
         after="".join(map(_literal, tokens[end:])),
         percents=tokens.count("%"),
-        in_thousands=bool(places) and tokens[end : end + 1] == [","],
-        coloured=any(re.fullmatch(r"\[[a-zA-Z]+ ?[0-9]*\]", token) for token in tokens),
+        in_thousands=any(
+            token == "," and following.lower() not in _PLACEHOLDERS
+            for token, following in pairwise([*tokens[first : end + 1], ""])
+        ),
+        colour="".join(t[1:-1].lower() for t in tokens if re.fullmatch(r"\[[a-zA-Z]+\]", t)),
     )
 
 

@@ -29,27 +29,27 @@ class Sheet:
     title: str
     hidden: bool
     layout: Layout
-    _cells: Any
+    _worksheet: Any
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row that has something of its own, hidden or not, with its number.
 
-        Every cell of a merge has the merge's value. Cells past `MOST_COLUMNS` are replaced by
-        one, which is the first of them that is filled.
+        A cell is text, or one of its subclasses `Numeral` and `Doubtful`. Every cell of a merge
+        has the merge's value. Of the cells past `MOST_COLUMNS` only the first filled one is kept.
         """
         merges_from: dict[int, list[Block]] = defaultdict(list)
         for block in self.layout.merges:
             merges_from[block.top].append(block)
-        merged: list[tuple[Block, str]] = []
+        merged: list[tuple[Block, str]] = []  # those that cover the present row, with their text
         with _readable():
-            self._cells.reset_dimensions()  # some programs state the wrong size
-            for number, stored in enumerate(self._cells.rows, start=1):
+            self._worksheet.reset_dimensions()  # some programs state the wrong size
+            for number, stored in enumerate(self._worksheet.rows, start=1):
                 cells = [self._text(cell, number, k) for k, cell in enumerate(stored, start=1)]
                 cells[MOST_COLUMNS:] = [cell for cell in cells[MOST_COLUMNS:] if cell][:1]
                 merged = [(block, text) for block, text in merged if block.bottom >= number]
                 for block, _ in merged:  # LibreOffice keeps the values that a merge has covered
                     _fill(cells, block, "")
-                is_filled = any(cells)
+                is_filled = any(cells)  # before the merges from above are written in
                 for block in merges_from.get(number, ()):
                     merged.append(
                         (block, cells[block.left - 1] if block.left <= len(cells) else "")
