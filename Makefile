@@ -1,11 +1,12 @@
-CORES ?= 8
 BIN := .venv/bin
-REPRODUCE := $(BIN)/adaptive-therapy reproduce --cores $(CORES)
+REPRODUCE := $(BIN)/adaptive-therapy reproduce $(if $(CORES),--cores $(CORES))
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-unexport PYTHONPATH PYTHONHOME
+# Python keeps a module's bytecode when it first imports it, unless that is switched off.
+unexport PYTHONPATH PYTHONHOME PYTHONDONTWRITEBYTECODE
 
-.PHONY: all extensions test test-quick lint format benchmark explore tutorial clean install
+.PHONY: all extensions test test-quick test-long lint format benchmark explore tutorial clean
+.PHONY: install cluster
 .PHONY: Makefile # so that make does not look at its date, which unzipping can put in the future
 .NOTPARALLEL:
 
@@ -15,39 +16,46 @@ all: install
 extensions: install
 	@$(REPRODUCE) extensions
 
-explore: install
+explore:
 	@sh tools/install explore
 	@$(BIN)/adaptive-therapy explore
 
-test: install
-	-@sh tools/install browser
+test:
+	@sh tools/install test,cluster,browser || sh tools/install test,cluster
 	@$(REPRODUCE) all extensions
-	$(PYTEST)
+	$(PYTEST) -m "not long"
 
-test-quick: install
-	$(PYTEST) -m "not slow"
+test-quick:
+	@sh tools/install test
+	$(PYTEST) -m "not slow and not long"
 
-lint: install
+test-long:
+	@sh tools/install test,cluster
+	$(PYTEST) -m long
+
+lint:
+	@sh tools/install dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-format: install
+format:
+	@sh tools/install dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 	$(BIN)/snakefmt Snakefile workflow
 
 benchmark: install
 	-@sh tools/install benchmark,browser
-	PYTHONPATH=tests $(BIN)/python benchmarks/release.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/models.py
 	$(BIN)/python benchmarks/noise.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/explorer.py
 
-tutorial: install
+tutorial:
 	@sh tools/install notebooks
 	$(BIN)/jupyter lab notebooks/tutorial.ipynb
 
@@ -57,3 +65,6 @@ clean:
 # `make PYTHON=python3.12` chooses the interpreter.
 install:
 	@sh tools/install
+
+cluster:
+	@sh tools/install cluster

@@ -5,7 +5,6 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11,<3.14
   - contourpy>=1.3
-  - ipykernel>=7.0
   - ipython>=8.30
   - jinja2>=3.1
   - jupyter>=1.1

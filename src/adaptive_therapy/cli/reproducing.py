@@ -80,7 +80,9 @@ class Launch:
                 "the target 'study' needs --config, with a file that has a 'study' key"
             )
         if self.profile == "slurm" and not find_spec("snakemake_executor_plugin_slurm"):
-            raise InputError("Slurm needs: pip install snakemake-executor-plugin-slurm")
+            raise InputError(
+                "Slurm needs: make cluster, or pip install snakemake-executor-plugin-slurm"
+            )
         if not self.profile:
             project.check_memory()
         check_writable(self.directory / "results" / "report.html")

@@ -1,0 +1,68 @@
+"""Run this environment's uv on the package index that pip is set to use: python uv.py ARGUMENT...
+
+uv reads neither pip's files nor its variables, and would go to PyPI from behind a mirror. The
+settings travel in variables, so that no password in an address shows in a list of processes.
+A variable of uv's that the user has set wins.
+"""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+SECTIONS = ("global", "install", ":env:")
+"""Each overrides those before it."""
+SINGLE = {
+    "index-url": ["UV_DEFAULT_INDEX"],
+    "cert": ["SSL_CERT_FILE"],
+    "client-cert": ["SSL_CLIENT_CERT"],
+    "proxy": ["HTTP_PROXY", "HTTPS_PROXY"],
+}
+
+
+def pip_settings() -> dict[str, str]:
+    listed = subprocess.check_output([sys.executable, "-m", "pip", "config", "list"], text=True)
+    pairs = [line.split("=", 1) for line in listed.splitlines() if "=" in line]
+    return {
+        key.removeprefix(f"{section}."): ast.literal_eval(value)
+        for section in SECTIONS
+        for key, value in pairs
+        if key.startswith(f"{section}.")
+    }
+
+
+def for_uv(pip: dict[str, str]) -> dict[str, str]:
+    """The variables that tell uv the same."""
+    variables = {name: pip.get(key, "") for key, names in SINGLE.items() for name in names}
+    variables["UV_INSECURE_HOST"] = " ".join(pip.get("trusted-host", "").split())
+    variables["UV_INDEX"] = " ".join(_existing(pip.get("extra-index-url", "")))
+    variables["UV_FIND_LINKS"] = ",".join(_existing(pip.get("find-links", "")))
+    if variables["UV_INDEX"]:  # pip looks in every index, and uv in the first that has the name
+        variables["UV_INDEX_STRATEGY"] = "unsafe-best-match"
+    return {name: value for name, value in variables.items() if value}
+
+
+def _existing(places: str) -> list[str]:
+    """pip passes over a folder that is not there, at which uv would stop."""
+
+    def exists(place: str) -> bool:
+        address = urlsplit(place)
+        is_remote = address.scheme not in ("", "file")
+        return is_remote or Path(url2pathname(address.path)).expanduser().exists()
+
+    return list(filter(exists, places.split()))
+
+
+def main() -> None:
+    pip, arguments = pip_settings(), sys.argv[1:]
+    if pip.get("no-index", "no").lower() in ("1", "true", "yes", "on"):
+        arguments.append("--no-index")
+    uv = Path(sys.executable).with_name("uv")
+    os.execve(uv, [str(uv), *arguments], for_uv(pip) | os.environ)
+
+
+if __name__ == "__main__":
+    main()
