@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.experiments.cases import Case
@@ -38,9 +38,13 @@ class Catalogue:
             raise InputError(unknown("start", given, self.starts))
         return self.starts[given] if isinstance(given, str) else given
 
+    def case(self, name: str, label: str, problem: Problem, start: State | str) -> Case:
+        """A case whose plan needs no grid."""
+        return Case(name, label, problem, self.start(start), "optimal")
+
     def planned(self, name: str, label: str, problem: Problem, start: State | str) -> Case:
         """A case that is planned on an accurate grid."""
-        return Case(name, label, problem, self.start(start), "optimal", grid=self.grid(problem))
+        return replace(self.case(name, label, problem, start), grid=self.grid(problem))
 
     def all_planned(self, cases: Mapping[str, Started]) -> list[Case]:
         return [self.planned(k, c.label or k, c.over(self.base), c.start) for k, c in cases.items()]

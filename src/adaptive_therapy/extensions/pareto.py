@@ -9,6 +9,7 @@ their optima on the front is a check.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import groupby, pairwise
 from typing import Annotated
 
@@ -36,6 +37,8 @@ TIE_BREAK = 1e-9
 POOL = 20_000
 DISTINCT = 1e-7
 """A slower point must save this much drug to count as another point of the front."""
+FLAT = 1e-5
+"""The most drug that pinning a point's time may add. A sharper optimum needs no pinning."""
 
 
 class Settings(Parameters):
@@ -48,23 +51,20 @@ class Settings(Parameters):
 def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
     problem = settings.over(catalogue.base)
     return [
-        catalogue.planned(chr(97 + k), s if type(s) is str else "", replace(problem, sigma=v), s)
+        catalogue.case(chr(97 + k), s if type(s) is str else "", replace(problem, sigma=v), s)
         for k, s in enumerate(settings.starts)
         for v in settings.sigmas
     ]
 
 
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Settings
+    cases: Sequence[Case], _: Mapping[str, Chart], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row for each point of each start's front. Cases of one name differ only in sigma."""
     rows = []
     for name, group in groupby(cases, lambda case: case.name):
         first, *others = group
-        plans = [
-            best_plan(case.problem, case.origin, charts[case.grid].policy)
-            for case in (first, *others)
-        ]
+        plans = [best_plan(case.problem, case.origin) for case in (first, *others)]
         problem, start = first.problem, first.origin
         if plans[0].outcome != "recovery":
             raise InputError(f"{start} is incurable, so it has no front")
@@ -93,9 +93,13 @@ def front(
         raise InputError(f"found no schedule that recovers from {start} by time {longest:g}")
     found: dict[float, np.ndarray] = {}
 
+    @cache  # each pass from the longest deadline to the shortest repeats most of the one before
+    def refined(deadline: float, seed: tuple[float, ...]) -> np.ndarray:
+        return replace(search, deadline=deadline).refine(np.array(seed, float))
+
     def improve(deadline: float, seeds: list[np.ndarray]) -> None:
         limited = replace(search, deadline=deadline)
-        tried = [*seeds, *(limited.refine(seed) for seed in seeds)]
+        tried = [*seeds, *(refined(deadline, tuple(seed)) for seed in seeds)]
         found[deadline] = min([found.get(deadline, seeds[0]), *tried], key=limited.cost)
 
     def add(deadlines: Sequence[float]) -> None:
@@ -118,7 +122,8 @@ def front(
         widest = np.argsort(drop * np.diff(ordered) ** 0.5)[-(points // 6) :]
         add((ordered[widest] + ordered[widest + 1]) / 2)
 
-    runs = [run_schedule(problem, start, schedule_of(t), search.horizon) for t in found.values()]
+    timetables = [_pinned(search, times, deadline) for deadline, times in found.items()]
+    runs = [run_schedule(problem, start, schedule_of(t), search.horizon) for t in timetables]
     kept: list[Run] = []
     for run in sorted(runs, key=lambda run: run.total_time):
         if run.outcome == "recovery" and all(
@@ -126,6 +131,21 @@ def front(
         ):
             kept.append(run)
     return kept
+
+
+def _pinned(search: Search, times: np.ndarray, deadline: float) -> np.ndarray:
+    """A timetable whose time to recovery is the same on every processor.
+
+    Where more time would save no drug the deadline is slack, and the optimum is flat in time. Its
+    last digits then depend on rounding. So the time is cut to three digits, and made the deadline.
+    """
+    end = search.end(times)
+    if not 0 < end.t < deadline * (1 - 1e-7):
+        return times
+    unit = 10.0 ** (math.floor(math.log10(end.t)) - 2)
+    limited = replace(search, deadline=unit * math.floor(end.t / unit))
+    pinned = limited.refine(times)
+    return pinned if limited.cost(pinned) < search.price(end) + FLAT else times
 
 
 def _pool(search: Search, longest: float) -> list[tuple[float, np.ndarray]]:
