@@ -88,8 +88,7 @@ rule printed_table:
 rule convergence_table:
     input:
         code("convergence"),
-        kernels("paper", "logit", "runs"),
-        policies=policy_files(PAPER.convergence),
+        kernels("paper", "logit", "runs", "extremals"),
     output:
         f"{RESULTS}/tables/convergence.csv",
     log:

@@ -21,7 +21,7 @@ from adaptive_therapy.experiments.catalogue import Catalogue
 from adaptive_therapy.experiments.schema import SOME, Seed, Started
 from adaptive_therapy.inputs.schema import Count, Number, Positive, Section
 from adaptive_therapy.models import motion
-from adaptive_therapy.models.game import equations
+from adaptive_therapy.models.game import equations, landmarks
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.models.motion import Point
@@ -34,6 +34,8 @@ from adaptive_therapy.trajectories.simulate import NO_LOG, origin, timetable
 
 UNCERTAIN = ("b_a", "b_v", "c", "d_max")
 CONFIDENCE = 0.95
+CLEAR = 1e-3
+"""A distance in y from the barrier that is far beyond the error of integration."""
 
 
 class Settings(Section):
@@ -71,16 +73,17 @@ class Trials:
     def fixed(self, times: np.ndarray) -> np.ndarray:
         """The last point of each trial under a timetable."""
         nominal = Dynamics.of(self.problem)._replace(guarded=False)
-        models = (nominal._replace(**dict(zip(UNCERTAIN, r, strict=True))) for r in self.rates)
+        distinct, which = np.unique(self.rates, axis=0, return_inverse=True)  # one, with no error
+        models = (nominal._replace(**dict(zip(UNCERTAIN, r, strict=True))) for r in distinct)
         at = origin(self.problem, self.start)
-        return np.array(
-            [kernels.keep_to(m, at, times, self.horizon, NO_LOG, False)[0] for m in models]
-        )
+        ends = [kernels.keep_to(m, at, times, self.horizon, NO_LOG, False)[0] for m in models]
+        return np.array(ends)[which]
 
     def monitored(self, policy: Policy, interval: float, cells: int, seed: int) -> np.ndarray:
         """The same when the policy reads a biopsy every `interval`, and its dose is then kept."""
         rng = np.random.default_rng([seed, 1])
         points = np.tile(np.array(origin(self.problem, self.start), float), (len(self.rates), 1))
+        nominal, safe = Dynamics.of(self.problem), _safe_level(self.problem)
         for now in np.arange(0, self.horizon, interval):
             if not len(live := np.flatnonzero(points[:, 4] < motion.RECOVERED)):
                 break
@@ -89,7 +92,7 @@ class Trials:
             d, g, v = rng.multinomial(cells, shares).T + 0.5
             seen = np.column_stack([np.log(v / d), np.log(g / (d + v))])
             until = min(now + interval, self.horizon)
-            _dose_until(Dynamics.of(self.problem), self.rates, points, live, seen, policy.on, until)
+            _dose_until(nominal, self.rates, points, live, seen, policy.on, safe, until)
         return points
 
     def summary(self, ends: np.ndarray) -> dict[str, Any]:
@@ -121,11 +124,20 @@ class Trials:
         }
 
 
+def _safe_level(problem: Problem) -> float:
+    """A value of H below which an untreated orbit stays clear of the failure barrier for ever."""
+    if problem.regime != "cyclic" or landmarks.turning_y(problem) >= problem.y_f - CLEAR:
+        return -np.inf
+    return equations.conserved(problem, landmarks.turning_x(problem, 0.0), problem.y_f - CLEAR)
+
+
 @helper
-def _treats(nominal: Dynamics, zone: Zone, seen: Point, until: float) -> bool:
+def _treats(nominal: Dynamics, zone: Zone, safe: float, seen: Point, until: float) -> bool:
     """Treat inside the zone, or if the model says that the next biopsy would come too late."""
     if kernels.covers(zone, seen.x, seen.y):
         return True
+    if equations.conserved(nominal, seen.x, seen.y) < safe:
+        return False
     at = motion.switched(nominal, seen, motion.OFF)
     while at.t < until and at.mode == motion.OFF:
         at = motion.advance(nominal, at, until)
@@ -140,12 +152,14 @@ def _dose_until(
     live: np.ndarray,
     seen: np.ndarray,
     zone: Zone,
+    safe: float,
     until: float,
 ) -> None:
     for k in range(len(live)):
         r, p = rates[live[k]], points[live[k]]
         model = Dynamics(r[0], r[1], r[2], nominal.n, r[3], *nominal[5:-1], False)
-        on = _treats(nominal, zone, Point(p[0], seen[k, 0], seen[k, 1], 0.0, motion.OFF), until)
+        measured = Point(p[0], seen[k, 0], seen[k, 1], 0.0, motion.OFF)
+        on = _treats(nominal, zone, safe, measured, until)
         at = motion.carried(model, Point(p[0], p[1], p[2], p[3], motion.OFF), int(on), until)
         p[0], p[1], p[2], p[3], p[4] = at
 

@@ -6,15 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.trajectories.plan import best_run
 
 
-def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], resolutions: Mapping[str, Sequence[int]]
-) -> pd.DataFrame:
+def tabulate(cases: Sequence[Case], resolutions: Mapping[str, Sequence[int]]) -> pd.DataFrame:
     """The value read off each grid, unrefined, against the cost of the best schedule.
 
     `seconds` is processor time on one thread, so that other jobs do not distort it. `order` is
@@ -23,7 +20,7 @@ def tabulate(
     rows = []
     for case in cases:
         name, problem, start = case.name, case.problem, case.origin
-        best = best_run(charts[case.grid].policy, start).cost
+        best = best_plan(problem, start).cost
         for method, sizes in resolutions.items():
             Task.of(problem, method, min(sizes)).run(threads=1)  # loads the kernels
             for size in sizes:

@@ -7,13 +7,13 @@ import numpy as np
 
 from adaptive_therapy.analysis.extremals import cheapest
 from adaptive_therapy.analysis.loops import looping
+from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.api.solution import solve
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed, rising
-from adaptive_therapy.trajectories.plan import best_run
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.run import Schedule
 from adaptive_therapy.trajectories.simulate import HORIZON, simulate
@@ -117,8 +117,9 @@ def two_local_optima(e: Evidence, _: str) -> Finding:
 
 @check
 def three_kinds_of_schedule(e: Evidence, _: str) -> Finding:
+    problem = e.policy.problem
     starts = [State(i / 12, j / 12, (12 - i - j) / 12) for i in range(12) for j in range(1, 12 - i)]
-    kinds = {tuple(kind for *_, kind in best_run(e.policy, start).arcs) for start in starts[::2]}
+    kinds = {tuple(kind for *_, kind in best_plan(problem, start).arcs) for start in starts[::2]}
     bursts = max(len(spans.split()) for spans in e.table("optima").drug_on)
     reason = f"Optimal runs include pure MTD, no drug at all, and up to {bursts} bursts."
     return Finding({("on",), ("off",)} <= kinds and bursts > 1, reason, certainty="likely")
@@ -141,7 +142,7 @@ def mesh_policy_is_globally_optimal(e: Evidence, _: str) -> Finding:
 @check
 def feedback_is_more_robust(e: Evidence, _: str) -> Finding:
     problem, start = e.policy.problem, e.start("figure2", "d")
-    schedule = best_run(e.policy, start).schedule
+    schedule = best_plan(problem, start).schedule
     worlds = [
         replace(problem, b_a=problem.b_a * a, b_v=problem.b_v * v, c=problem.c * c)
         for a, v, c in product((0.97, 1.03), repeat=3)
