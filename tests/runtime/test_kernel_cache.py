@@ -100,3 +100,8 @@ def test_a_command_says_when_it_compiles_and_only_then(package):
     first, second = (run(package, command + "p.speak_up()") for _ in range(2))
     assert first.startswith("Compiling")
     assert second == "1e-12 loaded"
+
+
+def test_a_copy_of_the_package_does_not_compile_again(package, tmp_path):
+    run(package)
+    assert run(shutil.copytree(package, tmp_path / "copy/adaptive_therapy")) == "1e-12 loaded"

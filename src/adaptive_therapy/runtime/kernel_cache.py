@@ -80,9 +80,22 @@ def _cached(function: Callable[..., Any], folder: Path, options: dict[str, Any])
         compiled: Any = numba.njit(cache=True, **options)(function)
     finally:
         config.CACHE_DIR = previous
+    _adopt(Path(compiled.stats.cache_path))
     if SHORTCUT:
         compiled._cache.load_overload = compiled._cache._load_overload
     return compiled
+
+
+def _adopt(own: Path) -> None:
+    """Take over what was compiled before the package was copied or moved.
+
+    Numba names its folder after the source's path. The folder above it is named after the code
+    itself, so a neighbour holds the same kernel.
+    """
+    earlier = next((index.parent for index in own.parent.glob("[!.]*/*.nbi")), None)
+    if earlier and not any(own.iterdir()):
+        with suppress(OSError), tempfile.TemporaryDirectory(prefix=".", dir=own.parent) as room:
+            shutil.copytree(earlier, Path(room, "copy")).replace(own)
 
 
 class _Version:
