@@ -24,3 +24,6 @@ if (own := HERE / "src/adaptive_therapy/__init__.py").is_file():
 if os.name == "posix" and shlex.quote(sys.executable) != sys.executable:
     put_first("PATH", Path(sys.executable).parent)
     sys.executable = Path(sys.executable).name
+
+if workflow.modifier.base_snakefile is None:  # as a module, the process is not ours
+    import adaptive_therapy.runtime.short_lived

@@ -1,5 +1,7 @@
 """Judge every claim of the paper."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from pathlib import Path
 
 from adaptive_therapy.files.tables import read_csv, write_csv

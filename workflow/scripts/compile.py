@@ -1,5 +1,7 @@
 """Fill numba's cache by running the smallest possible job."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 import adaptive_therapy as at
 from adaptive_therapy.files.atomic import write_text
 from adaptive_therapy.pipeline.jobs import log_to

@@ -1,11 +1,12 @@
 """Solve at several resolutions with both methods."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.replication import convergence
 
 log_to(snakemake.log[0])
 cases, resolutions = snakemake.params.given
-table = convergence.tabulate(cases, load_charts(snakemake.input.policies), resolutions)
+table = convergence.tabulate(cases, resolutions)
 write_csv(snakemake.output[0], table)

@@ -1,5 +1,7 @@
 """Compute one extension."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from adaptive_therapy import extensions
 from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to

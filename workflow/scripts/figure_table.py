@@ -1,5 +1,7 @@
 """Run the cases of one figure."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.policy.chart import load_charts

@@ -1,5 +1,7 @@
 """Run a figure's notebook, which writes the figure."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 import sys
 
 from adaptive_therapy.pipeline.home import HOME

@@ -1,5 +1,7 @@
 """Plan every optimal case of the paper with the accurate method."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.replication import optima

@@ -1,5 +1,7 @@
 """Rebuild the rows that the paper prints under Figures 4 and 5."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from pathlib import Path
 
 from adaptive_therapy.files.tables import read_csv, write_csv

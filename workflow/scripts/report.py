@@ -1,5 +1,7 @@
 """Gather the verdicts, figures and tables on one page."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from pathlib import Path
 
 from adaptive_therapy.files.atomic import write_text

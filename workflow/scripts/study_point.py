@@ -1,5 +1,7 @@
 """Plan and draw one point of a study."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 from adaptive_therapy.experiments import study_rows
 from adaptive_therapy.experiments.study import StudyPoint
 from adaptive_therapy.files.tables import write_csv

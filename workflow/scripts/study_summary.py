@@ -1,5 +1,7 @@
 """Join the points of a study into one table."""
 
+import adaptive_therapy.runtime.short_lived  # isort: skip
+
 import pandas as pd
 
 from adaptive_therapy.files.tables import read_csv, write_csv

@@ -228,6 +228,8 @@ def reproduce(
 
 
 def main() -> None:
+    import adaptive_therapy.runtime.short_lived  # noqa: F401
+
     # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ["MPLBACKEND"] = "agg"  # pictures go to files, whatever backend the user has chosen

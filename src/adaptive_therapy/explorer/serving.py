@@ -59,6 +59,6 @@ def serve(model: str | None, port: int, browser: bool) -> None:
         print(f"The explorer is at {address} (Ctrl-C stops it).", flush=True)
         if browser:  # a browser in the terminal would not return, so it gets a thread
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        gc.set_threshold(100_000)  # a full collection takes as long as an answer
+        gc.set_threshold(100_000)  # seldom, since a full collection takes as long as an answer
         config = uvicorn.Config(page, log_level="warning", timeout_graceful_shutdown=1)
         uvicorn.Server(config).run([listener])

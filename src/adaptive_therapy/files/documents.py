@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,18 @@ MOST_VALUES = 200_000
 """Counted after aliases are expanded."""
 
 
-def read_yaml(path: PathLike) -> dict[str, Any]:
+def read_own_yaml(path: PathLike) -> dict[str, Any]:
+    """`read_yaml` for a file that we ship, by libyaml if it is there, which is far faster.
+
+    Users' files keep to one parser, since the two differ in what they forgive. So does an edited
+    file that libyaml refuses.
+    """
+    with suppress(InputError, AttributeError):
+        return read_yaml(path, yaml.CBaseLoader)
+    return read_yaml(path)
+
+
+def read_yaml(path: PathLike, loader: Any = yaml.BaseLoader) -> dict[str, Any]:
     """The mapping at the top of a file."""
     text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     if re.search(r"(?m)^ *\t\s*[^#\s]", text) and re.search(r"(?m)^\t* +[^#\s]", text):
@@ -25,8 +37,8 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     text = text.expandtabs(4)
     text = re.sub("[\u201c\u201d]", '"', text)
     try:
-        _check_nesting(text)
-        roots = [n for n in yaml.compose_all(text, yaml.BaseLoader) if n.value != ""]
+        _check_nesting(text, loader)
+        roots = [n for n in yaml.compose_all(text, loader) if n.value != ""]
         if len(roots) != 1:
             raise InputError("it holds several documents (---)" if roots else "it is empty")
         content = _Builder().build(roots[0], 0)
@@ -46,9 +58,9 @@ def found_beside(document: PathLike, name: str) -> str:
     return str(beside) if os.path.isfile(beside) else name  # noqa: PTH113, which raises on long names
 
 
-def _check_nesting(text: str) -> None:
+def _check_nesting(text: str, loader: Any) -> None:
     depth = 0
-    for event in yaml.parse(text, yaml.BaseLoader):
+    for event in yaml.parse(text, loader):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MOST_LEVELS:

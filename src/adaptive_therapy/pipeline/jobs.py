@@ -28,7 +28,6 @@ def log_to(path: str) -> None:
         for standard in (sys.stdout, sys.stderr):
             os.dup2(stream.fileno(), standard.fileno())
     gc.freeze()  # what has been imported lives until the end, and need not be looked at again
-    gc.set_threshold(200_000)
     os.environ["MPLBACKEND"] = "agg"
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     if sys.warnoptions:  # PYTHONWARNINGS=error would make a failure of any library's warning
@@ -43,7 +42,6 @@ def log_to(path: str) -> None:
 
     @atexit.register
     def note_usage() -> None:
-        gc.freeze()  # spares a last collection over every loaded library
         wall, processor = time.monotonic() - began, sum(os.times()[:4])
         used = {"wall": round(wall, 2), "processor": round(processor, 2), "mb": _peak_mb()}
         modules = [name for name in sys.modules if name.startswith("adaptive_therapy.")]

@@ -25,6 +25,9 @@ class _Shell(InteractiveShell):
     def init_virtualenv(self) -> None:
         """IPython would add the packages of whichever environment is activated."""
 
+    def atexit_operations(self) -> None:
+        """It has no history or temporary file to put away, and would collect garbage for long."""
+
     def showtraceback(self, *_: Any, **__: Any) -> None:
         """The error is raised instead."""
 

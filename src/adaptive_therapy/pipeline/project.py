@@ -8,7 +8,7 @@ from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.experiments.cases import Case, Exhibit
 from adaptive_therapy.experiments.catalogue import Catalogue
 from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.files.documents import read_yaml
+from adaptive_therapy.files.documents import read_own_yaml
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.pipeline.settings import Settings, merge, read_config
@@ -27,7 +27,7 @@ class Project:
     """
 
     def __init__(self, *layers: PathLike | Mapping[str, Any]) -> None:
-        merged = shipped = read_yaml(defaults := HOME / "config/config.yaml")
+        merged = shipped = read_own_yaml(defaults := HOME / "config/config.yaml")
         sources = []
         for layer in filter(None, layers):
             merged = merge(merged, layer if isinstance(layer, Mapping) else read_config(layer))

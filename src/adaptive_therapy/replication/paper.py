@@ -7,7 +7,7 @@ from pathlib import Path
 from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.experiments.cases import Case, Exhibit
 from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.files.documents import read_yaml
+from adaptive_therapy.files.documents import read_own_yaml
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.replication.printed import Claims
 from adaptive_therapy.replication.settings import Figures, ReplicationSettings
@@ -22,8 +22,8 @@ class Replication:
     """`folder` holds claims.yaml and paper.yaml."""
 
     def __init__(self, settings: ReplicationSettings, catalogue: Catalogue, folder: Path) -> None:
-        self.claims = Claims.check(read_yaml(path := folder / "claims.yaml"), path)
-        paper = Figures.check(read_yaml(path := folder / "paper.yaml"), path)
+        self.claims = Claims.check(read_own_yaml(path := folder / "claims.yaml"), path)
+        paper = Figures.check(read_own_yaml(path := folder / "paper.yaml"), path)
         theirs = Catalogue(paper.base.over(Problem()), paper.starts, settings.tolerance)
         self._originals = {(f, c.name): c for f in paper.figures for c in _cases(paper, f, theirs)}
 
@@ -47,7 +47,10 @@ class Replication:
         self.lattices = {problem: catalogue.grid(problem) for problem in self.meshes}
         self.headline_grid = catalogue.grid(self._originals[HEADLINE].problem)
         with located("convergence"):
-            self.convergence = catalogue.all_planned(settings.convergence.cases)
+            self.convergence = [
+                catalogue.case(name, case.label or name, case.over(catalogue.base), case.start)
+                for name, case in settings.convergence.cases.items()
+            ]
 
     def _on_inferred_meshes(
         self, settings: ReplicationSettings, catalogue: Catalogue

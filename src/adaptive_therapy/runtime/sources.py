@@ -4,14 +4,20 @@ Neither numba nor Snakemake notices an edit to an imported module, so the caches
 keyed by a digest of these files.
 """
 
-import ast
 import hashlib
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
+
+_IMPORT = re.compile(
+    r"(?m)(?:^|[;:])[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:\\\n|[\w., ])+)"
+)
+_PLOT_METHOD = re.compile(r"(?m)^( *)def _?plot\(.*\n(?:\1[ )].*\n|\n)*")
+"""Its signature, and the lines that are indented under it."""
 
 
 @cache
@@ -23,25 +29,23 @@ def file_of(module: str) -> Path | None:
     return next(found, None) if first == PACKAGE.name else None
 
 
-def _imported(node: ast.AST, drawing: bool) -> Iterator[str]:
-    """The modules that are imported anywhere under `node`, even inside functions."""
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module:
-        for alias in node.names:
-            yield inner if file_of(inner := f"{node.module}.{alias.name}") else node.module
-    elif drawing or not (isinstance(node, ast.FunctionDef) and node.name in ("plot", "_plot")):
-        for child in ast.iter_child_nodes(node):
-            if not isinstance(child, ast.expr):
-                yield from _imported(child, drawing)
+def _imports_in(code: str, drawing: bool) -> Iterator[str]:
+    """The package's modules that are imported anywhere in the code, even inside functions.
+
+    Every job and every start of Snakemake comes here, and parsing whole files would take longer
+    than most of their imports. So the statements are found by pattern. A test compares that with
+    Python's own parser on every source file.
+    """
+    for module, names in _IMPORT.findall(code if drawing else _PLOT_METHOD.sub("", code)):
+        listed = re.sub(r"#.*|[()\\]", "", names).split(",")
+        for name in (entry.split()[0] for entry in listed if entry.strip()):
+            inner = f"{module}.{name}" if module else name
+            yield inner if file_of(inner) else module
 
 
 @cache
 def _imports(code: bytes, drawing: bool) -> tuple[Path, ...]:
-    try:
-        return tuple(filter(None, map(file_of, _imported(ast.parse(code), drawing))))
-    except SyntaxError:  # whoever runs the code will report it
-        return ()
+    return tuple(filter(None, map(file_of, _imports_in(code.decode(errors="replace"), drawing))))
 
 
 _read = cache(Path.read_bytes)
