@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 
+import forking
+
 DRAFT = ("--config", "resolution=200")
 PARTS = ("config", "examples", "figures", "notebooks", "profiles", "src", "workflow")
 
@@ -14,6 +16,7 @@ class Clone:
     def __init__(self, folder):
         self.folder, self.draft = folder, folder / "results/draft-200"
         self.python, self.environment = sys.executable, dict(os.environ)
+        self._first_environment = dict(os.environ)
 
     @classmethod
     def of(cls, root, folder):
@@ -30,12 +33,18 @@ class Clone:
         options = {"cwd": self.folder, "env": self.environment, "text": True} | options
         return subprocess.Popen(command, **options)
 
-    def run(self, *arguments, code=0, **options):
-        process = self.start(
-            *arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **options
-        )
-        output = process.communicate()[0]
-        assert process.returncode == code, output[-4000:]
+    def run(self, *arguments, code=0, cwd=None):
+        """A changed interpreter or environment must take effect from the very start."""
+        cwd = cwd or self.folder
+        if (self.python, self.environment) == (sys.executable, self._first_environment):
+            done = forking.run("snakemake", ["--cores", 8, *arguments], cwd)
+            output, ended = done.stdout + done.stderr, done.returncode
+        else:
+            process = self.start(
+                *arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, cwd=cwd
+            )
+            output, ended = process.communicate()[0], process.returncode
+        assert ended == code, output[-4000:]
         return output
 
     def would_run(self, *arguments):

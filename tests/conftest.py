@@ -6,6 +6,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import forking
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -56,8 +57,7 @@ def cli(tmp_path):
     """Run the command in an empty folder. It must end with `code`, and never with a traceback."""
 
     def run(*arguments, code=0):
-        command = [sys.executable, "-m", "adaptive_therapy", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        done = forking.run("adaptive_therapy", arguments, tmp_path)
         assert done.returncode == code, done.stderr[-4000:]
         assert "Traceback" not in done.stderr
         # Whether a command has to compile depends on which tests ran before it.

@@ -9,6 +9,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import forking
 import pytest
 from clone import Clone
 
@@ -39,39 +40,66 @@ def test_the_commands_are_found():
     assert "make test" in TYPED["README.md"] and len(TYPED) > 6
 
 
-def test_every_command_runs_in_a_checkout_after_make(root, results, alone, tmp_path):
-    """Only a dry run is made of what needs a cluster, a new mesh, or make, which CI itself runs."""
+COMMANDS = list(dict.fromkeys(command for typed in TYPED.values() for command in typed))
+
+
+def starting(*openings):
+    return [command for command in COMMANDS if command.startswith(openings)]
+
+
+OWN_TUMOURS = starting("adaptive-therapy plan", "adaptive-therapy solve")
+PAGES_SERVED, MAKES = starting("adaptive-therapy explore"), starting("make")
+PIPELINE = [command for command in COMMANDS if command not in OWN_TUMOURS + PAGES_SERVED + MAKES]
+STUDIES = [command for command in PIPELINE if "model-study" in command]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", OWN_TUMOURS)
+def test_every_plan_and_solve_runs(command, root, tmp_path, cli):
+    shutil.copytree(root / "examples", tmp_path / "examples")
+    cli(*shlex.split(command)[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not find_spec("shiny"), reason="the extra explore is not installed")
+@pytest.mark.parametrize("command", PAGES_SERVED)
+def test_every_explorer_starts(command, root):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": root, "env": os.environ | {"PATH": path, "BROWSER": "true"}, "text": True}
+    words = [*shlex.split(command), "--port", "0"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, **options) as page:
+        first = page.stdout.readline()
+        page.kill()
+    assert "http://127.0.0.1:" in first
+
+
+@pytest.mark.parametrize("command", MAKES)
+def test_make_knows_every_target(command, root):
+    """Only a dry run is made, since CI itself runs make."""
+    subprocess.run([*shlex.split(command), "--dry-run"], cwd=root, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    "typed", [STUDIES, [c for c in PIPELINE if c not in STUDIES]], ids=["of a model", "of the game"]
+)
+def test_every_run_of_the_pipeline_works_after_make(typed, root, results, alone, tmp_path):
+    """Only a dry run is made of what needs a cluster or a new mesh."""
     folder = Clone.of(root, tmp_path).folder
     with alone():
         for name in ("results", "figures", ".snakemake"):
             shutil.copytree(root / name, folder / name, dirs_exist_ok=True, copy_function=share)
-    for name in ("Makefile", "pyproject.toml"):
-        shutil.copy(root / name, folder)
     for page in PAGES:
         for example in blocks(page.read_text(), "yaml"):
             if name := re.search(r"--configfile (\w+\.yaml)", example):
                 (folder / name[1]).write_text(example)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "BROWSER": "true"}
+    own_code = os.environ | {"PYTHONPATH": str(folder / "src")}
 
-    for command in dict.fromkeys(command for typed in TYPED.values() for command in typed):
-        costly = re.search("^make|slurm|resolution[ =]1000|--directory|mine.yaml", command)
-        words = shlex.split(command) + ["--dry-run"] * bool(costly)
-        # The pipeline must run on the copy's own code. The rest need not compile all over again.
-        own = (
-            {} if words[1] in ("plan", "solve", "explore") else {"PYTHONPATH": str(folder / "src")}
-        )
-        options = {"cwd": folder, "env": environment | own, "text": True}
-        if words[:2] != ["adaptive-therapy", "explore"]:
-            done = subprocess.run(words, capture_output=True, **options)
-            assert done.returncode == 0, f"{command}\n{done.stderr[-2000:]}"
-        elif find_spec("shiny"):
-            with subprocess.Popen(
-                [*words, "--port", "0"], stdout=subprocess.PIPE, **options
-            ) as page:
-                first = page.stdout.readline()
-                page.kill()
-            assert "http://127.0.0.1:" in first, command
+    assert typed
+    for command in typed:
+        costly = re.search("slurm|resolution[ =]1000|--directory|mine.yaml", command)
+        program, *words = shlex.split(command) + ["--dry-run"] * bool(costly)
+        done = forking.run(program.replace("-", "_"), words, folder, own_code)
+        assert done.returncode == 0, f"{command}\n{done.stderr[-2000:]}"
 
 
 def share(source, target):

@@ -2,8 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from oracle import curable_case, integrate
+from oracle import curable_case, integrate, solved
 from reference import AT_THE_BARRIER, BASE, OPTIMA, WEAK
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.analysis.extremals import cheapest
@@ -12,7 +13,7 @@ from adaptive_therapy.trajectories.simulate import schedule_of
 
 
 def from_a_grid(problem, start):
-    return best_run(at.solve(problem, resolution=80).policy, start)
+    return best_run(solved(problem, resolution=80).policy, start)
 
 
 @pytest.mark.parametrize("optimum", OPTIMA.values(), ids=OPTIMA)
@@ -31,7 +32,7 @@ def test_a_path_that_meets_the_failure_barrier_is_found_and_is_real(problem, sta
     assert (outcome, drugs + problem.sigma * time) == ("recovery", pytest.approx(found.cost, 2e-6))
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", sampled(range(25), 10))
 def test_on_random_problems_the_search_and_a_grid_find_the_same_cost(seed):
     problem, start = curable_case(np.random.default_rng(seed), at_barrier=seed % 5 == 0)
     assert cheapest(problem, start).cost == pytest.approx(

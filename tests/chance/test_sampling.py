@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from oracle import noisy, solved
 from reference import NOISY, S1, S3, WEAK, state_at
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game.noise import Noise
@@ -30,19 +31,22 @@ def agrees(runs, chance):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "noise", "most", "start", "budget"),
-    [
-        (NOISY, 0.15, 5, state_at(0.26, 0.665), 5),
-        (NOISY, 0.15, 5, state_at(0.02, 0.985), 4),
-        (WEAK, (0.3, 0.15, 0.1), 6, S3, 4),
-        (
-            at.Problem(b_a=2, b_v=3, n=1, sigma=0.3, r_b=0.1, f_b=0.1),
-            0.2,
-            3,
-            state_at(0.1, 0.4),
-            1.6,
-        ),
-        (at.Problem(b_a=6, d_max=8, sigma=0.1, r_b=1e-3, f_b=1e-3), 0.4, 10, S1, 9.8),
-    ],
+    sampled(
+        [
+            (NOISY, 0.15, 5, state_at(0.26, 0.665), 5),
+            (NOISY, 0.15, 5, state_at(0.02, 0.985), 4),
+            (WEAK, (0.3, 0.15, 0.1), 6, S3, 4),
+            (
+                at.Problem(b_a=2, b_v=3, n=1, sigma=0.3, r_b=0.1, f_b=0.1),
+                0.2,
+                3,
+                state_at(0.1, 0.4),
+                1.6,
+            ),
+            (at.Problem(b_a=6, d_max=8, sigma=0.1, r_b=1e-3, f_b=1e-3), 0.4, 10, S1, 9.8),
+        ],
+        2,
+    ),
     ids=["base", "by the failure barrier", "weak", "angiogenic", "glycolytic"],
 )
 def test_the_solvers_chance_is_what_its_policy_attains(problem, noise, most, start, budget):

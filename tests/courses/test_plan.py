@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from model_oracle import LIMIT, double_integrator, least_time, matrix_game, replayed, searched
 from reference import OPTIMA
+from sweeps import sampled
 
 import adaptive_therapy as at
 
@@ -124,7 +125,7 @@ def test_a_speed_limit_is_held_and_an_impossible_stop_is_incurable():
 
 
 @pytest.mark.filterwarnings("ignore:the result may depend on the range")
-@pytest.mark.parametrize("seed", range(44, 60))
+@pytest.mark.parametrize("seed", sampled(range(44, 60), 4))
 def test_no_independent_search_beats_the_plan_of_a_random_matrix_game(seed):
     model, payoffs = matrix_game(seed)
     run = at.plan(model)

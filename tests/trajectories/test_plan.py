@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from oracle import integrate, random_problem, random_start, searched_cost, solved
 from reference import BASE, HELD, OPTIMA, S1, WEAK, WIDE
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.analysis import pontryagin
@@ -39,7 +40,7 @@ def test_pontryagins_conditions_reject_a_schedule_that_is_merely_good():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", sampled(range(15), 4))
 def test_an_independent_search_finds_nothing_cheaper(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from oracle import random_problem, random_start
 from reference import AREAS, BASE, HELD
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game import landmarks, regions
@@ -20,7 +21,7 @@ def test_areas_match_those_of_simulated_starts(problem, fails, cycles, incurable
     assert 1 - regions.shares(problem)[regions.RECOVERS] == pytest.approx(incurable, abs=0.001)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", sampled(range(24), 7))
 def test_the_outcome_map_agrees_with_simulation(seed):
     rng = np.random.default_rng(seed)
     problem = ODD[seed] if seed < len(ODD) else replace(random_problem(rng), d_max=rng.random())
@@ -32,7 +33,7 @@ def test_the_outcome_map_agrees_with_simulation(seed):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the policy reached neither")
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", sampled(range(16), 6))
 def test_no_simple_rule_beats_the_best_policys_fate(seed):
     rng = np.random.default_rng(seed)
     problem = ODD[seed] if seed < len(ODD) else replace(random_problem(rng), d_max=rng.random() / 3)

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from oracle import solved
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game.equations import logit
@@ -35,7 +36,7 @@ def test_the_games_incurable_areas_are_found_with_no_penalty(root, b_a, b_v, d_m
 
 
 def test_the_grid_alone_holds_a_tumour_on_the_limit_itself():
-    solution = at.solve(COMPETING)
+    solution = solved(COMPETING)
     assert solution.value(refine=False) == pytest.approx(2268.59, rel=3e-3)
     assert solution.value() == pytest.approx(2268.59, rel=1e-4)
     assert at.simulate(COMPETING, None, solution.policy).total_time == pytest.approx(

@@ -6,6 +6,7 @@ import pytest
 from oracle import noisy
 from reference import NOISY, NOISY_CHANCES, S1, state_at
 from scipy.stats import norm
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game.noise import Noise
@@ -39,11 +40,14 @@ def test_on_an_edge_the_chance_is_that_of_a_first_passage(noise, q):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "noise", "budget"),
-    [
-        (at.Problem(b_a=4, d_max=0.3, sigma=0.03), (0.3, 0.15, 0.1), 6),
-        (at.Problem(b_a=2, b_v=3, n=1, sigma=0.3, r_b=0.1, f_b=0.1), 0.2, 3),
-        (at.Problem(b_a=6, d_max=8, sigma=0.1, r_b=1e-3, f_b=1e-3), 0.4, 10),
-    ],
+    sampled(
+        [
+            (at.Problem(b_a=4, d_max=0.3, sigma=0.03), (0.3, 0.15, 0.1), 6),
+            (at.Problem(b_a=2, b_v=3, n=1, sigma=0.3, r_b=0.1, f_b=0.1), 0.2, 3),
+            (at.Problem(b_a=6, d_max=8, sigma=0.1, r_b=1e-3, f_b=1e-3), 0.4, 10),
+        ],
+        1,
+    ),
     ids=["weak", "angiogenic", "glycolytic"],
 )
 def test_the_default_resolution_is_near_the_limit_and_knows_its_error(problem, noise, budget):

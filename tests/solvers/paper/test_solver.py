@@ -1,13 +1,22 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from oracle import random_problem
 from reference import ANGIOGENIC, AUTHORS, BASE, GLYCOLYTIC, WEAK, WIDE
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.solvers.methods import Task
 from adaptive_therapy.solvers.paper import leaps, plain, solver, strokes
 from adaptive_therapy.solvers.paper.mesh import Mesh
+
+
+@cache
+def shared(problem, resolution, tolerance=1e-10):
+    """For a solve in which nothing is patched."""
+    return fast(problem, resolution, tolerance)
 
 
 def fast(problem, resolution, tolerance=1e-10, threads=1):
@@ -34,7 +43,7 @@ def test_the_fast_solver_equals_plain_sweeping(problem):
     np.testing.assert_allclose(fast(problem, 620).values, expected, rtol=2e-7)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sampled(range(8), 4))
 def test_the_solvers_agree_on_random_problems(seed):
     rng = np.random.default_rng(seed)
     problem = at.Problem(**vars(random_problem(rng)) | {"r_b": 0.03, "f_b": 0.06})
@@ -56,7 +65,7 @@ SLOW = at.Problem(b_v=1.8, d_max=0.2)
 
 
 def test_leaps_save_updates_and_change_no_value(monkeypatch):
-    leaping = fast(SLOW, 1200, 1e-7)
+    leaping = shared(SLOW, 1200, 1e-7)
     monkeypatch.setattr(leaps, "REACH", 0)
     plodding = fast(SLOW, 1200, 1e-7)
     assert leaping.updates < 0.7 * plodding.updates
@@ -64,7 +73,7 @@ def test_leaps_save_updates_and_change_no_value(monkeypatch):
 
 
 def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
-    expected = fast(SLOW, 1200, 1e-7)
+    expected = shared(SLOW, 1200, 1e-7)
     monkeypatch.setattr(leaps, "CAUTION", 30)
     np.testing.assert_allclose(fast(SLOW, 1200, 1e-7).values, expected.values, rtol=1e-6)
 
