@@ -22,6 +22,7 @@ rule extension_table:
         paths=f"{RESULTS}/trajectories/{{extension}}.csv",
     log:
         f"{RESULTS}/logs/extension_table/{{extension}}.log",
+    priority: 1  # these are long, so the short drawings are left to fill the gaps
     resources:
         mem_mb=memory(1000),
         runtime=60,

@@ -15,6 +15,7 @@ uint64: Any = numba.uint64
 
 # Division by zero gives inf, as in NumPy; fused multiply-adds are the only liberty taken.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS["no_cfunc_wrapper"] = True  # an entry for C callers, of which there are none
 if SHORTCUT:
     OPTIONS["_nrt"] = False
 
