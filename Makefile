@@ -23,7 +23,7 @@ explore:
 test:
 	@sh tools/install test,cluster,browser || sh tools/install test,cluster
 	@$(REPRODUCE) all extensions
-	$(PYTEST) -m "not long"
+	RESULTS_ARE_CURRENT=1 $(PYTEST) -m "not long"
 
 test-quick:
 	@sh tools/install test
@@ -49,6 +49,7 @@ format:
 
 benchmark: install
 	-@sh tools/install benchmark,browser
+	$(BIN)/python benchmarks/waits.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/models.py

@@ -11,6 +11,7 @@ import pytest
 
 PYTHON = """#!/bin/sh
 [ "$1" != tools/uv.py ] || [ -z "$UV_FAILS" ] || exit 1
+[ "$1$2" != -mpip ] || exit 1
 [ "$2" = venv ] || exit 0
 rm -rf .venv && mkdir -p .venv/bin && cp "$0" .venv/bin/python
 printf '#!/bin/sh\\necho "pip 25 from %s/.venv/lib $*"\\n' "$(pwd -P)" >.venv/bin/pip
