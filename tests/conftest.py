@@ -37,7 +37,9 @@ def alone(root):
 
 @pytest.fixture(scope="session")
 def results(root, alone):
-    """The full run, at resolution 9000, brought up to date."""
+    """The full run, at resolution 9000, brought up to date unless make has just done that."""
+    if os.environ.get("RESULTS_ARE_CURRENT"):
+        return root / "results"
     command = [sys.executable, "-m", "adaptive_therapy", "reproduce", "all", "extensions"]
     with alone():
         done = subprocess.run(command, cwd=root, capture_output=True, text=True)

@@ -15,8 +15,8 @@ from pathlib import Path
 from subprocess import CompletedProcess
 
 LIBRARIES = """
-    matplotlib.backends.backend_agg matplotlib.figure numba openpyxl pandas pydantic rich.table
-    scipy.ndimage scipy.optimize snakemake.cli snakemake.workflow sympy typer
+    matplotlib.backends.backend_agg matplotlib.figure numba numba.np.arraymath openpyxl pandas
+    pydantic rich.table scipy.ndimage scipy.optimize snakemake.cli snakemake.workflow sympy typer
 """
 _SERVER = multiprocessing.get_context("forkserver")
 _SERVER.set_forkserver_preload(LIBRARIES.split())
@@ -33,6 +33,11 @@ def run(module, arguments, cwd, environment=None):
         return CompletedProcess(arguments, process.exitcode, *(p.read_text() for p in streams))
 
 
+def python(code, cwd, environment=None):
+    """As `python -c code`."""
+    return run(None, [code], cwd, environment)
+
+
 def _command(module, arguments, cwd, environment, streams):
     for number, path in enumerate(streams, start=1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND), number)
@@ -42,6 +47,10 @@ def _command(module, arguments, cwd, environment, streams):
     sys.path[:0] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))
     sys.argv[1:] = arguments
     try:
-        runpy.run_module(module, run_name="__main__", alter_sys=True)
+        if module:
+            runpy.run_module(module, run_name="__main__", alter_sys=True)
+        else:
+            sys.path.insert(0, "")
+            exec(arguments[0], {"__name__": "__main__"})
     finally:
         atexit._run_exitfuncs()  # which multiprocessing leaves out

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import forking
 import pytest
+import yaml
 from clone import Clone
+from sweeps import sampled
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -79,10 +81,13 @@ def test_make_knows_every_target(command, root):
     subprocess.run([*shlex.split(command), "--dry-run"], cwd=root, check=True, capture_output=True)
 
 
+@pytest.mark.parametrize("whole_sweeps", sampled([False, True], 1))
 @pytest.mark.parametrize(
     "typed", [STUDIES, [c for c in PIPELINE if c not in STUDIES]], ids=["of a model", "of the game"]
 )
-def test_every_run_of_the_pipeline_works_after_make(typed, root, results, alone, tmp_path):
+def test_every_run_of_the_pipeline_works_after_make(
+    typed, whole_sweeps, root, results, alone, tmp_path
+):
     """Only a dry run is made of what needs a cluster or a new mesh."""
     folder = Clone.of(root, tmp_path).folder
     with alone():
@@ -92,6 +97,10 @@ def test_every_run_of_the_pipeline_works_after_make(typed, root, results, alone,
         for example in blocks(page.read_text(), "yaml"):
             if name := re.search(r"--configfile (\w+\.yaml)", example):
                 (folder / name[1]).write_text(example)
+    for study in [] if whole_sweeps else folder.glob("examples/*study.yaml"):
+        keys = yaml.safe_load(study.read_text())
+        keys["study"]["sweep"] = {name: swept[:1] for name, swept in keys["study"]["sweep"].items()}
+        study.write_text(yaml.safe_dump(keys))
     own_code = os.environ | {"PYTHONPATH": str(folder / "src")}
 
     assert typed
@@ -114,10 +123,9 @@ def share(source, target):
     "page", [p for p in PAGES if blocks(p.read_text(), "python")], ids=lambda p: p.name
 )
 def test_the_python_examples_run(page, tmp_path):
-    code = "\n".join(blocks(page.read_text(), "python"))
-    subprocess.run(
-        [sys.executable, "-W", "error::UserWarning", "-c", code], cwd=tmp_path, check=True
-    )
+    strict = "import warnings; warnings.simplefilter('error', UserWarning)"
+    done = forking.python("\n".join([strict, *blocks(page.read_text(), "python")]), tmp_path)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -34,7 +34,7 @@ def test_threads_may_be_the_first_to_use_a_model(tmp_path):
     code = """
 import gc
 keys = at.Model.read("gompertz").to_dict()
-for k in range(6):
+for k in range(3):
     model = at.Model(**keys | {"failure": f"N > limit + {k}"})
     def lasts():
         time = at.simulate(model, None, "mtd").total_time

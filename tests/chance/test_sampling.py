@@ -34,7 +34,6 @@ def agrees(runs, chance):
     sampled(
         [
             (NOISY, 0.15, 5, state_at(0.26, 0.665), 5),
-            (NOISY, 0.15, 5, state_at(0.02, 0.985), 4),
             (WEAK, (0.3, 0.15, 0.1), 6, S3, 4),
             (
                 at.Problem(b_a=2, b_v=3, n=1, sigma=0.3, r_b=0.1, f_b=0.1),
@@ -43,11 +42,12 @@ def agrees(runs, chance):
                 state_at(0.1, 0.4),
                 1.6,
             ),
+            (NOISY, 0.15, 5, state_at(0.02, 0.985), 4),
             (at.Problem(b_a=6, d_max=8, sigma=0.1, r_b=1e-3, f_b=1e-3), 0.4, 10, S1, 9.8),
         ],
         2,
     ),
-    ids=["base", "by the failure barrier", "weak", "angiogenic", "glycolytic"],
+    ids=["base", "weak", "angiogenic", "by the failure barrier", "glycolytic"],
 )
 def test_the_solvers_chance_is_what_its_policy_attains(problem, noise, most, start, budget):
     odds = noisy(problem, noise, most)

@@ -1,6 +1,4 @@
-import subprocess
-import sys
-
+import forking
 import nbformat
 import pytest
 
@@ -18,11 +16,9 @@ def test_notebooks_are_stored_without_outputs(root):
     ("name", "pictures", "result"), [("tutorial", 3, "4.63009"), ("models", 3, "2898.4")]
 )
 def test_each_tutorial_runs_and_keeps_what_it_shows(root, tmp_path, name, pictures, result):
-    code = (
-        "import sys; from adaptive_therapy.pipeline.notebooks import *; execute(*sys.argv[1:], {})"
-    )
-    done = tmp_path / "{done}.ipynb"
-    subprocess.run([sys.executable, "-c", code, root / f"notebooks/{name}.ipynb", done], check=True)
+    paths = [str(root / f"notebooks/{name}.ipynb"), done := str(tmp_path / "{done}.ipynb")]
+    code = f"from adaptive_therapy.pipeline.notebooks import execute; execute(*{paths}, {{}})"
+    assert (ran := forking.python(code, tmp_path)).returncode == 0, ran.stderr
     nbformat.validate(notebook := nbformat.read(done, 4))
     shown = [o.get("data", {}) for c in notebook.cells for o in c.get("outputs", [])]
     assert sum("image/png" in data for data in shown) == pictures

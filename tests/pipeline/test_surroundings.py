@@ -26,6 +26,7 @@ def clone(root, tmp_path):
     return Clone.of(root, tmp_path / "Thèse de Zoé (l'été)")
 
 
+@pytest.mark.slow
 def test_an_awkward_place_and_a_hostile_set_up_change_no_byte(clone, cli, tmp_path):
     (tmp_path / "profiles/default").mkdir(parents=True)
     (tmp_path / "profiles/default/config.yaml").write_text("executor: absent\n")

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import signal, threading
 import adaptive_therapy as at
@@ -44,6 +46,7 @@ print(circle(flow, 2.0))
 """
 
 
+@pytest.mark.slow
 def test_a_signal_stops_a_kernel_in_any_thread_and_does_it_no_harm(tmp_path):
     (script := tmp_path / "endless.py").write_text(SCRIPT)
     shown = subprocess.check_output([sys.executable, script], text=True, timeout=600)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import forking
 import pytest
 
 from adaptive_therapy.runtime import kernel_cache, sources
@@ -36,10 +37,13 @@ def package(tmp_path):
 def run(package, before="", **variables):
     inherited = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     environment = inherited | {"XDG_CACHE_HOME": os.devnull} | variables
-    command = [sys.executable, "-c", before + RUN]
-    done = subprocess.run(
-        command, cwd=package.parent, env=environment, capture_output=True, text=True
-    )
+    if variables:  # numba reads them as it is imported
+        command = [sys.executable, "-c", before + RUN]
+        done = subprocess.run(
+            command, cwd=package.parent, env=environment, capture_output=True, text=True
+        )
+    else:
+        done = forking.python(before + RUN, package.parent, environment)
     assert done.stderr == ""
     return done.stdout.strip()
 

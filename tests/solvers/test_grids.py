@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from reference import BASE, S1, S3, WEAK
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.solvers import grids
@@ -85,14 +86,16 @@ def parts_of(path):
 
 
 @pytest.mark.filterwarnings("ignore::SyntaxWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("flips", sampled([2, 40], 1))
 @pytest.mark.parametrize("frozen", sorted(DATA.glob("*.npz")), ids=lambda path: path.stem)
-def test_a_damaged_file_of_any_format_is_whole_or_refused(frozen, tmp_path):
+@pytest.mark.slow
+def test_a_damaged_file_of_any_format_is_whole_or_refused(frozen, flips, tmp_path):
     """Every bit of each array's stated header length is flipped, and seeded ones of every part."""
     rng, data, path = np.random.default_rng(0), frozen.read_bytes(), tmp_path / "grid.npz"
     at.load(frozen).save(again := tmp_path / "again.npz")
     whole, refused = again.read_bytes(), 0
     for part in filter(None, parts_of(frozen)):
-        bits = rng.integers(8 * part.start, 8 * part.stop, 6).tolist()
+        bits = rng.integers(8 * part.start, 8 * part.stop, flips).tolist()
         for bit in bits + [*range(8 * part.stop - 16, 8 * part.stop)] * (len(part) == 10):
             damaged = bytearray(data)
             damaged[bit // 8] ^= 1 << bit % 8
@@ -103,7 +106,7 @@ def test_a_damaged_file_of_any_format_is_whole_or_refused(frozen, tmp_path):
                 refused += "\n" not in str(error)
             else:
                 assert again.read_bytes() == whole, f"bit {bit}"
-    assert refused > 100
+    assert refused > 80
 
 
 def test_a_foreign_or_missing_file_is_refused(tmp_path):

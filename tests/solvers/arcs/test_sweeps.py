@@ -9,6 +9,7 @@ STALLING = at.Problem(18.25, 3.82, 1, 4, 0.867, 0.008, 0.0092, 0.0089)
 LOOPING = at.Problem(7.48, 3.65, 1, 6, 0.549, 0.0011, 0.0068, 0.0005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [STALLING, LOOPING])
 def test_attending_to_the_lowest_news_changes_the_work_and_not_the_values(problem, monkeypatch):
     # The curvature correction is left out, since it depends on where the rough stage stopped.

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from oracle import solved
+from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game.equations import logit
@@ -14,16 +15,19 @@ COMPETING = at.Model.read("lotka-volterra")
 
 @pytest.mark.parametrize(
     ("b_a", "b_v", "d_max", "barrier", "area"),
-    [
-        (4, 2, 0.3, 10**-1.5, 0.029),
-        (4, 2, 0.3, 0.1, 0.160),
-        (4, 2, 0.2, 10**-1.5, 0.062),
-        (4, 2, 0.1, 10**-1.5, 0.115),
-        (2.5, 2, 0.2, 10**-1.5, 0.004),
-        (2.5, 1.8, 0.2, 10**-1.5, 0.031),
-        (2.5, 1.6, 0.2, 10**-1.5, 0.219),
-        (30, 6, 3, 10**-1.5, 0.009),
-    ],
+    sampled(
+        [
+            (4, 2, 0.3, 10**-1.5, 0.029),
+            (4, 2, 0.3, 0.1, 0.160),
+            (4, 2, 0.2, 10**-1.5, 0.062),
+            (4, 2, 0.1, 10**-1.5, 0.115),
+            (2.5, 2, 0.2, 10**-1.5, 0.004),
+            (2.5, 1.8, 0.2, 10**-1.5, 0.031),
+            (2.5, 1.6, 0.2, 10**-1.5, 0.219),
+            (30, 6, 3, 10**-1.5, 0.009),
+        ],
+        2,
+    ),
 )
 def test_the_games_incurable_areas_are_found_with_no_penalty(root, b_a, b_v, d_max, barrier, area):
     values = {"b_a": b_a, "b_v": b_v, "d_max": d_max, "r_b": barrier, "f_b": barrier}
@@ -49,11 +53,15 @@ def test_the_grid_alone_holds_a_tumour_on_the_limit_itself():
 
 def test_a_policy_for_visits_switches_only_at_them():
     model = COMPETING.with_parameters(interval=30)
-    solution = at.solve(model)
-    run = at.simulate(model, None, solution.policy)
+    run = at.simulate(model, None, solved(model).policy)
     assert not np.any(np.array(run.switch_times) % 30)
     assert run.total_time == pytest.approx(1445.77, rel=0.05)
-    coarse, fine = (s.value(refine=False) for s in (solution, at.solve(model, resolution=480)))
+
+
+@pytest.mark.long
+def test_the_grids_value_for_visits_improves_with_the_resolution():
+    model = COMPETING.with_parameters(interval=30)
+    coarse, fine = (s.value(refine=False) for s in (solved(model), at.solve(model, resolution=480)))
     assert abs(fine - 1445.77) < abs(coarse - 1445.77) / 2
 
 
