@@ -27,9 +27,9 @@ def make(root, tmp_path):
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(root / name, tmp_path / "Thèse de Zoé")
 
-    def make(name="Thèse de Zoé", **variables):
+    def make(name="Thèse de Zoé", target="install", **variables):
         environment = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"} | variables
-        command = ["make", "install"]
+        command = ["make", target]
         shown = subprocess.check_output(command, cwd=tmp_path / name, env=environment, text=True)
         return [line.split()[0] for line in shown.splitlines()]
 
@@ -51,6 +51,14 @@ def test_new_contents_install_again_and_new_dates_do_not(make, tmp_path):
     assert make() == ["Installing"]
 
 
+def test_going_back_to_old_pins_installs_them_again(make, tmp_path):
+    old = (pins := tmp_path / "Thèse de Zoé/constraints.txt").read_text()
+    pins.write_text("numpy==2.1.0")
+    assert make(target="cluster") == ["Installing"]
+    pins.write_text(old)
+    assert [make(), make(target="cluster"), make()] == [["Installing"], ["Installing"], []]
+
+
 def test_pip_installs_if_uv_cannot_and_only_then(make, tmp_path):
     log = tmp_path / "Thèse de Zoé/.venv/install.log"
     assert "uv" in log.read_text().split() and "--editable" not in log.read_text()
@@ -70,6 +78,7 @@ def test_uv_is_sent_to_the_index_that_pip_is_set_to_use(root, tmp_path, monkeypa
         monkeypatch.delenv(name)
     monkeypatch.setenv("PIP_CONFIG_FILE", str(config))
     monkeypatch.setenv("PIP_TRUSTED_HOST", "b.example")
+    monkeypatch.setenv("PIP_QUIET", "1")
     tool = runpy.run_path(root / "tools/uv.py")
     variables = tool["for_uv"](tool["pip_settings"]())
     assert variables["UV_DEFAULT_INDEX"] == "https://user:p=w@second.example/simple"

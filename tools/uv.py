@@ -24,7 +24,8 @@ SINGLE = {
 
 
 def pip_settings() -> dict[str, str]:
-    listed = subprocess.check_output([sys.executable, "-m", "pip", "config", "list"], text=True)
+    command = [sys.executable, "-m", "pip", "config", "list"]
+    listed = subprocess.check_output(command, text=True, env=os.environ | {"PIP_QUIET": "0"})
     pairs = [line.split("=", 1) for line in listed.splitlines() if "=" in line]
     return {
         key.removeprefix(f"{section}."): ast.literal_eval(value)
@@ -58,10 +59,13 @@ def _existing(places: str) -> list[str]:
 
 def main() -> None:
     pip, arguments = pip_settings(), sys.argv[1:]
-    if pip.get("no-index", "no").lower() in ("1", "true", "yes", "on"):
+    if pip.get("no-index", "no").lower() in ("1", "t", "true", "y", "yes", "on"):
         arguments.append("--no-index")
+    variables = for_uv(pip)
+    if "UV_INDEX_URL" in os.environ:  # the older name, which the newer would override
+        variables.pop("UV_DEFAULT_INDEX", None)
     uv = Path(sys.executable).with_name("uv")
-    os.execve(uv, [str(uv), *arguments], for_uv(pip) | os.environ)
+    os.execve(uv, [str(uv), *arguments], variables | os.environ)
 
 
 if __name__ == "__main__":
