@@ -173,6 +173,7 @@ def test_what_has_lost_its_names_or_its_order_is_refused(problem, given, cause):
 
 def test_a_named_tuple_of_ones_own_is_a_tuple():
     assert tumour_of(BASE, namedtuple("Mix", "a b c")(0.04, 0.9, 0.06)) == (BASE, S1)
+    assert tumour_of(BASE, pd.Series([0.04, 0.9, 0.06], name="c")) == (BASE, S1)  # a row's label
     assert MODEL.state(namedtuple("Pair", "R S")(0.01, 0.6)) == {"S": 0.6, "R": 0.01}
 
 

@@ -128,7 +128,8 @@ def _safe_level(problem: Problem) -> float:
     """A value of H below which an untreated orbit stays clear of the failure barrier for ever."""
     if problem.regime != "cyclic" or landmarks.turning_y(problem) >= problem.y_f - CLEAR:
         return -np.inf
-    return equations.conserved(problem, landmarks.turning_x(problem, 0.0), problem.y_f - CLEAR)
+    peak_at = landmarks.turning_x(problem, d=0.0)
+    return equations.conserved(problem, peak_at, problem.y_f - CLEAR)
 
 
 @helper
@@ -185,6 +186,7 @@ def _compare(policy: Policy, start: State, settings: Settings) -> Iterator[dict[
     fixed = {
         "MTD": np.zeros(1),
         "fixed schedule": times[times < planned.total_time],
+        # It stops an instant late, or rounding would decide whether an exact model recovers.
         "fixed schedule, stopped on time": times + 1e-6 * (times == planned.total_time),
     }
     for error in settings.errors:

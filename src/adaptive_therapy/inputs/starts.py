@@ -229,7 +229,7 @@ def _unnamed(problem: AnyProblem, given: Any, name: str) -> AnyState:
     if isinstance(given, State) and isinstance(problem, Problem):
         return given
     title = getattr(given, "name", None)
-    if isinstance(title, str) and form_of(problem).names([title])[0]:
+    if isinstance(title, str) and form_of(problem).names([title])[0] in names_of(problem):
         raise InputError(f"{name} is the column {title}: give the whole table, or one of its rows")
     if isinstance(problem, Model):
         return problem.state(given, name)

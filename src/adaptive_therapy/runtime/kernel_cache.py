@@ -61,7 +61,7 @@ def _key(*modules: str) -> str | None:
 
 def _folder(function: Callable[..., Any], model: type) -> Path | None:
     if not sources.file_of(model.__module__) and issubclass(model, tuple):
-        return None  # edits to a model from outside the package could not be seen
+        return None  # a model (a named tuple) from outside the package, whose edits cannot be seen
     if not (key := _key(function.__module__, model.__module__)):
         return None
     for root in _roots():
@@ -82,6 +82,7 @@ def _cached(function: Callable[..., Any], folder: Path, options: dict[str, Any])
         config.CACHE_DIR = previous
     _adopt(Path(compiled.stats.cache_path))
     if SHORTCUT:
+        # The public method first loads all of numba's typing rules, which only compiling needs.
         compiled._cache.load_overload = compiled._cache._load_overload
     return compiled
 
