@@ -3,11 +3,14 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
 import forking
 import pytest
+
+import adaptive_therapy.runtime.short_lived  # noqa: F401
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -15,6 +18,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).parents[1]
+
+
+def pytest_configure(config):
+    """The first process makes the folder, and its workers inherit the name. See `oracle.solved`."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory()
+        os.environ["SHARED_SOLUTIONS"] = folder.name
+        config.add_cleanup(folder.cleanup)
 
 
 def pytest_itemcollected(item):

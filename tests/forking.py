@@ -6,6 +6,7 @@ still starts from nothing of ours. What depends on a new interpreter is tested w
 """
 
 import atexit
+import gc
 import multiprocessing
 import os
 import runpy
@@ -39,6 +40,7 @@ def python(code, cwd, environment=None):
 
 
 def _command(module, arguments, cwd, environment, streams):
+    gc.freeze()  # or a collection would copy every page that the server's libraries lie in
     for number, path in enumerate(streams, start=1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND), number)
     os.chdir(cwd)

@@ -1,7 +1,10 @@
 """The game written out again, sharing no code with the package; and seeded random cases."""
 
+import hashlib
 import math
+import os
 from functools import cache
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -10,8 +13,21 @@ from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
 from adaptive_therapy.models.game import regions
+from adaptive_therapy.solvers.methods import Task
 
-solved = cache(at.solve)
+
+@cache
+def solved(*arguments, **options):
+    """`at.solve`. Parallel test processes share each solution through a file."""
+    if not (folder := os.environ.get("SHARED_SOLUTIONS")):
+        return at.solve(*arguments, **options)
+    name = hashlib.sha256(repr(Task.of(*arguments, **options)).encode()).hexdigest()
+    if (path := Path(folder, f"{name}.npz")).exists():
+        return at.load(path)
+    (solution := at.solve(*arguments, **options)).save(path)
+    return solution
+
+
 noisy = cache(at.solve_noisy)
 
 

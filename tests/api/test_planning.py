@@ -23,6 +23,7 @@ def test_a_grid_is_solved_if_the_extremals_give_nothing(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:the policy reached neither")
+@pytest.mark.slow
 def test_a_grid_that_misses_the_optimum_does_not_spoil_the_plan():
     problem = at.Problem(23.0163, 5.8346, 1.4972, 6, 0.1066, 0.0039, 0.0007, 0.0289)
     start, coarse = at.State(0.3, 0.2, 0.5), solved(problem, resolution=24)

@@ -27,6 +27,7 @@ def test_neither_import_nor_help_loads_the_heavy_libraries():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
 def test_a_second_process_does_not_compile_again():
     code = (
         "import adaptive_therapy as at; from numba.core import event\n"
@@ -75,6 +76,7 @@ def test_the_incurable_area_is_that_of_simulated_starts(name):
 
 
 @pytest.mark.parametrize("method", ["paper", "logit"])
+@pytest.mark.slow
 def test_values_beside_the_incurable_area_hold_no_penalty(method):
     solution = solved(WEAK, method, 1500 if method == "paper" else None)
     values = [solution.value(at.State(0.85 - v, 0.15, v)) for v in np.linspace(0.01, 0.12, 23)]

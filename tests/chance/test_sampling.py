@@ -157,7 +157,7 @@ def test_the_last_of_a_budget_buys_a_lucky_wait_that_mtd_does_not_get():
     assert odds.sample(start, 0.32, control=MTD).within_budget.mean() < chance - 0.05
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_steps_are_short_enough_to_hold_a_quiet_tumour_just_under_the_failure_barrier():
     problem, start = at.Problem(d_max=9, r_b=0.1, f_b=0.1), state_at(0.3, 0.89)
     odds = noisy(problem, 0.06, 0.8)

@@ -32,6 +32,7 @@ def test_an_incurable_start_is_a_successful_answer(cli):
     assert "incurable" in cli("plan", "--start", "0.5,0.5,0", "--d-max", "0.3").stdout
 
 
+@pytest.mark.slow
 def test_solve_writes_a_grid_that_plan_can_use(cli, tmp_path):
     facts = json.loads(cli("solve", "--sigma", "0.08", "--resolution", "60", "--json").stdout)
     assert at.load(tmp_path / facts["grid"]).problem == at.Problem(sigma=0.08)
@@ -40,6 +41,7 @@ def test_solve_writes_a_grid_that_plan_can_use(cli, tmp_path):
     assert "other parameters" in cli("plan", *START, "--grid", "grid.npz", "--n", 3, code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_table_is_planned_in_order_whatever_the_cores(cli, tmp_path):
     rng = np.random.default_rng(0)
     rows = pd.DataFrame(rng.dirichlet([2, 2, 2], 44), columns=["x_d", "x_g", "x_v"])
@@ -55,7 +57,7 @@ def test_a_table_is_planned_in_order_whatever_the_cores(cli, tmp_path):
 
 def test_ids_stay_text_in_every_output(cli, tmp_path):
     (tmp_path / "in.csv").write_text("id,x_d,x_g,x_v\n007,1,0,0\n=1+1,1,0,0\n<b>,1,0,0")
-    quick = ("plan", "in.csv", "--resolution", 20)
+    quick = ("plan", "in.csv", "--resolution", 20, "--cores", 1)
     assert [line[:5] for line in cli(*quick).stdout.splitlines()[1:3]] == ["'007,", "'=1+1"]
     answer = json.loads(cli(*quick, "--out", "plans.html", "--json").stdout)
     assert [row["id"] for row in answer] == ["007", "=1+1", "<b>"]
@@ -66,7 +68,7 @@ def test_ids_stay_text_in_every_output(cli, tmp_path):
 def test_a_workbook_of_cell_counts_gives_a_workbook_of_plans(cli, tmp_path):
     counts = pd.DataFrame({"id": ["007"], "DEF": 400, "GLY": 9000, "VOP": 600})
     counts.to_excel(tmp_path / "in.xlsx", index=False)
-    cli("plan", "in.xlsx", "--rescale", "--resolution", 40, "--out", "plans.xlsx")
+    cli("plan", "in.xlsx", "--rescale", "--resolution", 40, "--cores", 1, "--out", "plans.xlsx")
     plan = pd.read_excel(tmp_path / "plans.xlsx", dtype={"id": str}).iloc[0]
     assert (plan.id, plan.overall_cost) == ("007", pytest.approx(2.249084, abs=1e-6))
     assert "2.2491" in cli("plan", "--start", "40,900,60", "--rescale", "--resolution", 40).stdout

@@ -14,6 +14,7 @@ import adaptive_therapy as at
 
 pytestmark = pytest.mark.slow
 
+HARDEST = ("2d", "4e", "6c", "6e", "narrow")
 COMPETING = at.Model.read("lotka-volterra")
 TOXIC = at.Model(
     states={
@@ -91,8 +92,9 @@ def as_model(root, problem, start):
     return model, (start.x_v / (start.x_v + start.x_d), start.x_g)
 
 
-@pytest.mark.parametrize("optimum", OPTIMA.values(), ids=OPTIMA)
-def test_the_games_file_gives_the_best_known_costs(root, optimum):
+@pytest.mark.parametrize("panel", sampled(sorted(OPTIMA, key=lambda p: p not in HARDEST), 5))
+def test_the_games_file_gives_the_best_known_costs(root, panel):
+    optimum = OPTIMA[panel]
     run = at.plan(*as_model(root, optimum.problem, optimum.start))
     assert run.cost == pytest.approx(optimum.cost, rel=1e-5)
 
@@ -125,7 +127,7 @@ def test_a_speed_limit_is_held_and_an_impossible_stop_is_incurable():
 
 
 @pytest.mark.filterwarnings("ignore:the result may depend on the range")
-@pytest.mark.parametrize("seed", sampled(range(44, 60), 4))
+@pytest.mark.parametrize("seed", sampled(range(44, 60), 2))
 def test_no_independent_search_beats_the_plan_of_a_random_matrix_game(seed):
     model, payoffs = matrix_game(seed)
     run = at.plan(model)

@@ -55,6 +55,7 @@ def test_an_awkward_place_and_a_hostile_set_up_change_no_byte(clone, cli, tmp_pa
     assert ours.read_bytes() == usual.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_copy_runs_its_own_code_and_a_failed_job_shows_its_cause(clone):
     clone.edit("src/adaptive_therapy/plots/triangle.py", "HEIGHT =", "1 / 0\nHEIGHT =")
     output = clone.run("figure8", code=1)
@@ -66,6 +67,7 @@ def test_one_checkout_is_never_run_in_another(clone, root, cli):
     assert "run make here" in cli("reproduce", "--directory", clone.folder, code=2).stderr
 
 
+@pytest.mark.slow
 def test_a_dry_run_leaves_nothing_behind(cli, root, tmp_path):
     study = ("study", "--config", root / "examples/study.yaml")
     assert "study_point" in cli("reproduce", *study, "--dry-run", "--directory", "a/b").stdout

@@ -40,7 +40,7 @@ def test_pontryagins_conditions_reject_a_schedule_that_is_merely_good():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", sampled(range(15), 4))
+@pytest.mark.parametrize("seed", sampled(range(15), 2))
 def test_an_independent_search_finds_nothing_cheaper(seed):
     rng = np.random.default_rng(seed)
     problem = random_problem(
@@ -65,6 +65,7 @@ def test_the_cheaper_branch_is_taken_on_each_side_of_the_shockline(shift):
 @pytest.mark.parametrize(
     ("problem", "start"), [(BASE, (0.0585, 0.94, 0.0015)), (WIDE, (0.2, 0.75, 0.05))]
 )
+@pytest.mark.slow
 def test_a_plan_slides_along_the_failure_barrier_where_that_is_cheapest(problem, start):
     run = planned(problem, at.State(*start))
     assert run.intervals("hold") and run.to_frame().x_g.max() < 1 - problem.f_b

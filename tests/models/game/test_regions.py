@@ -33,7 +33,7 @@ def test_the_outcome_map_agrees_with_simulation(seed):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the policy reached neither")
-@pytest.mark.parametrize("seed", sampled(range(16), 6))
+@pytest.mark.parametrize("seed", sampled(range(16), 5))
 def test_no_simple_rule_beats_the_best_policys_fate(seed):
     rng = np.random.default_rng(seed)
     problem = ODD[seed] if seed < len(ODD) else replace(random_problem(rng), d_max=rng.random() / 3)

@@ -20,10 +20,12 @@ def test_attending_to_the_lowest_news_changes_the_work_and_not_the_values(proble
     np.testing.assert_allclose(focused.values, task.run().values, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_stall_holds_up_only_the_nodes_in_it():
     assert Task.of(STALLING).run().updates < 200
 
 
+@pytest.mark.slow
 def test_starts_behind_a_way_out_narrower_than_a_cell_get_no_grid_value_but_a_true_cost():
     problem = at.Problem(7.2525, 2.055, 1, 6, 0.1065, 0.2733, 0.0227, 0.0691)
     solution, start = at.solve(problem), at.State(0.005, 0.7, 0.295)

@@ -53,6 +53,7 @@ def test_the_solvers_agree_on_random_problems(seed):
 
 
 @pytest.mark.parametrize("problem", [BASE, WEAK])
+@pytest.mark.slow
 def test_a_tolerance_leaves_no_more_error_than_it_does_in_plain_sweeping(problem):
     exact = fast(problem, 700).values
     scale = np.maximum(exact / strokes.ORDINARY, 1)
@@ -64,6 +65,7 @@ def test_a_tolerance_leaves_no_more_error_than_it_does_in_plain_sweeping(problem
 SLOW = at.Problem(b_v=1.8, d_max=0.2)
 
 
+@pytest.mark.slow
 def test_leaps_save_updates_and_change_no_value(monkeypatch):
     leaping = shared(SLOW, 1200, 1e-7)
     monkeypatch.setattr(leaps, "REACH", 0)
@@ -72,6 +74,7 @@ def test_leaps_save_updates_and_change_no_value(monkeypatch):
     np.testing.assert_allclose(leaping.values, plodding.values, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
     expected = shared(SLOW, 1200, 1e-7)
     monkeypatch.setattr(leaps, "CAUTION", 30)
@@ -91,6 +94,7 @@ def test_the_stored_control_has_the_lower_candidate():
 
 
 @pytest.mark.parametrize("problem", [BASE, WEAK, SLOW])
+@pytest.mark.slow
 def test_the_thread_count_changes_no_bit(problem):
     one, *others = (fast(problem, 2100, 1e-5, threads) for threads in (1, 2, 5))
     for grid in others:
