@@ -1,6 +1,6 @@
 """The game's plans, beside a direct method and in bulk: a table of docs/performance.md.
 
-Let nothing else run meanwhile. It takes about five minutes.
+Let nothing else run meanwhile. It takes about four minutes.
 """
 
 import sys
