@@ -1,5 +1,6 @@
 """A workbook means what a person sees in it. These are written as report generators write them."""
 
+import math
 import warnings
 import zipfile
 
@@ -235,3 +236,17 @@ def test_a_comment_is_checked_too_and_a_lone_letter_gets_only_a_note(tmp_path):
         pytest.raises(at.InputError, match="row 3 gives sigma as"),
     ):
         read_tumours(path, GameForm(BASE))
+
+
+def test_a_hidden_column_of_noise_is_refused_like_any_other_that_counts(book, sheet):
+    sheet.write_column("F1", ["noise", 0.1, 0.1, 0.1])
+    sheet.write_column("G1", ["budget", 3, 3, 3])
+    sheet.set_column("F:F", None, None, {"hidden": 1})
+    with pytest.raises(at.InputError, match=r"noise \(F\) is hidden"):
+        read(book)
+
+
+def test_the_interval_does_not_stand_in_for_a_value_that_a_model_lacks():
+    form = ModelForm(at.Model.read("lotka-volterra").with_parameters(interval=7))
+    assert form.default("interval") == 7
+    assert math.isnan(form.default("a state with no start"))

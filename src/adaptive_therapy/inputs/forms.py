@@ -166,8 +166,9 @@ class ModelForm(Form):
         return [title if title in self.known else meant(title, free) for title in titles]
 
     def default(self, name: str) -> float:
-        values = {**self.base._start, **self.start, **self.base.parameters}
-        return values.get(name, self.base.interval or math.nan)
+        if name == "interval":
+            return self.base.interval or math.nan
+        return {**self.base._start, **self.start, **self.base.parameters}.get(name, math.nan)
 
     def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
         notes = [

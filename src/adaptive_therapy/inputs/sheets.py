@@ -42,7 +42,7 @@ def table_in(data: bytes, form: Form, most_rows: int, note: Callable[[str], None
     _check_width(rows)
     k = [number for number, _ in rows].index(header_at)
     header, below = rows[k][1], rows[k + 1 :]
-    for column, name in enumerate(form.names(header), start=1):
+    for column, name in enumerate(form.for_header(header).names(header), start=1):
         if name and column in sheet.layout.hidden_columns:
             where = f"the column {header[column - 1]} ({get_column_letter(column)})"
             raise InputError(f"{where} is hidden: show it if it counts, or else delete it")
