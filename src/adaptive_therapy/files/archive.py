@@ -1,7 +1,6 @@
 """Versioned .npz files of plain arrays. Reading never unpickles, and trusts no stated size."""
 
 import json
-import lzma
 import math
 import zipfile
 import zlib
@@ -15,6 +14,11 @@ from numpy.lib import format as npy
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.files.atomic import PathLike, replacing
+
+try:  # a damaged member can claim to be compressed in this way
+    from lzma import LZMAError
+except ImportError:  # Python was built without it, and zipfile raises a RuntimeError instead
+    LZMAError = zlib.error  # type: ignore[assignment,misc]
 
 FORMAT = 3
 """The newest. A file states the oldest format that holds it, so that old releases can read it."""
@@ -97,7 +101,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Reader]:
     except (InputError, OSError, MemoryError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {cause}") from None
-    except (zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError):
+    except (zipfile.BadZipFile, EOFError, zlib.error, LZMAError):
         raise InputError(f"cannot read {path}: it is truncated, damaged or not a .npz") from None
     except (KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
         raise InputError(f"cannot read {path}: it is damaged ({error})") from None
