@@ -8,7 +8,7 @@ from typing import Any
 from adaptive_therapy.api.batch_odds import odds_for_all
 from adaptive_therapy.api.odds import Odds
 from adaptive_therapy.errors import InputWarning, located
-from adaptive_therapy.inputs.frames import frame_of
+from adaptive_therapy.inputs.frames import Frame
 from adaptive_therapy.inputs.starts import columns_of, form_of, listed, tumour_of
 from adaptive_therapy.inputs.tumours import tumours_in
 from adaptive_therapy.models.custom.model import Model
@@ -103,12 +103,12 @@ def plan_frame(problem: AnyProblem, given: Any, guide: Guide) -> Any:
     import pandas as pd
 
     tumours, ids = [], None
-    if frame := frame_of(given, form := form_of(problem)):
-        columns, origin = columns_of(frame, form), frame.origin
+    if isinstance(given, Frame):
+        columns, origin = columns_of(given, form_of(problem)), given.origin
         for note in columns.notes:
             warnings.warn(f"the table: {note}", InputWarning, stacklevel=3)
         tumours = [(tumour.problem, tumour.start) for tumour in tumours_in(columns)]
-        ids = None if columns.id_at is None else frame.columns[columns.id_at][1]
+        ids = None if columns.id_at is None else given.columns[columns.id_at][1]
     else:
         rows, _, origin = listed(given)
         for place, row in rows:

@@ -210,10 +210,10 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
         expect("solution", solution, Solution)
         if solution.problem != problem:
             raise InputError(f"the solution is for another problem: {solution.problem}")
-    if frame_of(start, form_of(problem)) or are_many(start):
+    if (frame := frame_of(start, form_of(problem))) or are_many(start):
         from adaptive_therapy.api.batch import guide_of, plan_frame
 
-        return plan_frame(problem, start, guide_of(solution._grid) if solution else None)
+        return plan_frame(problem, frame or start, guide_of(solution._grid) if solution else None)
     problem, start = tumour_of(problem, start)
     if solution and solution.problem != problem:  # the start has brought parameters of its own
         solution = None

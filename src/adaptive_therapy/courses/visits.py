@@ -43,7 +43,8 @@ def best_timetable(system: CustomSystem, start: Point, relaxed: BoxGrid) -> Sear
             f"interval {interval:g} means about {expected:.2g} visits, and the limit is "
             f"{MOST_VISITS:,}: without an interval the dose may change at any time"
         )
-    # Rare visits must not carry a run that never ends far past the time when others are left.
+    # The search ends after ENOUGH_VISITS or, if they are far apart, at the time `patience`, when a
+    # run without visits is given up too. It always allows five times the expected length.
     horizon = max(min(ENOUGH_VISITS * interval, system.patience), 5 * expected * interval)
     first = _beam(system, start, relaxed, NARROWEST, horizon)
     if first.until >= horizon:

@@ -106,6 +106,11 @@ def _has_titles(labelled: Any, form: Form) -> bool:
     return any(form.names([title for title in titles if isinstance(title, str)]))
 
 
+def _is_known(form: Form, title: str) -> bool:
+    """Whether a column of this title would be read."""
+    return bool(form.for_header([title]).names([title])[0])
+
+
 def _is_column(value: Any) -> bool:
     is_scalar = isinstance(value, str | bytes | Mapping | set) or getattr(value, "ndim", 1) == 0
     return hasattr(value, "__len__") and not is_scalar
@@ -114,7 +119,7 @@ def _is_column(value: Any) -> bool:
 def _of_pandas(frame: Any, form: Form) -> Frame | None:
     columns = [(title, column.array) for title, column in frame.items()]
     for k, name in enumerate(frame.index.names):  # set_index leaves a column as much a part of it
-        if isinstance(name, str) and name not in frame and form.for_header([name]).names([name])[0]:
+        if isinstance(name, str) and name not in frame and _is_known(form, name):
             columns.append((name, frame.index.get_level_values(k).array))
     has_titles = any(isinstance(title, str | tuple) for title, _ in columns)
     if has_titles:
@@ -151,7 +156,7 @@ def _title(form: Form, title: Any) -> str:
     if not isinstance(title, tuple):
         return str(title)
     levels: Sequence[str] = [str(level) for level in title]
-    known = [level for level in levels if form.for_header([level]).names([level])[0]]
+    known = [level for level in levels if _is_known(form, level)]
     if len(known) != 1:
         return " ".join(levels).strip()
     return f"{known[0]} (%)" if any("%" in level for level in levels) else known[0]
@@ -164,8 +169,7 @@ def _cell(value: Any) -> str:
     elif isinstance(value, Decimal):
         value = float(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return (
-            "" if value != value else Numeral(str(value), cast(float, value))
-        )  # NaN is an empty cell
+        is_nan = value != value  # math.isnan overflows on a huge integer
+        return "" if is_nan else Numeral(str(value), cast(float, value))
     empty = (None, np.ma.masked, getattr(sys.modules.get("pandas"), "NA", None))
     return "" if any(value is mark for mark in empty) else str(value).strip()
