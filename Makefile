@@ -5,7 +5,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 # Python keeps a module's bytecode when it first imports it, unless that is switched off.
 unexport PYTHONPATH PYTHONHOME PYTHONDONTWRITEBYTECODE
 
-.PHONY: all extensions test test-quick test-long lint format benchmark explore tutorial clean
+.PHONY: all extensions test test-quick test-full test-long lint format benchmark explore tutorial clean
 .PHONY: install cluster
 .PHONY: Makefile # so that make does not look at its date, which unzipping can put in the future
 .NOTPARALLEL:
@@ -22,16 +22,20 @@ explore:
 
 test:
 	@sh tools/install test,cluster,browser || sh tools/install test,cluster
-	@$(REPRODUCE) all extensions
+	@$(REPRODUCE) all barriers pareto
 	RESULTS_ARE_CURRENT=1 $(PYTEST) -m "not long"
 
 test-quick:
 	@sh tools/install test
 	$(PYTEST) -m "not slow and not long"
 
-test-long:
+test-full:
 	@sh tools/install test,cluster
-	$(PYTEST) -m long
+	@$(REPRODUCE) all extensions
+	RESULTS_ARE_CURRENT=1 $(PYTEST) -m full
+
+test-long: test-full
+	RESULTS_ARE_CURRENT=1 $(PYTEST) -m "long and not full"
 
 lint:
 	@sh tools/install dev

@@ -31,6 +31,8 @@ def pytest_configure(config):
 def pytest_itemcollected(item):
     if "results" in item.fixturenames:
         item.add_marker("slow")
+    if item.get_closest_marker("full"):
+        item.add_marker("long")
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,6 @@ import forking
 import pytest
 import yaml
 from clone import Clone
-from sweeps import sampled
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -81,13 +80,18 @@ def test_make_knows_every_target(command, root):
     subprocess.run([*shlex.split(command), "--dry-run"], cwd=root, check=True, capture_output=True)
 
 
-@pytest.mark.parametrize("whole_sweeps", sampled([False, True], 1))
+@pytest.mark.parametrize(
+    "extent",
+    [
+        "dry",
+        pytest.param("one point", marks=pytest.mark.full),
+        pytest.param("whole sweeps", marks=pytest.mark.long),
+    ],
+)
 @pytest.mark.parametrize(
     "typed", [STUDIES, [c for c in PIPELINE if c not in STUDIES]], ids=["of a model", "of the game"]
 )
-def test_every_run_of_the_pipeline_works_after_make(
-    typed, whole_sweeps, root, results, alone, tmp_path
-):
+def test_every_run_of_the_pipeline_works_after_make(typed, extent, root, results, alone, tmp_path):
     """Only a dry run is made of what needs a cluster or a new mesh."""
     folder = Clone.of(root, tmp_path).folder
     with alone():
@@ -97,7 +101,7 @@ def test_every_run_of_the_pipeline_works_after_make(
         for example in blocks(page.read_text(), "yaml"):
             if name := re.search(r"--configfile (\w+\.yaml)", example):
                 (folder / name[1]).write_text(example)
-    for study in [] if whole_sweeps else folder.glob("examples/*study.yaml"):
+    for study in [] if extent == "whole sweeps" else folder.glob("examples/*study.yaml"):
         keys = yaml.safe_load(study.read_text())
         keys["study"]["sweep"] = {name: swept[:1] for name, swept in keys["study"]["sweep"].items()}
         study.write_text(yaml.safe_dump(keys))
@@ -105,7 +109,11 @@ def test_every_run_of_the_pipeline_works_after_make(
 
     assert typed
     for command in typed:
-        costly = re.search("slurm|resolution[ =]1000|--directory|mine.yaml", command)
+        if extent == "dry" and "--report" in command:
+            continue  # it has no dry run, and tests/regression/test_report.py makes it
+        costly = extent == "dry" or re.search(
+            "slurm|resolution[ =]1000|--directory|mine.yaml", command
+        )
         program, *words = shlex.split(command) + ["--dry-run"] * bool(costly)
         done = forking.run(program.replace("-", "_"), words, folder, own_code)
         assert done.returncode == 0, f"{command}\n{done.stderr[-2000:]}"

@@ -5,8 +5,14 @@ from reference import BASE, DRUG_BOUND, OPTIMA, S1, S2
 
 from adaptive_therapy.extensions import NAMES
 
+ALWAYS_BUILT = ("barriers", "pareto")
+"""The others sweep many runs, and `make test` has a sample of each in tests/extensions."""
+full = pytest.mark.full
 
-@pytest.mark.parametrize("name", NAMES)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[full] * (name not in ALWAYS_BUILT)) for name in NAMES]
+)
 def test_an_extension_has_the_columns_of_the_other_tables(table, name):
     assert {"panel", "outcome", "total_time", "total_drugs", "overall_cost"} <= set(table(name))
 
@@ -40,6 +46,7 @@ def test_points_of_the_front_are_real_schedules(table):
         assert totals == pytest.approx([row.total_time, row.total_drugs], abs=1e-4)
 
 
+@full
 def test_survival_times_agree_with_direct_search(table):
     rows = table("survival")
     assert (rows.outcome == "failure").all()
@@ -48,6 +55,7 @@ def test_survival_times_agree_with_direct_search(table):
     assert (rows.total_time > rows.untreated_total_time).all()
 
 
+@full
 def test_mtd_already_maximises_survival_for_the_papers_parameters(results, table):
     from adaptive_therapy.files.tables import read_csv
 
@@ -59,6 +67,7 @@ def test_mtd_already_maximises_survival_for_the_papers_parameters(results, table
 
 
 @pytest.mark.parametrize(("case", "name"), [("a", "2d"), ("b", "6c")])
+@full
 def test_monitoring_in_the_limit_of_good_data_recovers_the_plan(table, case, name):
     rows = table("monitoring").query("error == 0")
     fixed = rows.query("case == @case and policy == 'fixed schedule'").iloc[0]
@@ -68,6 +77,7 @@ def test_monitoring_in_the_limit_of_good_data_recovers_the_plan(table, case, nam
     assert OPTIMA[name].cost < best.overall_cost < 1.01 * OPTIMA[name].cost
 
 
+@full
 def test_feedback_is_not_uniformly_more_robust_than_a_fixed_schedule(table):
     rows = table("monitoring").query("case == 'b' and error == 0.02")
     fixed = rows.query("policy == 'fixed schedule'").iloc[0]
@@ -75,6 +85,7 @@ def test_feedback_is_not_uniformly_more_robust_than_a_fixed_schedule(table):
     assert small.recovery_high < fixed.recovery_low < fixed.recovery_high < large.recovery_low
 
 
+@full
 def test_confidence_intervals_hold_their_estimates(table):
     rows = table("monitoring")
     assert rows.recovery_probability.between(rows.recovery_low, rows.recovery_high).all()
@@ -82,6 +93,7 @@ def test_confidence_intervals_hold_their_estimates(table):
     assert (rows.outcome[rows.recovery_probability == 0] != "recovery").all()
 
 
+@full
 def test_the_gain_from_containment_shrinks_as_visits_get_rarer(table):
     rows = table("containment")
     monthly = rows[rows.interval == 30].total_time
@@ -91,6 +103,7 @@ def test_the_gain_from_containment_shrinks_as_visits_get_rarer(table):
         assert (np.diff(case.gain) <= 0).all() and case.gain.iloc[-1] < case.gain.iloc[0] / 10
 
 
+@full
 def test_aiming_at_a_budget_beats_the_noise_free_policy_and_mtd(table):
     rows = (
         table("noise").dropna(subset="policy").set_index(["policy", "case", "budget"]).sort_index()
@@ -106,6 +119,7 @@ def test_aiming_at_a_budget_beats_the_noise_free_policy_and_mtd(table):
     assert best.published_second_hand.fillna("").tolist() == ["0.456", "0.637", "", ""]
 
 
+@full
 def test_simulation_gives_the_sign_of_the_covariance_and_the_other_sign_matters(table):
     rows = table("noise")
     found = rows[rows.case == "covariance"].iloc[0]

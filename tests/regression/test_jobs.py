@@ -12,10 +12,12 @@ from adaptive_therapy.replication import summary
 from adaptive_therapy.runtime import sources
 
 
-@pytest.fixture(scope="module")
-def planned(results, root, alone):
+@pytest.fixture(
+    scope="module", params=["barriers pareto", pytest.param("extensions", marks=pytest.mark.full)]
+)
+def planned(request, results, root, alone):
     """The log, the stamp and the memory of every job."""
-    command = [sys.executable, "-m", "snakemake", "all", "extensions", "--dry-run", "--forceall"]
+    command = [sys.executable, "-m", "snakemake", "all", *request.param.split(), "-n", "--forceall"]
     with alone():
         shown = subprocess.check_output(command, cwd=root, text=True)
     found = re.findall(

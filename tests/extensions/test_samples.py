@@ -1,0 +1,54 @@
+"""A seeded sample of each extension that sweeps many runs. tests/regression has them in full."""
+
+import numpy as np
+import pytest
+from oracle import solved
+from reference import OPTIMA
+
+from adaptive_therapy import extensions
+from adaptive_therapy.pipeline.project import Project
+from adaptive_therapy.policy.chart import Chart
+
+pytestmark = pytest.mark.slow
+
+
+def sample(name, case, **settings):
+    """The table of one of an extension's cases."""
+    cases, own = Project({"extensions": {name: settings}}).extension(name)
+    cases = [each for each in cases if each.name == case]
+    charts = {each.grid: Chart.of(solved(each.problem)._grid) for each in cases if each.grid}
+    return extensions.load(name).tabulate(cases, charts, own)[0]
+
+
+def test_survival_times_agree_with_direct_search():
+    rows = sample("survival", "a", samples=4)
+    assert len(rows) == 4 and (rows.outcome == "failure").all()
+    np.testing.assert_allclose(rows.total_time, rows.searched_time, rtol=1e-3)
+    np.testing.assert_allclose(rows.value, rows.searched_time, rtol=5e-3)
+    assert (rows.total_time > rows.untreated_total_time).all()
+
+
+def test_monitoring_in_the_limit_of_good_data_recovers_the_plan():
+    rows = sample("monitoring", "a", intervals=[0.1], cells=[10000], errors=[0], trials=300)
+    fixed, best = (rows[rows.policy == name].iloc[0] for name in ("fixed schedule", "feedback"))
+    assert fixed.overall_cost == pytest.approx(OPTIMA["2d"].cost, abs=1e-6)
+    assert best.recovery_probability > 0.99
+    assert OPTIMA["2d"].cost < best.overall_cost < 1.01 * OPTIMA["2d"].cost
+    assert rows.recovery_probability.between(rows.recovery_low, rows.recovery_high).all()
+
+
+def test_the_gain_from_containment_shrinks_as_visits_get_rarer():
+    rows = sample("containment", "b", intervals=[30, 120])
+    assert rows.total_time[1] == pytest.approx(928.48, rel=1e-4)
+    assert (rows.total_time >= rows.AT50_total_time).all() and (np.diff(rows.gain) < 0).all()
+
+
+def test_aiming_at_a_budget_attains_the_solved_chance_and_beats_mtd():
+    table = sample("noise", "a", paths=300)
+    best, mtd = (table[table.policy == name].set_index("budget") for name in ("best", "MTD"))
+    assert best.solved_probability.tolist() == pytest.approx([0.6426, 0.4650], abs=1e-3)
+    margin = 1.7 * (best.recovery_high - best.recovery_low) / 2  # of 99.9%
+    assert ((best.recovery_probability - best.solved_probability).abs() < margin).all()
+    assert (mtd.recovery_high < best.recovery_low).all()
+    found = table[table.case == "covariance"].iloc[0]
+    assert abs(found.covariance - 0.00576) < 1.7 * found.covariance_margin < 2e-4
