@@ -4,6 +4,7 @@ name: adaptive-therapy
 channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11,<3.14
+  - casadi>=3.7
   - contourpy>=1.3
   - ipython>=8.30
   - jinja2>=3.1
@@ -23,7 +24,6 @@ dependencies:
   - shiny>=1.8
   - snakemake-executor-plugin-slurm>=2.0
   - snakemake-minimal>=9.10
-  - sympy>=1.13
   - typer>=0.20
   - pip
   - pip:

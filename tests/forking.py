@@ -17,7 +17,7 @@ from subprocess import CompletedProcess
 
 LIBRARIES = """
     matplotlib.backends.backend_agg matplotlib.figure numba numba.np.arraymath openpyxl pandas
-    pydantic rich.table scipy.ndimage scipy.optimize snakemake.cli snakemake.workflow sympy typer
+    pydantic rich.table scipy.ndimage scipy.optimize snakemake.cli snakemake.workflow casadi typer
 """
 _SERVER = multiprocessing.get_context("forkserver")
 _SERVER.set_forkserver_preload(LIBRARIES.split())

@@ -37,10 +37,12 @@ def spelled(given: Mapping[str, Any], names: Sequence[str], kind: str) -> dict[s
 def parameters_for(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     """For `with_parameters`. An interval of "none" is no interval."""
     values = spelled(given, [*model.parameters, "interval"], "parameter")
-    return {
-        name: None if name == "interval" and str(value).lower() == "none" else number(value, name)
-        for name, value in values.items()
-    }
+    removed = {"interval": None} if str(values.get("interval")).lower() == "none" else {}
+    return _numbers(model, {k: v for k, v in values.items() if k not in removed}) | removed
+
+
+def _numbers(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: number(value, name, model._keys) for name, value in values.items()}
 
 
 def start_for(model: Model, given: Any) -> dict[str, float]:
@@ -56,6 +58,4 @@ def start_for(model: Model, given: Any) -> dict[str, float]:
         given = dict(zip(model.states, given, strict=True))
     if not isinstance(given := given or {}, Mapping):
         raise InputError("a start of this model is like {}=1,{}=2".format(*model.states))
-    return {
-        name: number(value, name) for name, value in spelled(given, model.states, "state").items()
-    }
+    return _numbers(model, spelled(given, model.states, "state"))

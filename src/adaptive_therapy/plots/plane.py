@@ -62,12 +62,9 @@ class Plane:
     @cached_property
     def limits(self) -> dict[str, np.ndarray]:
         """The level of each condition whose border is in view."""
-        conditions = {key: getattr(self.system.equations, key) for key in ("recovery", "failure")}
-        levels = {
-            key: np.clip(self.system.survey.at(condition.tree, self.points), -1e300, 1e300)
-            for key, condition in conditions.items()
-            if condition
-        }
+        survey = self.system.survey
+        found = survey.levels_at(survey.states_at(self.points))
+        levels = {key: np.clip(found[key], -1e300, 1e300) for key in reversed(found)}
         return {key: z for key, z in levels.items() if np.nanmin(z) <= 0 < np.nanmax(z)}
 
     def policy(self, grid: BoxGrid) -> list[str]:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import adaptive_therapy as at
-from adaptive_therapy.models.custom import native
+from adaptive_therapy.models.custom import formulas, planar, symbolic
 from adaptive_therapy.models.custom.model import SHIPPED
 from adaptive_therapy.models.kinds import custom_system
-from adaptive_therapy.models.motion import OFF, ON
+from adaptive_therapy.models.motion import FAILED, OFF, ON
 
 TEXT = """\
 states:
@@ -44,6 +44,7 @@ def read(tmp_path):
         (RATE, "1 / (R - 0.3141)", "it blows up with d = 0 at S = .*, R = 0.314"),
         (RATE, "(R - 0.3141)^-2", "blows up"),
         (RATE, "S / R", "blows up"),
+        (RATE, "'min(1, log(R - 0.3))'", "is undefined"),
         (RATE, "exp(2000 * R)", "blows up"),
         (RATE, "R / (d - 1)", "blows up with d = 1"),
         (RATE, "R * 9^9^9", r"states.R.rate: 'R \* 9\^9\^9': .* too large"),
@@ -84,16 +85,20 @@ def test_definitions_cannot_multiply_into_a_huge_formula(read):
         "exp(-N) * R^-0.0 + r^R / (1 + R^3)",
         "R + (R - R + 9)^(R - R + 2)",
         "exp(-" * 20 + "R" + ")" * 20,
+        "ln(1 + R) * sin(pi * S) - cos(R) * tanh(S) + step(R - 0.3)",
+        "(3e10 * R / 3e10)^35 - R",
+        "-R / (1 + (0.5 / d)^2.5)",
     ],
 )
 def test_the_machine_code_agrees_with_the_formula(read, rate):
     system = custom_system(read(RATE, rate))
     for point in np.array([[-3, 0.5], [-1.2, 2.5], [-9, 6]]):
         for mode in (OFF, ON):
-            expected = [
-                system.survey.at(state.rate.tree, point, mode) / axis.stretch(axis.state(z))
-                for state, axis, z in zip(system.equations.states, system.axes, point, strict=True)
-            ]
+            states = system.survey.states_at(point)
+            values = {**system.model.parameters, "S": states[0], "R": states[1], "d": mode}
+            rates = [formulas.evaluate(s.rate.tree, values) for s in system.equations.states]
+            assert system.survey.rates_at(states, mode) == pytest.approx(rates, rel=1e-12)
+            expected = np.divide(rates, [states[0], system.axes[1].unit])
             assert system.flow.slope(*point, mode)[:2] == pytest.approx(expected, rel=1e-12)
 
 
@@ -110,9 +115,40 @@ def test_names_mean_only_what_the_file_says():
     assert custom_system(model).flow.slope(1.0, 3.0, ON) == pytest.approx((5, -0.025, 1))
 
 
+@pytest.mark.filterwarnings("ignore:parameters")
+def test_a_file_keeps_its_own_meaning_for_the_name_of_a_newer_function(read):
+    model = read("r: 0.5", "r: 0.5, tanh: 2, step: 1/4, ln: pi")
+    keys = model.to_dict()
+    keys["states"]["R"]["rate"] = "tanh * tanh(step) + ln"
+    rates = custom_system(at.Model(**keys)).survey.rates_at(np.array([0.1, 0.1]), 0)
+    assert rates[1] == pytest.approx(2 * np.tanh(0.25) + np.pi)
+    with pytest.raises(at.InputError, match="belongs under define"):
+        read("r: 0.5", "r: pi, pi: 3")
+
+
+def test_a_parameter_that_nothing_uses_gets_a_note(read):
+    with pytest.warns(UserWarning, match="nothing uses sigma, k,"):
+        read(
+            "R }\nparameters: { d_max: 1,", "R, idle: k }\nparameters: { d_max: 1, sigma: 1, k: 2,"
+        )
+
+
+def test_every_part_of_a_large_formula_is_evaluated_once(read, monkeypatch):
+    terms = [" + ".join(f"S / ({j}.{k} + R)" for k in range(25)) for j in range(1, 25)]
+    definitions = ", ".join(f"a{j}: {text}" for j, text in enumerate(terms))
+    total = " + ".join(f"a{j}" for j in range(len(terms)))
+    calls, divide = [], symbolic.EXACT["/"]
+    monkeypatch.setitem(symbolic.EXACT, "/", lambda a, b: calls.append(a) or divide(a, b))
+    read(
+        f"{RATE}, range: [0, 1] }}\ndefine: {{",
+        f"{total}, range: [0, 1] }}\ndefine: {{ {definitions},",
+    )
+    assert len(calls) == 600
+
+
 def test_a_limit_of_the_greatest_depth_is_differentiated(read):
     system = custom_system(read("N > 0.9", "abs(" * 46 + "N" + ")" * 46 + " > 0.9"))
-    assert system.is_over(0, 1) and not system.is_over(-1, 1)
+    assert [system.flow.mode_at(x, 1.0, OFF) for x in (0.0, -1.0)] == [FAILED, OFF]
 
 
 def test_a_division_by_zero_is_refused_even_where_min_would_hide_it(read):
@@ -122,7 +158,7 @@ def test_a_division_by_zero_is_refused_even_where_min_would_hide_it(read):
 
 def test_other_parameters_use_the_same_code(read):
     model = read()
-    codes = [native.compiled(m._equations) for m in (model, model.with_parameters(r=2, interval=1))]
+    codes = [planar.compiled(m._equations) for m in (model, model.with_parameters(r=2, interval=1))]
     assert codes[0] is codes[1]
 
 

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.files.text import plain_name
 from adaptive_therapy.models.custom import formulas
-from adaptive_therapy.models.custom.formulas import Tree
+from adaptive_therapy.models.custom.formulas import Operation, Tree
 from adaptive_therapy.models.custom.keys import DOSE, OBJECTIVES, place
 
 MOST_FACES = 8
@@ -27,7 +27,7 @@ class Formula(NamedTuple):
 
     @property
     def names(self) -> set[str]:
-        return {part for part in formulas.within(self.tree) if isinstance(part, str)}
+        return {part for part in formulas.parts([self.tree]) if isinstance(part, str)}
 
 
 class Variable(NamedTuple):
@@ -53,6 +53,23 @@ class Equations:
     objective: str
     rules: dict[str, Rule]
 
+    @cached_property
+    def unused(self) -> list[str]:
+        """The parameters on which nothing depends."""
+        every = [self.failure, self.recovery, *self.start.values()]
+        every += [formula for state in self.states for formula in (state.rate, *state.range)]
+        every += [formula for rule in self.rules.values() for formula in rule]
+        used = {*formulas.parts(formula.tree for formula in every if formula), "d_max"}
+        if self.objective == "recovery":
+            used.add("sigma")
+        return [name for name in self.parameters if name not in used]
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether a rate may jump."""
+        parts = formulas.parts(state.rate.tree for state in self.states)
+        return any(isinstance(part, Operation) and part.symbol == "step" for part in parts)
+
     def faces(self, key: str) -> list[Tree]:
         """Failure is any one of its faces being positive, and recovery all of its."""
         if not (condition := getattr(self, key)):
@@ -70,7 +87,7 @@ class _Scope:
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"'{name}' is more than one of a state, parameter and definition")
-        self.trees: dict[str, Tree] = {name: name for name in (*names, DOSE)}
+        self.trees: dict[str, Tree] = {**formulas.CONSTANTS, **{k: k for k in (*names, DOSE)}}
         uses = {name: sorted(formulas.words(text) & texts.keys()) for name, text in texts.items()}
         try:
             order = list(TopologicalSorter(uses).static_order())
@@ -106,8 +123,13 @@ def _without(formula: Formula, names: Sequence[str]) -> Formula:
 
 def parsed(keys: Mapping[str, Any]) -> Equations:
     """From `tidied` keys. Models that differ only in their parameters' values share the result."""
-    bare = {key: value for key, value in keys.items() if key not in ("name", "interval")}
-    return _parsed(json.dumps(bare | {"parameters": list(keys["parameters"])}))
+    return _parsed(form_of(keys))
+
+
+def form_of(keys: Mapping[str, Any]) -> str:
+    """A model as text, without the values of its parameters and its interval."""
+    others = {key: value for key, value in keys.items() if key != "interval"}
+    return json.dumps(others | {"parameters": list(keys["parameters"])})
 
 
 @lru_cache(maxsize=64)

@@ -3,9 +3,10 @@
 A condition becomes its *level*, a formula that is positive exactly where the condition holds.
 """
 
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,9 @@ from adaptive_therapy.errors import InputError, unknown
 LONGEST, DEEPEST, LARGEST = 1000, 50, 5000
 """Characters of a formula; then its levels and its operations, with definitions written out."""
 
-FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max")
+FUNCTIONS = ("exp", "log", "ln", "sqrt", "abs", "min", "max", "sin", "cos", "tanh", "step")
+CONSTANTS = {"pi": math.pi, "\u03c0": math.pi}
+"""What these names mean in a file that does not define them."""
 NUMPY: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -25,8 +28,10 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "^": np.power,
     "min": np.minimum,
     "max": np.maximum,
-    **{name: getattr(np, name) for name in FUNCTIONS[:4]},
+    "step": lambda value: np.heaviside(value, 0.0),
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "sin", "cos", "tanh")},
 }
+"""For constants, such as a range. Whatever depends on a state is evaluated by CasADi."""
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|{NAME}|\*\*|[<>]=?|\S")
@@ -40,8 +45,19 @@ _TYPOGRAPHY = {
 }
 
 
-@dataclass(frozen=True)
+_EQUALITY = "is not arithmetic; a condition is an inequality, so write abs(x - 1) < 0.01 for x == 1"
+_ADVICE = {
+    "=": _EQUALITY,
+    "!": "is not arithmetic; write x < 1 or x > 1 for x != 1",
+    "&": "is not arithmetic; write 'and'",
+    "|": "is not arithmetic; write 'or', or abs(x) for |x|",
+}
+
+
+@dataclass(frozen=True, eq=False)
 class Operation:
+    """Compared by identity. A definition is one object, shared by all the formulas that use it."""
+
     symbol: str
     """A key of NUMPY."""
     arguments: tuple["Tree", ...]
@@ -115,9 +131,15 @@ class _Parser:
     """The tokens, last first."""
     meaning: Callable[[str], Tree]
     nesting: int = 0
+    previous: str = ""
+    """The token that was last taken."""
+
+    def next(self) -> str:
+        self.previous = self.waiting.pop()
+        return self.previous
 
     def take(self, *tokens: str) -> str | None:
-        return self.waiting.pop() if self.waiting and self.waiting[-1].lower() in tokens else None
+        return self.next() if self.waiting and self.waiting[-1].lower() in tokens else None
 
     def unexpected(self) -> InputError:
         if not self.waiting:
@@ -125,10 +147,15 @@ class _Parser:
         token = self.waiting[-1]
         if token == ",":
             return InputError("a comma belongs only in min and max; write decimals with a point")
+        if token.lower() == "if":
+            return InputError(
+                "'if' is not an operator; write a * step(x > 1) for a if x > 1 else 0"
+            )
         if token.isalnum() or len(token) > 2 or token == "(":
-            return InputError(f"an operator such as * is missing before {token!r}")
-        hint = "is out of place" if token in "+-**/^)<=>=" and token != "=" else "is not arithmetic"
-        return InputError(f"{token!r} {hint}")
+            product = f"{self.previous[:20]} * {token[:20]}"
+            return InputError(f"an operator is missing before {token!r}; write {product}")
+        fault = "is out of place" if token in "+-**/^)<=>=" else "is not arithmetic"
+        return InputError(f"{token!r} {_ADVICE.get(token, fault)}")
 
     def either(self) -> _Parsed:
         return self.joined("or", "max", lambda: self.joined("and", "min", self.comparison))
@@ -180,12 +207,12 @@ class _Parser:
             return self.closed(self.either())
         token = self.waiting[-1] if self.waiting else ""
         if re.match(r"\.?[0-9]", token):
-            if not np.isfinite(number := float(self.waiting.pop())):
+            if not np.isfinite(number := float(self.next())):
                 raise InputError(f"{token[:20]} is too large")
             return number, False
         if not re.fullmatch(NAME, token):
             raise self.unexpected()
-        self.waiting.pop()
+        self.next()
         return self.call(token) if self.take("(") else (self.meaning(token), False)
 
     def call(self, name: str) -> _Parsed:
@@ -198,6 +225,11 @@ class _Parser:
             raise InputError(
                 f"{name} takes {'two or more arguments' if several else 'one argument'}"
             )
+        if (
+            name == "step"
+        ):  # of a number, or of a comparison, whose level is positive where it holds
+            return self.closed((apply(name, arguments[0][0]), False))
+        name = "log" if name == "ln" else name
         result = arguments[0] if several else _arithmetic(name, arguments[0])
         for argument in arguments[1:]:
             result = _arithmetic(name, result, argument)
@@ -211,24 +243,44 @@ class _Parser:
 
 def _arithmetic(symbol: str, *arguments: _Parsed) -> _Parsed:
     if any(is_condition for _, is_condition in arguments):
-        raise InputError("a comparison cannot be used as a number")
+        raise InputError("a comparison cannot be used as a number; step(x > 1) is 1 or 0")
     return apply(symbol, *(tree for tree, _ in arguments)), False
 
 
-def evaluate(tree: Tree, values: Mapping[str, Any], algebra: Mapping[str, Any] = NUMPY) -> Any:
-    """By default on numbers or arrays, where what is undefined gives NaN or infinity."""
+def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
+    """On numbers, where what is undefined gives NaN or infinity."""
     if not isinstance(tree, Operation):
         return values[tree] if isinstance(tree, str) else tree
     with np.errstate(all="ignore"):
-        return algebra[tree.symbol](*(evaluate(part, values, algebra) for part in tree.arguments))
+        return evaluate_all([tree], values, NUMPY)[tree]
 
 
-def within(tree: Tree) -> Iterator[Tree]:
-    """The tree and all that it is made of."""
-    yield tree
-    if isinstance(tree, Operation):
-        for part in tree.arguments:
-            yield from within(part)
+def evaluate_all(
+    trees: Iterable[Tree], values: Mapping[str, Any], algebra: Mapping[str, Callable[..., Any]]
+) -> dict[Tree, Any]:
+    """The value of every part of the trees, each worked out once, with the given operations."""
+    found: dict[Tree, Any] = {}
+    for part in parts(trees):
+        if isinstance(part, Operation):
+            found[part] = algebra[part.symbol](*(found[inner] for inner in part.arguments))
+        else:
+            found[part] = values[part] if isinstance(part, str) else part
+    return found
+
+
+def parts(trees: Iterable[Tree]) -> list[Tree]:
+    """The trees and all that they are made of, once each, and each after its own arguments."""
+    seen: dict[Tree, None] = {}
+
+    def visit(tree: Tree) -> None:
+        if tree not in seen:
+            for argument in tree.arguments if isinstance(tree, Operation) else ():
+                visit(argument)
+            seen[tree] = None
+
+    for tree in trees:
+        visit(tree)
+    return list(seen)
 
 
 def faces(level: Tree, symbol: str) -> list[Tree]:

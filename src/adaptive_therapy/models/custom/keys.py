@@ -20,12 +20,15 @@ OBJECTIVES = ("recovery", "survival")
 BASELINES = ("untreated", "mtd", "containment")
 DOSE = "d"
 RESERVED = {
-    *(DOSE, "and", "or", *formulas.FUNCTIONS),
+    *(DOSE, "and", "or", "exp", "log", "sqrt", "abs", "min", "max"),
     *("id", "time", "dose", "treatment", "drugs", "case", "interval", "model", "outcome", "held"),
     *("total_time", "total_drugs", "overall_cost", "switch_times", "drug_on", "certainty"),
     *("note", "error", "scenario", "start", "point", "grid", "incurable_area"),
 }
-"""Words of formulas, and columns of the tables in which states and parameters also appear."""
+"""Words of formulas, and columns of the tables in which states and parameters also appear.
+
+This list may not grow, since a released file may use any other name. A newer function such as
+`tanh` is known by the bracket that follows it."""
 MOST_NAMES = 200
 
 
@@ -38,12 +41,13 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
             f"states: a model has exactly two, not {len(states)} ({', '.join(states)})"
         )
     keys["states"] = {name: _state(state, f"states.{name}") for name, state in states.items()}
-    keys["parameters"] = {
-        name: number(value, f"parameters.{name}")
-        for name, value in _named(keys["parameters"], "parameters").items()
-    }
     for key in keys.keys() & {"define", "start"}:
         keys[key] = {k: _text(v, f"{key}.{k}") for k, v in _named(keys[key], key).items()}
+    keys["parameters"] = _named(keys["parameters"], "parameters")
+    keys["parameters"] = {
+        name: number(value, f"parameters.{name}", keys)
+        for name, value in keys["parameters"].items()
+    }
     for key in keys.keys() & {"name", "failure", "recovery", "objective", "interval"}:
         keys[key] = _text(keys[key], key)
     if "rules" in keys:
@@ -51,8 +55,8 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
     return {key: keys[key] for key in KEYS if key in keys}
 
 
-def number(value: Any, key: str) -> float:
-    """A numeral, or arithmetic on numerals."""
+def number(value: Any, key: str, model: Mapping[str, Any]) -> float:
+    """A numeral, or arithmetic on numerals and pi, unless the model's keys have taken that name."""
     if type(value) is float and abs(value) < 1e308:  # as every cell of a table is
         return value
     text = _text(value, key)
@@ -62,11 +66,14 @@ def number(value: Any, key: str) -> float:
         if not isinstance(value, str):
             raise InputError(f"{key} must be a finite number, not {text}") from None
 
-    def refuse(name: str) -> Tree:
+    def meaning(name: str) -> Tree:
+        taken = any(name in model.get(part, ()) for part in ("states", "parameters", "define"))
+        if name in formulas.CONSTANTS and not taken:
+            return formulas.CONSTANTS[name]
         raise InputError(f"it must be a number; a formula of '{name}' belongs under define")
 
     with located(place(key, text)):
-        return formulas.evaluate(formulas.parse(text, refuse), {})
+        return formulas.evaluate(formulas.parse(text, meaning), {})
 
 
 def place(key: str, text: str) -> str:

@@ -2,17 +2,18 @@
 
 import json
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Set, Sized
 from pathlib import Path
 from typing import Any, cast
 
 from adaptive_therapy.checks import finite, named_values
-from adaptive_therapy.errors import InputError, located, unknown
+from adaptive_therapy.errors import InputError, InputWarning, located, unknown
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.files.documents import read_yaml
 from adaptive_therapy.models.custom import formulas
 from adaptive_therapy.models.custom.axes import Axis
-from adaptive_therapy.models.custom.equations import Equations, Formula, parsed
+from adaptive_therapy.models.custom.equations import Equations, Formula, form_of, parsed
 from adaptive_therapy.models.custom.keys import KEYS, number, tidied
 from adaptive_therapy.models.custom.survey import Survey
 
@@ -49,8 +50,11 @@ class Model:
 
     def __init__(self, /, **keys: Any) -> None:
         keys = tidied(keys)
-        self._take(keys, parsed(keys), _form_of(keys))
+        self._take(keys, parsed(keys), form_of(keys))
         self._survey.check()
+        if unused := self._equations.unused:
+            message = f"parameters: nothing uses {', '.join(unused)}, so changing that does nothing"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     def _take(self, keys: dict[str, Any], equations: Equations, form: str) -> None:
         """Check the numbers. `form` is the rest as text, which a model shares with its copies."""
@@ -75,7 +79,7 @@ class Model:
             if rule.interval
         }
         if "interval" in keys:
-            keys["interval"] = _interval(number(keys["interval"], "interval"), "interval")
+            keys["interval"] = _interval(number(keys["interval"], "interval", keys), "interval")
         self._start = {name: self._constant(f) for name, f in equations.start.items()}
 
     @classmethod
@@ -107,7 +111,7 @@ class Model:
         keys = {**self._keys, "interval": given.pop("interval", self.interval)}
         for name in given.keys() - self.parameters.keys():
             raise InputError(unknown("parameter", name, self.parameters))
-        numbers = {name: number(value, f"parameters.{name}") for name, value in given.items()}
+        numbers = {name: number(value, f"parameters.{name}", keys) for name, value in given.items()}
         keys["parameters"] = {**self._keys["parameters"], **numbers}
         model = object.__new__(type(self))
         model._take(
@@ -209,13 +213,8 @@ class Model:
 def _rebuilt(keys: dict[str, Any]) -> Model:
     """An error here would break a pool of workers, so the survey is left to the first use."""
     model = object.__new__(Model)
-    model._take(keys, parsed(keys), _form_of(keys))
+    model._take(keys, parsed(keys), form_of(keys))
     return model
-
-
-def _form_of(keys: Mapping[str, Any]) -> str:
-    others = {key: value for key, value in keys.items() if key != "interval"}
-    return json.dumps(others | {"parameters": list(keys["parameters"])})
 
 
 def _interval(value: float, key: str) -> float:

@@ -1,126 +1,115 @@
-"""A model's formulas as machine code, which the engine's kernels call by address.
+"""CasADi functions as machine code, which compiled kernels call by address.
 
-So the kernels are compiled once for all models, and a model's own code takes milliseconds. It
-goes from expression trees straight to LLVM, and there is no source text to run. Every function
-is `void f(double x, double y, double *constants, double *out)`, with up to four results.
+So the kernels are compiled once for all models, and a model's own code takes milliseconds. CasADi
+lists a function as a sequence of scalar instructions, and each becomes the same operation in LLVM.
+No name or text from the user's file is involved. CasADi's own code generator would need a C
+compiler on the user's machine, and its interpreter cannot be called from a kernel.
+
+A function of k vectors becomes `void f(double *first, ..., double *kth, double *out)`.
 """
 
-import threading
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, reduce
+import struct
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import sympy
-from llvmlite import binding, ir
+import casadi
+from llvmlite import binding
 
-from adaptive_therapy.models.custom.algebra import Algebra, Larger, Positive, Size, as_float
-from adaptive_therapy.models.custom.equations import Equations
+from adaptive_therapy.models.custom.symbolic import LOCK
 
-_DOUBLE = ir.DoubleType()
-_SIGNATURE = ir.FunctionType(ir.VoidType(), [_DOUBLE] * 2 + [_DOUBLE.as_pointer()] * 2)
-_LOCK = threading.Lock()
+LARGE = 3000
+"""Instructions. LLVM's optimising code generator takes quadratic time, so above this it is off."""
 
-
-@dataclass(frozen=True)
-class Code:
-    """The addresses of a model's functions."""
-
-    engine: Any
-    """Owns the memory that they point into."""
-    rates: int
-    failure: list[int]
-    recovery: list[int]
-    rules: dict[str, tuple[int, int]]
+_ENGINES: list[Any] = []
+"""They own the machine code. Kernels hold bare addresses into it, so it is never freed."""
 
 
-def compiled(equations: Equations) -> Code:
-    """A flow holds only addresses, so code that has been handed out must never be freed.
-
-    Without the lock two threads could each compile it, and the cache would keep only one result.
-    """
-    with _LOCK:
-        return _compiled(equations)
+def _call(name: str, arguments: int = 1) -> str:
+    listed = ", ".join(["double {a}", "double {b}"][:arguments])
+    return f"{{r}} = call double @{name}({listed})"
 
 
-@cache
-def _compiled(equations: Equations) -> Code:
-    algebra, module = Algebra(equations), ir.Module()
-    levels = {key: equations.faces(key) for key in ("failure", "recovery")}
-    levels["rules"] = [
-        c.tree for rule in equations.rules.values() for c in (rule.stop, rule.resume)
-    ]
-    _Function(module, "rates", algebra).returns(algebra.rates())
-    for key, trees in levels.items():
-        for k, tree in enumerate(trees):
-            _Function(module, f"{key}{k}", algebra).returns(algebra.level(tree))
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    # In a context of its own, since numba may be compiling in LLVM's global one.
-    parsed = binding.parse_assembly(str(module), context := binding.create_context())
-    engine = binding.create_mcjit_compiler(parsed, target.create_target_machine(jit=True))
-    engine.finalize_object()
-    failure, recovery, rules = (
-        [engine.get_function_address(f"{key}{k}") for k in range(len(trees))]
-        for key, trees in levels.items()
-    )
-    pairs = dict(zip(equations.rules, zip(rules[::2], rules[1::2], strict=True), strict=True))
-    return Code((engine, context), engine.get_function_address("rates"), failure, recovery, pairs)
+def _truth(comparison: str) -> str:
+    return f"{{r}}t = fcmp {comparison}\n{{r}} = uitofp i1 {{r}}t to double"
 
 
-class _Function:
-    """Emits each distinct subexpression once."""
+_UNARY = ("exp", "log", "sqrt", "sin", "cos", "fabs")
+_BINARY = ("pow", "minnum", "maxnum")
+_DECLARATIONS = [
+    "declare double @tanh(double)",
+    *(f"declare double @llvm.{name}.f64(double)" for name in _UNARY),
+    *(f"declare double @llvm.{name}.f64(double, double)" for name in _BINARY),
+]
 
-    def __init__(self, module: Any, name: str, algebra: Algebra) -> None:
-        function = ir.Function(module, _SIGNATURE, name)
-        self.module, self.builder = module, ir.IRBuilder(function.append_basic_block())
-        x, y, constants, self.out = function.args
-        self.placed: Mapping[Any, Any] = algebra.placed
-        self.known = dict(zip(algebra.coordinates, (x, y), strict=True))
-        for k, symbol in enumerate(algebra.constants):
-            self.known[symbol] = self.builder.load(self._element(constants, k))
+# What formulas and their derivatives can contain. The result is r, and the arguments a and b.
+_TEMPLATES = {
+    casadi.OP_ADD: "{r} = fadd double {a}, {b}",
+    casadi.OP_SUB: "{r} = fsub double {a}, {b}",
+    casadi.OP_MUL: "{r} = fmul double {a}, {b}",
+    casadi.OP_DIV: "{r} = fdiv double {a}, {b}",
+    casadi.OP_NEG: "{r} = fneg double {a}",
+    casadi.OP_INV: "{r} = fdiv double 1.0, {a}",
+    casadi.OP_SQ: "{r} = fmul double {a}, {a}",
+    casadi.OP_TWICE: "{r} = fadd double {a}, {a}",
+    casadi.OP_TANH: _call("tanh"),
+    **{getattr(casadi, f"OP_{name.upper()}"): _call(f"llvm.{name}.f64") for name in _UNARY},
+    casadi.OP_POW: _call("llvm.pow.f64", 2),
+    casadi.OP_CONSTPOW: _call("llvm.pow.f64", 2),
+    casadi.OP_FMIN: _call("llvm.minnum.f64", 2),
+    casadi.OP_FMAX: _call("llvm.maxnum.f64", 2),
+    casadi.OP_LT: _truth("olt double {a}, {b}"),
+    casadi.OP_LE: _truth("ole double {a}, {b}"),
+    casadi.OP_EQ: _truth("oeq double {a}, {b}"),
+    casadi.OP_NE: _truth("une double {a}, {b}"),
+    casadi.OP_NOT: _truth("oeq double {a}, 0.0"),
+    casadi.OP_IF_ELSE_ZERO: (
+        "{r}t = fcmp une double {a}, 0.0\n{r} = select i1 {r}t, double {b}, double 0.0"
+    ),
+    casadi.OP_SIGN: (
+        "{r}p = fcmp ogt double {a}, 0.0\n{r}n = fcmp olt double {a}, 0.0\n"
+        "{r}s = select i1 {r}p, double 1.0, double {a}\n"
+        "{r} = select i1 {r}n, double -1.0, double {r}s"
+    ),
+}
 
-    def returns(self, results: Sequence[Any]) -> None:
-        for k, value in enumerate([self.value(result) for result in results]):
-            self.builder.store(value, self._element(self.out, k))
-        self.builder.ret_void()
 
-    def value(self, expression: Any) -> Any:
-        if expression not in self.known:
-            self.known[expression] = self._emit(self.placed.get(expression, expression))
-        return self.known[expression]
+def addresses(functions: Sequence[Any]) -> list[int]:
+    """Compile functions that have dense inputs and one dense output."""
+    with LOCK:
+        lines = [*_DECLARATIONS]
+        for k, function in enumerate(functions):
+            lines += _definition(f"f{k}", function)
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        target = binding.Target.from_triple(binding.get_process_triple())
+        machine = target.create_target_machine(opt=2 if len(lines) < LARGE else 0, jit=True)
+        # In a context of its own, since numba may be compiling in LLVM's global one.
+        context = binding.create_context()
+        module = binding.parse_assembly("\n".join(lines), context)
+        engine = binding.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        _ENGINES.append((engine, context))
+        return [engine.get_function_address(f"f{k}") for k in range(len(functions))]
 
-    def _emit(self, expression: Any) -> Any:
-        build = self.builder
-        if not expression.args:
-            return _DOUBLE(as_float(expression))
-        if expression.is_Pow:
-            return self._power(*expression.args)
-        parts = [self.value(argument) for argument in expression.args]
-        if expression.is_Add or expression.is_Mul:
-            return reduce(build.fadd if expression.is_Add else build.fmul, parts)
-        if isinstance(expression, Larger):
-            return build.select(build.fcmp_ordered(">", *parts), *parts)
-        if isinstance(expression, Positive):
-            return build.uitofp(build.fcmp_ordered(">", parts[0], _DOUBLE(0)), _DOUBLE)
-        return self._call(
-            {sympy.exp: "exp", sympy.log: "log", Size: "fabs"}[expression.func], *parts
-        )
 
-    def _power(self, base: Any, exponent: Any) -> Any:
-        """Small whole and half powers are much quicker without `pow`."""
-        value, n = self.value(base), as_float(exponent) if exponent.is_Number else 0.1
-        if not (abs(n) <= 16 and 2 * n % 1 == 0):
-            return self._call("pow", value, self.value(exponent))
-        factors = [value] * int(abs(n)) + ([self._call("sqrt", value)] if n % 1 else [])
-        product = reduce(self.builder.fmul, factors) if factors else _DOUBLE(1)
-        return product if n >= 0 else self.builder.fdiv(_DOUBLE(1), product)
-
-    def _call(self, name: str, *arguments: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(arguments))
-        intrinsic = self.module.declare_intrinsic(f"llvm.{name}", [_DOUBLE], kind)
-        return self.builder.call(intrinsic, arguments)
-
-    def _element(self, pointer: Any, k: int) -> Any:
-        return self.builder.gep(pointer, [ir.IntType(64)(k)])
+def _definition(name: str, function: Any) -> Iterator[str]:
+    """CasADi reuses its registers and LLVM may not, so each result is named after its line."""
+    pointers = [*(f"double* %in{k}" for k in range(function.n_in())), "double* %out"]
+    yield f"define void @{name}({', '.join(pointers)}) {{"
+    registers: dict[int, str] = {}
+    for line in range(function.n_instructions()):
+        code, result = function.instruction_id(line), f"%v{line}"
+        inputs, outputs = function.instruction_input(line), function.instruction_output(line)
+        if code == casadi.OP_CONST:
+            result = "0x" + struct.pack(">d", function.instruction_constant(line)).hex()
+        elif code == casadi.OP_INPUT:
+            yield f"{result}p = getelementptr double, double* %in{inputs[0]}, i64 {inputs[1]}"
+            yield f"{result} = load double, double* {result}p"
+        elif code == casadi.OP_OUTPUT:
+            yield f"{result}p = getelementptr double, double* %out, i64 {outputs[1]}"
+            yield f"store double {registers[inputs[0]]}, double* {result}p"
+            continue
+        else:
+            yield _TEMPLATES[code].format(r=result, a=registers[inputs[0]], b=registers[inputs[-1]])
+        registers[outputs[0]] = result
+    yield "ret void\n}"

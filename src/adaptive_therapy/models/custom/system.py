@@ -15,7 +15,7 @@ from adaptive_therapy.models.system import System
 
 if TYPE_CHECKING:
     from adaptive_therapy.models.custom.flow import Motion
-    from adaptive_therapy.models.custom.native import Code
+    from adaptive_therapy.models.custom.planar import PlanarCode
 
 PATIENCE = 2000.0
 """The default horizon, in the time that an untreated tumour takes to move one unit of (x, y)."""
@@ -53,7 +53,7 @@ class CustomSystem(System):
     @property
     def unit(self) -> float:
         """A typical value of the objective for moving one unit of (x, y)."""
-        pace, push = self.survey.speeds
+        pace, push, _ = self.survey.speeds
         return 1 / pace if self.survival else (self.d_max + self.sigma) / (pace + push)
 
     @property
@@ -76,8 +76,8 @@ class CustomSystem(System):
         return self.model._intervals.get(name, self.model.interval)
 
     @cached_property
-    def code(self) -> "Code":
-        from adaptive_therapy.models.custom.native import compiled  # this loads SymPy
+    def code(self) -> "PlanarCode":
+        from adaptive_therapy.models.custom.planar import compiled  # this loads CasADi
 
         return compiled(self.equations)
 
@@ -92,6 +92,7 @@ class CustomSystem(System):
             first.unit,
             second.low,
             second.unit,
+            *self.survey.doses,
         ]
         return Motion(
             code.rates,
@@ -101,7 +102,7 @@ class CustomSystem(System):
             (*first.ends, *second.ends),
             self.d_max,
             self.sigma,
-            *self.survey.speeds,
+            *self.survey.speeds[:2],
             guarded=self.model.interval is None,
         )
 

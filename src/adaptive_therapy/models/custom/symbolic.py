@@ -1,0 +1,99 @@
+"""A model's formulas as CasADi expressions, which is the one meaning that they have.
+
+The checks evaluate these expressions, the optimiser differentiates them, and `native` translates
+them into machine code one operation at a time. CasADi does not rearrange a formula as computer
+algebra would, so the arithmetic is that of IEEE doubles in the order written: (R / 3e10)^35 is
+a quotient and then a power, and 1 / (1 + EC50 / d) is 0 at d = 0.
+"""
+
+import operator
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import casadi
+import numpy as np
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models.custom import formulas
+from adaptive_therapy.models.custom.equations import Equations
+from adaptive_therapy.models.custom.formulas import Tree
+from adaptive_therapy.models.custom.keys import DOSE
+
+LOCK = threading.RLock()
+"""Held for any use of CasADi, whose expressions are not safe to share between threads."""
+
+Algebra = Mapping[str, Callable[..., Any]]
+
+
+def _divide(top: Any, bottom: Any) -> Any:
+    if casadi.SX(bottom).is_zero():
+        raise InputError("a formula of the model divides by something that is always zero")
+    return top / bottom
+
+
+EXACT: Algebra = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": _divide,
+    "^": operator.pow,
+    "abs": casadi.fabs,
+    "min": casadi.fmin,
+    "max": casadi.fmax,
+    "step": lambda value: value > 0,
+    **{name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+}
+
+
+def expressions(
+    equations: Equations,
+    trees: Iterable[Tree],
+    states: Any,
+    doses: Any,
+    parameters: Any,
+    algebra: Algebra = EXACT,
+) -> dict[Tree, Any]:
+    """Every part of the trees, in terms of CasADi vectors that follow the order of the file."""
+    names = [*(state.name for state in equations.states), DOSE, *equations.parameters]
+    symbols = casadi.vertsplit(casadi.vertcat(states, doses, parameters))
+    return formulas.evaluate_all(trees, dict(zip(names, symbols, strict=True)), algebra)
+
+
+def column(entries: Iterable[Any]) -> Any:
+    """A dense vector, also of no entries or of plain numbers."""
+    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *entries))
+
+
+def placed(scale: str, coordinate: Any, furthest: float) -> tuple[Any, Any]:
+    """A state from its "log" or "logit" coordinate, and its derivative by that coordinate.
+
+    Beyond `furthest` the state counts as constant, so that no rate is divided by zero.
+    """
+    grown = casadi.exp(casadi.fmax(casadi.fmin(coordinate, furthest), -furthest))
+    if scale == "log":
+        return grown, grown
+    share = grown / (1 + grown)
+    return share, share * (1 - share)
+
+
+def evaluated(function: Any, inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """A function's one output at many points, as [point, entry].
+
+    Each input is indexed [point, entry], or is one vector for all the points. CasADi reads and
+    writes the arrays in place, which is much quicker than converting them to its own matrices.
+    """
+    count = max((len(given) for given in inputs if given.ndim == 2), default=1)
+    out = np.empty((count, function.nnz_out(0)))
+    if not all(len(given) for given in inputs if given.ndim == 2):
+        return out[:0]
+    arrays = [np.array(np.broadcast_to(a, (count, a.shape[-1])), float, order="C") for a in inputs]
+    with LOCK:
+        mapped = function.map(count)
+        buffer, run = mapped.buffer()
+        for k, array in enumerate(arrays):
+            buffer.set_arg(k, array.ravel().data)
+        buffer.set_res(0, out.ravel().data)
+        run()
+        del run, buffer, mapped  # while the lock is held, since they refer to the function
+    return out
