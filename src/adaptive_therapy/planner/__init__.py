@@ -1,0 +1,1 @@
+"""The best schedule from one start. `search` has the steps, and `game` and `model` fill them in."""
