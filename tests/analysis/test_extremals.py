@@ -8,7 +8,7 @@ from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.analysis.extremals import cheapest
-from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.planner.game import best_run
 from adaptive_therapy.trajectories.simulate import schedule_of
 
 

@@ -6,8 +6,8 @@ from oracle import solved
 from reference import BASE, HELD, S1
 
 import adaptive_therapy as at
+from adaptive_therapy.analysis import extremals
 from adaptive_therapy.analysis.extremals import Found
-from adaptive_therapy.api import planning
 from adaptive_therapy.solvers.methods import Task
 
 
@@ -18,7 +18,7 @@ def test_a_plan_solves_no_grid(monkeypatch):
 
 
 def test_a_grid_is_solved_if_the_extremals_give_nothing(monkeypatch):
-    monkeypatch.setattr(planning, "cheapest", lambda *_: Found(math.inf, np.empty(0)))
+    monkeypatch.setattr(extremals, "cheapest", lambda *_: Found(math.inf, np.empty(0)))
     assert at.plan(BASE, S1).cost == pytest.approx(2.249084, abs=1e-6)
 
 

@@ -9,8 +9,8 @@ import pytest
 import adaptive_therapy as at
 from adaptive_therapy.models import motion
 from adaptive_therapy.models.system import System
+from adaptive_therapy.planner.game import best_run
 from adaptive_therapy.policy.feedback import Policy, Zone
-from adaptive_therapy.trajectories.plan import best_run
 
 
 class Fading(NamedTuple):

@@ -127,8 +127,8 @@ class Odds:
 
     @cached_property
     def _rule(self) -> "Rule":
-        from adaptive_therapy.api.planning import noise_free_policy
         from adaptive_therapy.chance.dosing import Rule
+        from adaptive_therapy.planner.game import noise_free_policy
 
         return Rule.best(self._grid, noise_free_policy(self.problem))
 

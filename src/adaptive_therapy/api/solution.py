@@ -218,7 +218,7 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
     if solution and solution.problem != problem:  # the start has brought parameters of its own
         solution = None
     if isinstance(problem, Problem):
-        from adaptive_therapy.api.planning import best_plan
+        from adaptive_therapy.planner.game import best_plan
 
         return best_plan(problem, start, solution.policy if solution else None)
 

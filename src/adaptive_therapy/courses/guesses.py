@@ -11,8 +11,8 @@ from adaptive_therapy.courses.refine import CourseSearch
 from adaptive_therapy.courses.running import course_of, steered
 from adaptive_therapy.models import motion
 from adaptive_therapy.policy.feedback import Zone
-from adaptive_therapy.trajectories.plan import RIVAL_MARGIN
 
+RIVAL_MARGIN = 0.04
 PIECES = 3
 """Of a singular arc, to begin with."""
 MOST_RIVALS = 4

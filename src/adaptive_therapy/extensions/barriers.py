@@ -6,12 +6,12 @@ from typing import Annotated
 
 import pandas as pd
 
-from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.catalogue import Catalogue
 from adaptive_therapy.experiments.schema import SOME, Named
 from adaptive_therapy.inputs.schema import Parameters, Positive
 from adaptive_therapy.models.game.landmarks import drug_bound
+from adaptive_therapy.planner.game import best_plan
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
 from adaptive_therapy.trajectories.simulate import MTD, simulate

@@ -15,7 +15,6 @@ import pandas as pd
 from pydantic import Field
 from scipy import stats
 
-from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.catalogue import Catalogue
 from adaptive_therapy.experiments.schema import SOME, Seed, Started
@@ -25,6 +24,7 @@ from adaptive_therapy.models.game import equations, landmarks
 from adaptive_therapy.models.game.flow import Dynamics
 from adaptive_therapy.models.game.problem import Problem, State
 from adaptive_therapy.models.motion import Point
+from adaptive_therapy.planner.game import best_plan
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.policy.feedback import Policy, Zone
 from adaptive_therapy.runtime.jit import helper, kernel

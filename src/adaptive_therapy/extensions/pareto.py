@@ -18,7 +18,6 @@ import pandas as pd
 from pydantic import Field
 
 from adaptive_therapy.analysis.loops import looping
-from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.experiments.catalogue import Catalogue
@@ -26,6 +25,7 @@ from adaptive_therapy.experiments.schema import SOME, Named
 from adaptive_therapy.inputs.schema import Count, Parameters, Positive
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import Problem, State
+from adaptive_therapy.planner.game import best_plan
 from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.trajectories.refine import Search
 from adaptive_therapy.trajectories.rows import beside_mtd, paths_of

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.experiments.cases import Case
+from adaptive_therapy.planner.game import best_plan
 from adaptive_therapy.solvers.methods import Task
 
 

@@ -11,7 +11,7 @@ from adaptive_therapy.experiments.cases import Case
 from adaptive_therapy.files.atomic import PathLike
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import Problem
-from adaptive_therapy.trajectories.plan import best_run
+from adaptive_therapy.planner.game import best_run
 from adaptive_therapy.trajectories.rows import row_of
 
 

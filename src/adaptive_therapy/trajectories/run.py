@@ -95,6 +95,8 @@ class Run:
     """Of a model's run that never ends: "settled", or "horizon" if it was still drifting."""
     notes: tuple[str, ...] = ()
     """What a model's plan depends on, such as the edge of a range."""
+    incurable: bool = False
+    """Whether a plan has shown that no schedule recovers, and not merely found none."""
 
     def __repr__(self) -> str:
         return (

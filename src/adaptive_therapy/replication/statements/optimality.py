@@ -7,10 +7,10 @@ import numpy as np
 
 from adaptive_therapy.analysis.extremals import cheapest
 from adaptive_therapy.analysis.loops import looping
-from adaptive_therapy.api.planning import best_plan
 from adaptive_therapy.api.solution import solve
 from adaptive_therapy.models.game.landmarks import drug_bound
 from adaptive_therapy.models.game.problem import State
+from adaptive_therapy.planner.game import best_plan
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed, rising

@@ -10,8 +10,8 @@ from sweeps import sampled
 import adaptive_therapy as at
 from adaptive_therapy.analysis import pontryagin
 from adaptive_therapy.models.game import landmarks, regions
+from adaptive_therapy.planner.game import best_run
 from adaptive_therapy.replication import shockline
-from adaptive_therapy.trajectories.plan import best_run
 
 
 def planned(problem, start):
