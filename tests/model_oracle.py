@@ -1,4 +1,4 @@
-"""Models with known answers, and a search that shares no code with the library."""
+"""Models with known answers, and searches and integrations that are independent of ours."""
 
 from itertools import pairwise
 
@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
+from adaptive_therapy.models.custom.formulas import evaluate
 
 LIMIT = 0.03
 
@@ -139,3 +140,33 @@ def replayed(run, payoffs):
         ).y[:, -1]
         highest = max(highest, p := np.exp(z[2]) / np.exp(z).sum())
     return highest, p
+
+
+def by_scipy(run):
+    """The last state of an unguarded run, by SciPy's LSODA on the formulas as NumPy reads them."""
+    model, states = run.problem, run.problem._equations.states
+    d_max, schedule = model.parameters["d_max"], run.schedule
+    arcs = [*((*span, 1.0) for span in schedule.intervals), *schedule.partial]
+
+    def rates(_, x, share):
+        values = {**model.parameters, **dict(zip(model.states, x, strict=True))}
+        off, on = (
+            np.array([evaluate(state.rate.tree, values | {"d": d}) for state in states])
+            for d in (0.0, d_max)
+        )
+        return (1 - share) * off + share * on
+
+    x = list(run.start.values())
+    edges = {0.0, run.total_time, *(t for arc in arcs for t in arc[:2] if t < run.total_time)}
+    for begin, end in pairwise(sorted(edges)):
+        share = sum(own for a, b, own in arcs if a <= begin < b)
+        x = solve_ivp(
+            rates,
+            (begin, end),
+            x,
+            "LSODA",
+            args=(share,),
+            rtol=1e-10,
+            atol=1e-30 + 1e-14 * np.abs(x).min(),
+        ).y[:, -1]
+    return x

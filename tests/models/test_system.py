@@ -44,11 +44,8 @@ class Toy(System):
     def coordinates(self, state, name="start"):
         return state
 
-    def variables(self, x, y):
-        return {"size": y}
-
-    def holding_dose(self, x, y):
-        return 1 - x
+    def columns(self, states, treatments):
+        return {"size": states[:, 1], "dose": self.d_max * treatments}
 
     def forced_dose(self, x, y):
         return None

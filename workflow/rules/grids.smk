@@ -6,7 +6,7 @@ COMPILING = {
     "logit": code("", "adaptive_therapy.solvers.logit.solver"),
     "runs": code("", "adaptive_therapy.trajectories.simulate"),
     "extremals": code("", "adaptive_therapy.analysis.shooting"),
-    "arcs": code("", "adaptive_therapy.courses.plan"),
+    "arcs": code("", "adaptive_therapy.planner.model"),
 }
 
 

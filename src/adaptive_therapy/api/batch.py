@@ -116,7 +116,7 @@ def plan_frame(problem: AnyProblem, given: Any, guide: Guide) -> Any:
                 tumours.append(tumour_of(problem, row))
     problems = (without_noise(own) for own, _ in tumours)
     planned = rows_for(tumours, {own: guide if own == problem else None for own in problems}, 1)
-    for column, remark in (("error", "have no plan"), ("note", "may depend on the grid")):
+    for column, remark in (("error", "have no plan"), ("note", "have a note")):
         if count := sum(bool(row.get(column)) for row in planned):
             message = f"{count} of {len(planned)} rows {remark}: see the column {column}"
             warnings.warn(message, InputWarning, stacklevel=3)

@@ -15,6 +15,6 @@ def plan_and_baselines(
     """Runs by name, the plan first. A policy may guide the game, and a grid a model."""
     if isinstance(problem, Problem):
         return {"plan": best_plan(problem, start, guide), "mtd": simulate(problem, start, MTD)}
-    from adaptive_therapy.courses.plan import with_baselines
+    from adaptive_therapy.planner.model import with_baselines
 
     return with_baselines(problem, start, guide, threads)

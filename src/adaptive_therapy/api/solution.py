@@ -197,10 +197,11 @@ def plan(problem: Problem | Model, start: Any, *, solution: Solution | None = No
 def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | None = None) -> Any:
     """The cheapest course of treatment that recovers from `start`, or the one that lasts longest.
 
-    An incurable start gives a run whose outcome is "failure", or "neither" if the tumour can be
-    held back for ever, and whose cost is infinite. The game needs no grid: the policy of a
-    `solution` gives a second search, and the cheaper plan is returned. A model is solved first
-    unless a `solution` is given, and its start is by default that of its file.
+    If no recovery is found, the run's outcome is "failure", or "neither" if the tumour can be held
+    back, and its cost is infinite. Its `incurable` says whether it is known that there is none.
+    The game needs no grid: the policy of a `solution` gives a second search, and the cheaper plan
+    is returned. For a model a coarse grid is solved unless a `solution` is given, and its start
+    is by default that of its file.
 
     One start gives a Run. An array of them, or a DataFrame of any library, gives the table that
     the command line would write. A row may have parameters of its own, also when it comes alone.
@@ -222,10 +223,10 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
 
         return best_plan(problem, start, solution.policy if solution else None)
 
-    from adaptive_therapy.courses import plan as courses
+    from adaptive_therapy.planner import model
 
     grid: Any = solution._grid if solution else None
-    run = courses.best_plan(problem, start, grid)
+    run = model.best_plan(problem, start, grid)
     for note in run.notes:
         warnings.warn(note, InputWarning, stacklevel=2)
     return run
@@ -249,7 +250,7 @@ def simulate(
     """
     problem, start = tumour_of(problem, start)
     if isinstance(problem, Model):
-        from adaptive_therapy.courses import running
+        from adaptive_therapy.replay import running
 
         return running.simulate(problem, start, control, horizon)
     from adaptive_therapy.trajectories import simulate as simulation

@@ -132,9 +132,7 @@ class Planner:
 
             print(csv_text(rows), end="")
         if noted := sum(bool(row.get("note")) for row in rows):
-            message = (
-                f"{noted} of the plans may depend on a range or the resolution: see the column note"
-            )
+            message = f"{noted} of the plans have a note: see the column note"
             warnings.warn(message, InputWarning, stacklevel=1)
         if faults:
             which = listed(faults) if len(faults) > 1 else f" {faults[0]}"

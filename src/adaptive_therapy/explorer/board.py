@@ -49,11 +49,8 @@ class Board:
             solution.plot(ax=self.ax)
             page.used = 4.05
             survival = own and self.problem.objective == "survival"
-            areas: tuple[str, ...] = (
-                "drug off",
-                "drug on",
-                "never progresses" if survival else "incurable",
-            )
+            apart = "never progresses" if survival else "no recovery found" if own else "incurable"
+            areas: tuple[str, ...] = ("drug off", "drug on", apart)
             areas += ("either dose",) * own
             lines = [style.key("off", "plan: no drug"), style.key("on", "plan: MTD")]
             lines += [

@@ -36,12 +36,8 @@ class System(ABC):
         """(x, y), or an InputError that calls the state by `name`."""
 
     @abstractmethod
-    def variables(self, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        """The model's own variables, as columns."""
-
-    @abstractmethod
-    def holding_dose(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The dose that holds a tumour at the failure barrier."""
+    def columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
+        """The model's own variables and the dose, from the middle and last columns of a path."""
 
     @abstractmethod
     def forced_dose(self, x: float, y: float) -> float | None:

@@ -75,7 +75,11 @@ class Plane:
         apart = grid.never_fails(values) if grid.for_ever else np.isnan(values)
         kinds[_ties(grid)] = 3
         kinds[apart] = 2
-        names = ["drug off", "drug on", "never progresses" if grid.for_ever else "incurable"]
+        names = [
+            "drug off",
+            "drug on",
+            "never progresses" if grid.for_ever else "no recovery found",
+        ]
         names.append("either dose")
         palette = (255 * to_rgba_array([style.AREAS[name] for name in names])).astype(np.uint8)
         # The samples are even on each axis's own scale, so an image there will do, and is quick.

@@ -47,6 +47,7 @@ AREAS = {
     "drug on": YELLOW,
     "either dose": "#D8DCC8",
     "incurable": DARK_GREEN,
+    "no recovery found": DARK_GREEN,
     "never progresses": LIGHT_GREEN,
     "chance under 0.1%": "#9A9A9A",
     "chance over 99.9%": LIGHT_GREEN,

@@ -12,6 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 uint64: Any = numba.uint64
 """Casts an index. Numba checks signed ones for being negative, which prevents vectorisation."""
+int64: Any = numba.int64
 
 # Division by zero gives inf, as in NumPy; fused multiply-adds are the only liberty taken.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}

@@ -1,10 +1,11 @@
 """Choosing a solver, and refusing at once a solve that cannot work."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from adaptive_therapy.checks import finite, whole
-from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.errors import InputError, InputWarning, unknown
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game.problem import Problem
 from adaptive_therapy.models.kinds import system_of
@@ -17,6 +18,10 @@ from adaptive_therapy.solvers.paper.mesh import Mesh
 DEFAULT_RESOLUTION = {"logit": 240, "paper": 9000}
 MODEL_RESOLUTION, LEAST_MODEL_RESOLUTION = 160, 16
 TOLERANCE = 1e-5
+WIDENED = (
+    "the recovery set is about as small as a cell, so the grid has widened it by one, and its "
+    "values are too low. A narrower range or a log scale may help. Plans use the true set"
+)
 
 
 @dataclass(frozen=True)
@@ -88,4 +93,7 @@ class Task:
         else:
             from adaptive_therapy.solvers.logit import solver
         with progress(f"solving ({self.method}, {self.nodes:,} nodes)") as report:
-            return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
+            grid = solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
+        if isinstance(self.problem, Model) and grid.slack:
+            warnings.warn(WIDENED, InputWarning, stacklevel=3)
+        return grid

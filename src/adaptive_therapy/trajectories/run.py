@@ -90,7 +90,8 @@ class Run:
     """Repeats this run when simulated."""
     outcome: Outcome
     path: np.ndarray = field(repr=False)
-    """Rows of (t, x, y, drugs so far, index into TREATMENTS from here on)."""
+    """Rows of (t, the state, drugs so far, index into TREATMENTS from here on). The game's state
+    is (x, y). A model's is its states as they are, and then the dose from here on."""
     certainty: str = ""
     """Of a model's run that never ends: "settled", or "horizon" if it was still drifting."""
     notes: tuple[str, ...] = ()
@@ -112,7 +113,7 @@ class Run:
     @property
     def total_drugs(self) -> float:
         """The integral of the dose."""
-        return float(self.path[-1, 3])
+        return float(self.path[-1, -2])
 
     @property
     def cost(self) -> float:
@@ -124,7 +125,7 @@ class Run:
     @cached_property
     def arcs(self) -> tuple[tuple[float, float, str], ...]:
         """(start, end, treatment) for each stretch of "off", "on" or "hold"."""
-        t, kind = self.path[:, 0].tolist(), self.path[:, 4].astype(int)
+        t, kind = self.path[:, 0].tolist(), self.path[:, -1].astype(int)
         return tuple((t[a], t[b], TREATMENTS[kind[a]]) for a, b in stretches(kind) if a < b)
 
     @property
@@ -140,17 +141,12 @@ class Run:
         """The run step by step: time, the state, dose, treatment and drugs so far."""
         import pandas as pd
 
-        t, x, y, drugs, kind = self.path.T
-        system = system_of(self.problem)
-        dose, held = system.d_max * (kind == 1), kind == 2
-        dose[held] = system.holding_dose(x[held], y[held])
-        for start, end, share in self.schedule.partial:
-            during = held & (start <= t) & (t < end)
-            dose[during] = np.fmax(dose[during], share * system.d_max)
-        dose = pd.Series(dose).ffill().bfill().to_numpy()  # a hold may end on the run's last row
-        treatment = np.array(TREATMENTS)[kind.astype(int)]
-        columns = {**system.variables(x, y), "dose": dose, "treatment": treatment}
-        return pd.DataFrame({"time": t, **columns, "drugs": drugs})
+        kind = self.path[:, -1].astype(int)
+        columns = system_of(self.problem).columns(self.path[:, 1:-2], kind)
+        treatment, drugs = np.array(TREATMENTS)[kind], self.path[:, -2]
+        return pd.DataFrame(
+            {"time": self.path[:, 0], **columns, "treatment": treatment, "drugs": drugs}
+        )
 
     def plot(self, ax: Any = None, **line: Any) -> Any:
         """Draw the path among the states, beside the states against time, in a new figure.

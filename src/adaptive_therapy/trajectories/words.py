@@ -9,6 +9,7 @@ from adaptive_therapy.trajectories.run import Run
 
 TITLES = {"mtd": "constant MTD", "untreated": "no therapy"}
 MOST_SPANS = 12
+NOT_FOUND = "No recovery was found"
 
 
 def sentences(best: Run) -> Iterator[str]:
@@ -22,9 +23,9 @@ def sentences(best: Run) -> Iterator[str]:
             )
             yield f"Held {how}: {held}"
     else:
-        held = ", but failure can be held off for ever" if best.outcome == "neither" else ""
-        held = "" if best.certainty == "horizon" else held
-        yield f"This start is incurable: no schedule recovers{held}."
+        lasts = best.outcome == "neither" and best.certainty != "horizon"
+        verdict = "This start is incurable: no schedule recovers" if best.incurable else NOT_FOUND
+        yield verdict + (", but failure can be held off for ever." if lasts else ".")
     if best.certainty == "settled" and survival:
         yield f"It never progresses: followed to time {best.total_time:.6g}, the run has settled."
     elif best.certainty == "horizon":

@@ -22,7 +22,6 @@ class PlanarCode(NamedTuple):
     failure: list[int]
     recovery: list[int]
     """For each face of the condition: its level, and the derivatives of that by x and y."""
-    rules: dict[str, tuple[int, int]]
 
 
 def compiled(equations: Equations) -> PlanarCode:
@@ -54,12 +53,8 @@ def _compiled(equations: Equations) -> PlanarCode:
         velocities += [found[rate] / own for rate, own in zip(rates, stretches, strict=True)]
 
     failure, recovery = equations.faces("failure"), equations.faces("recovery")
-    rules = [c.tree for rule in equations.rules.values() for c in (rule.stop, rule.resume)]
-    found = expressions(equations, [*failure, *recovery, *rules], column(states), 0.0, parameters)
-    levels = [casadi.SX(found[face]) for face in (*failure, *recovery, *rules)]
+    found = expressions(equations, [*failure, *recovery], column(states), 0.0, parameters)
+    levels = [casadi.SX(found[face]) for face in (*failure, *recovery)]
     faces = [function([level, casadi.gradient(level, point)]) for level in levels]
     first, *others = native.addresses([function(velocities), *faces])
-    ends = len(failure) + len(recovery)
-    pairs = zip(others[ends::2], others[ends + 1 :: 2], strict=True)
-    named = dict(zip(equations.rules, pairs, strict=True))
-    return PlanarCode(first, others[: len(failure)], others[len(failure) : ends], named)
+    return PlanarCode(first, others[: len(failure)], others[len(failure) :])

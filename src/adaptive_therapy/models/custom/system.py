@@ -15,10 +15,9 @@ from adaptive_therapy.models.system import System
 
 if TYPE_CHECKING:
     from adaptive_therapy.models.custom.flow import Motion
-    from adaptive_therapy.models.custom.planar import PlanarCode
 
 PATIENCE = 2000.0
-"""The default horizon, in the time that an untreated tumour takes to move one unit of (x, y)."""
+"""A grid's horizon, in the time that the slower state takes to move one unit of (x, y)."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class CustomSystem(System):
 
     @property
     def patience(self) -> float:
-        return float(f"{PATIENCE / self.survey.speeds[0]:.1g}")
+        return float(f"{PATIENCE / self.survey.speeds.slowest:.1g}")
 
     @property
     def baselines(self) -> list[str]:
@@ -66,34 +65,18 @@ class CustomSystem(System):
         contained = self.survival and self.model.interval is None
         return [*BASELINES[: 2 + contained], *self.equations.rules]
 
-    def is_over(self, x: float, y: float) -> bool:
-        """Whether a state has already failed or recovered."""
-        from adaptive_therapy.models import motion
-
-        return self.flow.mode_at(x, y, motion.OFF) >= motion.RECOVERED
-
     def rule_interval(self, name: str) -> float | None:
         return self.model._intervals.get(name, self.model.interval)
 
     @cached_property
-    def code(self) -> "PlanarCode":
-        from adaptive_therapy.models.custom.planar import compiled  # this loads CasADi
-
-        return compiled(self.equations)
-
-    @cached_property
     def flow(self) -> "Motion":
-        from adaptive_therapy.models.custom.flow import Motion  # this loads numba
+        from adaptive_therapy.models.custom import planar  # these load CasADi and numba
+        from adaptive_therapy.models.custom.flow import Motion
 
-        code, (first, second) = self.code, self.axes
-        constants = [
-            *self.model.parameters.values(),
-            first.low,
-            first.unit,
-            second.low,
-            second.unit,
-            *self.survey.doses,
-        ]
+        speeds, (first, second) = self.survey.speeds, self.axes
+        code = planar.compiled(self.equations)
+        scales = first.low, first.unit, second.low, second.unit
+        constants = [*self.model.parameters.values(), *scales, *self.survey.doses]
         return Motion(
             code.rates,
             np.array(code.failure, np.int64),
@@ -102,7 +85,8 @@ class CustomSystem(System):
             (*first.ends, *second.ends),
             self.d_max,
             self.sigma,
-            *self.survey.speeds[:2],
+            speeds.pace,
+            speeds.push,
             guarded=self.model.interval is None,
         )
 
@@ -111,33 +95,21 @@ class CustomSystem(System):
         x, y = (float(axis.coordinate(values[axis.name])) for axis in self.axes)
         return x, y
 
-    def variables(self, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        return {axis.name: axis.state(z) for axis, z in zip(self.axes, (x, y), strict=True)}
-
-    def holding_dose(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """NaN off the limit."""
-        from adaptive_therapy.models.motion import EASE, HOLD
-
-        flow, doses = self.flow._replace(forgiving=True, slack=-np.inf), np.full(len(x), np.nan)
-        for k, z in enumerate(zip(x, y, strict=True)):
-            for mode in (HOLD, EASE):
-                if flow.mode_at(*z, mode) == mode:
-                    doses[k] = flow.slope(*z, mode)[2]
-                    break
-        return doses
+    def columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip((*self.model.states, "dose"), states.T, strict=True))
 
     def forced_dose(self, x: float, y: float) -> float | None:
         """MTD on the limit. With visits, the dose that alone avoids failure until the next."""
         from adaptive_therapy.models import motion
 
         flow, interval = self.flow, self.model.interval
-        if (mode := flow.mode_at(x, y, motion.OFF)) == motion.RECOVERED:
+        levels = self.survey.levels_at(self.survey.states_at(np.array([x, y])))
+        if levels.get("recovery", 0) > 0:
             return 0.0
         if interval is None:
-            return self.d_max if mode == motion.HOLD else None
-        until = min(interval, self.patience)
+            return self.d_max if flow.mode_at(x, y, motion.OFF) == motion.HOLD else None
         off, on = (
-            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, until).mode
+            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
             == motion.FAILED
             for mode in (motion.OFF, motion.ON)
         )

@@ -40,12 +40,11 @@ class GameSystem(System):
         expect(name, state, State)
         return state.logit
 
-    def variables(self, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
-        x_d, x_g, x_v = equations.fractions(_share(x), _share(y))
-        return {"x_d": x_d, "x_g": x_g, "x_v": x_v}
-
-    def holding_dose(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return equations.gly_advantage(self.problem, _share(x))
+    def columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
+        q, p = _share(states.T)
+        x_d, x_g, x_v = equations.fractions(q, p)
+        doses = 0.0, self.d_max, equations.gly_advantage(self.problem, q)  # the last is a hold's
+        return {"x_d": x_d, "x_g": x_g, "x_v": x_v, "dose": np.choose(treatments, doses)}
 
     def forced_dose(self, x: float, y: float) -> float | None:
         from adaptive_therapy.models.motion import OFF

@@ -24,6 +24,9 @@ class BoxGrid(Solved):
     layout: Layout
     for_ever: float
     """For survival, the time that stands for never failing. Otherwise 0."""
+    is_complete: bool = True
+    """False if the curable set was still growing at a planner's limit. Such a grid is never
+    saved."""
     method: ClassVar[str] = "arcs"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,16 +81,16 @@ class BoxGrid(Solved):
         return self.system.unit * found.reshape(points.shape[1:])
 
     @cached_property
-    def _spread(self) -> np.ndarray:
+    def widened(self) -> np.ndarray:
+        """The value at each node of the square, and a cell past the curable set. Beyond, NaN."""
         values = self.square.min(axis=0)
-        values = beside(np.where(np.isinf(values), np.nan, values))
-        return np.array(corners_of(values))
+        return beside(np.where(np.isinf(values), np.nan, values))
 
     def estimate(self, x: Any, y: Any) -> np.ndarray:
         """A quick bilinear reading, which reaches a cell past the curable set. Beyond it, NaN."""
         (dx, dy), box, size = self.layout.steps, self.layout.box, self.resolution
         across, up = np.clip((x - box[0]) / dx, 0, size), np.clip((y - box[2]) / dy, 0, size)
         column, row = np.minimum(across, size - 1).astype(int), np.minimum(up, size - 1).astype(int)
-        a, b, c, d = self._spread[:, row, column]
+        a, b, c, d = (corner[row, column] for corner in corners_of(self.widened))
         across, up = across - column, up - row
         return (a + across * (b - a)) * (1 - up) + (c + across * (d - c)) * up

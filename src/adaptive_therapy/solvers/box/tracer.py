@@ -24,7 +24,8 @@ SPACING = 1.5
 CRAWL = 24
 """Steps after which an arc stops, although it has not moved a cell."""
 SMALL_TARGET = 40
-"""A recovery set with fewer nodes than this beside it is widened, or arcs would all miss it."""
+"""A recovery set with no node in it, or fewer than this beside it, is widened, or arcs would all
+miss it."""
 MOST_STEPS_TO_A_VISIT = 100_000
 """A grid has about a million stops, so at this many steps each its solve would take hours."""
 TOO_RARE = (
@@ -139,7 +140,10 @@ def tracer_of(
     flow, steps, points = system.flow, layout.steps, layout.points
     failure, recovery = distances(flow, points)
     inside = (np.maximum(failure, recovery) <= flows.ON_LIMIT) & np.isfinite(points[0])
-    small = 0 < np.sum((recovery > -max(steps)) & np.isfinite(points[0])) < SMALL_TARGET
+    beside, within = (
+        np.sum(recovery[np.isfinite(points[0])] > d) for d in (-max(steps), flows.ON_LIMIT)
+    )
+    small = beside > 0 and (beside < SMALL_TARGET or not within)
     model = flow._replace(
         stride=STRIDE,
         reach=(min(SPACING * steps[0] / STRIDE, 1.0), min(SPACING * steps[1] / STRIDE, 1.0)),

@@ -117,7 +117,7 @@ def test_the_double_integrator_takes_the_least_time(radius):
         )
 
 
-def test_a_speed_limit_is_held_and_an_impossible_stop_is_incurable():
+def test_a_speed_limit_is_held_and_an_impossible_stop_finds_no_recovery():
     keys = double_integrator(1e-6).to_dict()
     limited = at.plan(at.Model(**keys, failure="abs(v) > 0.5"), (1, 0))
     assert kinds(limited) == ["off", "hold", "on"]
@@ -176,10 +176,11 @@ def test_never_progressing_is_an_answer_that_says_how_sure_it_is():
     creeping = at.Model(**{**TOXIC.to_dict(), "states": {
         "T": {"rate": "-d * T + 0.1 - T", "range": [0, 1]},
         "H": {"rate": "-1e-9", "range": [0.3, 1]},
-    }})  # fmt: skip
+    }, "parameters": {"d_max": 1}})  # fmt: skip
     assert at.plan(creeping).certainty == "horizon"
 
 
+@pytest.mark.filterwarnings("ignore:the result may depend on the range")
 def test_an_unstable_balance_is_kept_by_feedback():
     model = at.Model(
         states={
@@ -190,7 +191,8 @@ def test_an_unstable_balance_is_kept_by_feedback():
         failure="abs(y) > 2",
         objective="survival",
     )
-    run = at.plan(model, (0.3, 0))
+    with pytest.warns(UserWarning, match="only feedback"):
+        run = at.plan(model, (0.3, 0))
     assert run.outcome == "neither" and run.total_time > 100
     assert at.plan(model, (1.5, 0)).outcome == "failure"
 

@@ -1,8 +1,10 @@
 import math
 
+import numpy as np
 import pytest
 
 import adaptive_therapy as at
+from adaptive_therapy.replay.feedback import without_chatter
 
 pytestmark = pytest.mark.slow
 
@@ -60,3 +62,15 @@ def test_a_state_that_explodes_outside_its_range_ends_the_run():
 def test_the_game_takes_no_partial_doses():
     with pytest.raises(at.InputError, match="for a Model"):
         at.simulate(at.Problem(), at.State(0.2, 0.6, 0.2), at.Schedule(partial=[(0, 1, 0.5)]))
+
+
+def test_a_run_says_when_a_rate_was_undefined_outside_the_ranges():
+    states = {**KEYS["states"], "x": {"rate": "1 + sqrt(4 - x) - d", "range": [0, 4]}}
+    model = at.Model(**{**KEYS, "states": states, "failure": "y > 10"})
+    assert "undefined" in at.simulate(model, None, "untreated").notes[0]
+    assert not at.simulate(model, None, "untreated", horizon=0.5).notes
+
+
+def test_a_few_steps_without_the_drug_do_not_become_a_schedule_with_it():
+    schedule = without_chatter(np.arange(4.0), np.zeros(3), most=5).schedule()
+    assert schedule.intervals == schedule.partial == ()

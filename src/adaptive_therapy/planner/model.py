@@ -1,0 +1,36 @@
+"""The best run of a user's model from one start."""
+
+from dataclasses import replace
+from typing import Any
+
+from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.kinds import custom_system
+from adaptive_therapy.planner import notes, search
+from adaptive_therapy.planner.continuous import Continuous
+from adaptive_therapy.planner.visits import AtVisits
+from adaptive_therapy.replay import running
+from adaptive_therapy.replay.dynamics import Dynamics
+from adaptive_therapy.solvers.box.grid import BoxGrid
+from adaptive_therapy.trajectories.run import Run
+
+
+def best_plan(
+    model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
+) -> Run:
+    """Without a grid a coarse one is solved, unless a plain schedule never progresses."""
+    dynamics = Dynamics.of(model, start)
+    if dynamics.is_over:
+        run = running.simulate(model, start, "untreated")
+        return replace(run, incurable=run.outcome == "failure" and not dynamics.survival)
+    task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads)
+    run = search.best_run(task)
+    is_incurable = task.is_incurable and run.outcome == "failure"
+    return replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)
+
+
+def with_baselines(
+    model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
+) -> dict[str, Run]:
+    """The plan, under that name, and then each baseline under its own."""
+    plan, names = best_plan(model, start, grid, threads), custom_system(model).baselines
+    return {"plan": plan, **{name: running.simulate(model, start, name) for name in names}}

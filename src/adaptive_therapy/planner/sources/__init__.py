@@ -1,0 +1,1 @@
+"""Independent sources of candidate schedules for a model."""
