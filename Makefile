@@ -57,6 +57,7 @@ benchmark: install
 	PYTHONPATH=tests $(BIN)/python benchmarks/plans.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/models.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/published.py
 	$(BIN)/python benchmarks/noise.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/explorer.py
 
