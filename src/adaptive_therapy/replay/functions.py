@@ -58,10 +58,8 @@ class Symbols:
         """The change of each coordinate that is a relative change of one."""
 
     def values(self, trees: Sequence[Tree], doses: Any = 0.0) -> Any:
-        found = expressions(
-            self.equations, trees, self.states, doses, self.parameters, self.algebra
-        )
-        return column(found[tree] for tree in trees)
+        given = self.states, doses, self.parameters
+        return expressions(self.equations, trees, given, self.algebra)
 
     def rates(self) -> tuple[Any, Any, Any]:
         """Under the control: the rates of the drugs, of the cost, and of the coordinates."""

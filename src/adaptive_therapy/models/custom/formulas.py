@@ -251,21 +251,23 @@ def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     """On numbers, where what is undefined gives NaN or infinity."""
     if not isinstance(tree, Operation):
         return values[tree] if isinstance(tree, str) else tree
+    known: dict[Tree, Any] = {name: value for name, value in values.items()}
     with np.errstate(all="ignore"):
-        return evaluate_all([tree], values, NUMPY)[tree]
+        evaluate_all([tree], known, NUMPY)
+    return known[tree]
 
 
 def evaluate_all(
-    trees: Iterable[Tree], values: Mapping[str, Any], algebra: Mapping[str, Callable[..., Any]]
-) -> dict[Tree, Any]:
-    """The value of every part of the trees, each worked out once, with the given operations."""
-    found: dict[Tree, Any] = {}
+    trees: Iterable[Tree], known: dict[Tree, Any], algebra: Mapping[str, Callable[..., Any]]
+) -> None:
+    """Add the value of every part of the trees to `known`, which has those of the names.
+
+    Each is worked out once, with the given operations.
+    """
     for part in parts(trees):
-        if isinstance(part, Operation):
-            found[part] = algebra[part.symbol](*(found[inner] for inner in part.arguments))
-        else:
-            found[part] = values[part] if isinstance(part, str) else part
-    return found
+        if isinstance(part, Operation) and part not in known:
+            arguments = (a if isinstance(a, float) else known[a] for a in part.arguments)
+            known[part] = algebra[part.symbol](*arguments)
 
 
 def parts(trees: Iterable[Tree]) -> list[Tree]:

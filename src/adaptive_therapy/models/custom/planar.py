@@ -49,12 +49,12 @@ def _compiled(equations: Equations) -> PlanarCode:
 
     rates, velocities = [state.rate.tree for state in equations.states], []
     for dose in casadi.vertsplit(doses):
-        found = expressions(equations, rates, column(states), dose, parameters)
-        velocities += [found[rate] / own for rate, own in zip(rates, stretches, strict=True)]
+        found = expressions(equations, rates, (column(states), dose, parameters))
+        velocities.append(found / column(stretches))
 
     failure, recovery = equations.faces("failure"), equations.faces("recovery")
-    found = expressions(equations, [*failure, *recovery], column(states), 0.0, parameters)
-    levels = [casadi.SX(found[face]) for face in (*failure, *recovery)]
+    found = expressions(equations, [*failure, *recovery], (column(states), 0.0, parameters))
+    levels = casadi.vertsplit(found)
     faces = [function([level, casadi.gradient(level, point)]) for level in levels]
     first, *others = native.addresses([function(velocities), *faces])
     return PlanarCode(first, others[: len(failure)], others[len(failure) :])

@@ -24,7 +24,7 @@ INSET = 1e-9
 GROWTH = 100
 """A rate blows up if it grows by this factor on coming 10,000 times nearer to a point, or more.
 A pole grows by 10,000 and a logarithm by 2."""
-BISECTED = 2_000_000
+BISECTED = 1_000_000
 """The zeros that are examined, times the operations of the model. Only a model of hundreds of
 divisors has more, and then those examined are spread evenly over its divisors."""
 
@@ -217,20 +217,19 @@ def _divisors(rates: list[Tree]) -> list[Tree]:
 def _sampled(equations: Equations) -> _Sampled:
     import casadi  # only here, so that the replication never loads it
 
-    from adaptive_therapy.models.custom.symbolic import LOCK, column, expressions
+    from adaptive_therapy.models.custom.symbolic import LOCK, column, expressions, symbols_for
 
     rates = [state.rate.tree for state in equations.states]
     conditions = [condition.tree for condition in _conditions(equations)]
     with LOCK:
-        sizes = {"states": len(rates), "doses": 1, "parameters": len(equations.parameters)}
-        inputs: Any = [casadi.SX.sym(name, size) for name, size in sizes.items()]
-        found = expressions(equations, [*rates, *conditions], *inputs)
+        inputs = symbols_for(equations)
 
         def hidden(tree: Tree) -> Any:
             choices = _operations([tree], "min", "max", "step")
-            arguments = column(found[part] for choice in choices for part in choice.arguments)
-            return casadi.sum1(casadi.fabs(arguments))
+            arguments = [part for choice in choices for part in choice.arguments]
+            return casadi.sum1(casadi.fabs(expressions(equations, arguments, inputs)))
 
-        outputs = [[found[t] for t in trees] for trees in (rates, conditions, _divisors(rates))]
-        outputs.append([hidden(tree) for tree in (*rates, *conditions)])
-        return _Sampled(*(casadi.Function("f", inputs, [column(out)]) for out in outputs))
+        groups = rates, conditions, _divisors(rates)
+        outputs = [expressions(equations, trees, inputs) for trees in groups]
+        outputs.append(column(hidden(tree) for tree in (*rates, *conditions)))
+        return _Sampled(*(casadi.Function("f", list(inputs), [out]) for out in outputs))

@@ -9,6 +9,7 @@ a quotient and then a power, and 1 / (1 + EC50 / d) is 0 at d = 0.
 import operator
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import casadi
@@ -27,7 +28,7 @@ Algebra = Mapping[str, Callable[..., Any]]
 
 
 def _divide(top: Any, bottom: Any) -> Any:
-    if casadi.SX(bottom).is_zero():
+    if bottom == 0 if isinstance(bottom, float) else bottom.is_zero():
         raise InputError("a formula of the model divides by something that is always zero")
     return top / bottom
 
@@ -46,18 +47,37 @@ EXACT: Algebra = {
 }
 
 
+def symbols_for(equations: Equations) -> tuple[Any, Any, Any]:
+    """New vectors of the states, the doses and the parameters, in the order of the file."""
+    return (
+        casadi.SX.sym("states", len(equations.states)),
+        casadi.SX.sym("doses"),
+        casadi.SX.sym("parameters", len(equations.parameters)),
+    )
+
+
 def expressions(
-    equations: Equations,
-    trees: Iterable[Tree],
-    states: Any,
-    doses: Any,
-    parameters: Any,
-    algebra: Algebra = EXACT,
-) -> dict[Tree, Any]:
-    """Every part of the trees, in terms of CasADi vectors that follow the order of the file."""
+    equations: Equations, trees: Sequence[Tree], given: Sequence[Any], algebra: Algebra = EXACT
+) -> Any:
+    """A vector of formulas, in terms of any expressions for (states, doses, parameters)."""
+    values = casadi.vertcat(*given)
+    # An operation takes a hundred times as long from Python as within CasADi. So the exact
+    # formulas are built once, on symbols of their own, and others are then put in their place.
+    symbols, known = _built(equations) if algebra is EXACT else _named(equations, values)
+    formulas.evaluate_all(trees, known, algebra)
+    found = column(tree if isinstance(tree, float) else known[tree] for tree in trees)
+    return casadi.substitute(found, symbols, values) if algebra is EXACT else found
+
+
+def _named(equations: Equations, values: Any) -> tuple[Any, dict[Tree, Any]]:
     names = [*(state.name for state in equations.states), DOSE, *equations.parameters]
-    symbols = casadi.vertsplit(casadi.vertcat(states, doses, parameters))
-    return formulas.evaluate_all(trees, dict(zip(names, symbols, strict=True)), algebra)
+    return values, dict(zip(names, casadi.vertsplit(values), strict=True))
+
+
+@lru_cache(maxsize=64)
+def _built(equations: Equations) -> tuple[Any, dict[Tree, Any]]:
+    """Symbols, and every part of a formula that has been built on them so far."""
+    return _named(equations, casadi.vertcat(*symbols_for(equations)))
 
 
 def column(entries: Iterable[Any]) -> Any:
@@ -77,6 +97,11 @@ def placed(scale: str, coordinate: Any, furthest: float) -> tuple[Any, Any]:
     return share, share * (1 - share)
 
 
+@lru_cache(maxsize=16)  # a bisection asks for the same one fifty times
+def _mapped(function: Any, count: int) -> Any:
+    return function.map(count)
+
+
 def evaluated(function: Any, inputs: Sequence[np.ndarray]) -> np.ndarray:
     """A function's one output at many points, as [point, entry].
 
@@ -89,11 +114,10 @@ def evaluated(function: Any, inputs: Sequence[np.ndarray]) -> np.ndarray:
         return out[:0]
     arrays = [np.array(np.broadcast_to(a, (count, a.shape[-1])), float, order="C") for a in inputs]
     with LOCK:
-        mapped = function.map(count)
-        buffer, run = mapped.buffer()
+        buffer, run = _mapped(function, count).buffer()
         for k, array in enumerate(arrays):
             buffer.set_arg(k, array.ravel().data)
         buffer.set_res(0, out.ravel().data)
         run()
-        del run, buffer, mapped  # while the lock is held, since they refer to the function
+        del run, buffer  # while the lock is held, since they refer to the function
     return out
