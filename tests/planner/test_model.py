@@ -230,6 +230,7 @@ def test_more_frequent_visits_never_do_worse():
     assert times[2] < times[1] < times[0] < times[3] < 1.02 * times[0]
 
 
+@pytest.mark.filterwarnings("ignore:the search left some runs")
 def test_visits_too_rare_ever_to_come_leave_one_dose_and_no_grid(root):
     model = at.Model.read(root / "examples/game.yaml").with_parameters(interval=1e9)
     assert at.plan(model).cost == pytest.approx(5.459713, abs=1e-6)

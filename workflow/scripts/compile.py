@@ -16,7 +16,7 @@ elif snakemake.wildcards.kind == "extremals":
 
     cheapest(at.Problem(), at.State(0.25, 0.5, 0.25))
 elif snakemake.wildcards.kind == "arcs":
-    at.plan(at.Model.read("lotka-volterra"))
+    at.plan(at.Model.read("lotka-volterra").with_parameters(interval=120))  # uses every kernel
 else:
     at.solve(at.Problem(), snakemake.wildcards.kind, resolution=32, threads=1)
 write_text(snakemake.output[0], "")
