@@ -5,7 +5,7 @@ from typing import Any
 
 from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.kinds import custom_system
-from adaptive_therapy.planner import notes, search
+from adaptive_therapy.planner import compiling, notes, search
 from adaptive_therapy.planner.continuous import Continuous
 from adaptive_therapy.planner.visits import AtVisits
 from adaptive_therapy.replay import running
@@ -22,8 +22,9 @@ def best_plan(
     if dynamics.is_over:
         run = running.simulate(model, start, "untreated")
         return replace(run, incurable=run.outcome == "failure" and not dynamics.survival)
-    task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads)
-    run = search.best_run(task)
+    with compiling.in_second_process(threads) as wait:
+        task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads, wait)
+        run = search.best_run(task)
     is_incurable = task.is_incurable and run.outcome == "failure"
     return replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)
 

@@ -1,7 +1,7 @@
 """What the planning of a model has in common, with visits and without."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -28,6 +28,8 @@ class ModelTask:
     dynamics: Dynamics
     given: BoxGrid | None
     threads: int | None
+    wait_for_kernels: Callable[[], object] = lambda: None
+    """For those of the grid, if another process is compiling them."""
     notes: list[str] = field(default_factory=list)
     """What the search has to say about its limits."""
     is_incurable: bool = False
@@ -38,6 +40,7 @@ class ModelTask:
     @cached_property
     def grid(self) -> BoxGrid:
         """Of the model without visits."""
+        self.wait_for_kernels()
         if self.given and not self.given.problem.interval:
             return self.given
         return policy.own_grid(self.dynamics.model, self.threads)

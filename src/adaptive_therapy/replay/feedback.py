@@ -8,10 +8,10 @@ import numpy as np
 
 from adaptive_therapy.models.custom.axes import SCALES
 from adaptive_therapy.policy.feedback import Zone
+from adaptive_therapy.replay import kernels
 from adaptive_therapy.replay.dynamics import Dynamics, carried
-from adaptive_therapy.replay.events import FAR, advance
-from adaptive_therapy.replay.kernels import record
-from adaptive_therapy.replay.ode import BEFORE, FAILED, RUNNING, STATES, STATUS, TIME, Ode
+from adaptive_therapy.replay.events import FAR
+from adaptive_therapy.replay.ode import BEFORE, FAILED, STATES, STATUS, TIME, Ode
 from adaptive_therapy.replay.piecewise import Piecewise
 from adaptive_therapy.replay.slopes import blend, measure_faces, needed_hold, velocity
 from adaptive_therapy.replay.trace import Trace
@@ -87,10 +87,10 @@ def _look_time(ode: Ode, reader: Reader, point: np.ndarray, share: float) -> flo
     )
     far_x, far_y = 1 + FAR * max(abs(x) - EXTINCT, 0.0), 1 + FAR * max(abs(y) - EXTINCT, 0.0)
     speed = max(abs(later_x - x) / far_x, abs(later_y - y) / far_y) / instant
-    return min(LOOK / speed, max(2 / ode.pace, point[TIME] / 100))
+    return min(max(LOOK / speed, 1e-12 * point[TIME]), max(2 / ode.pace, point[TIME] / 100))
 
 
-@helper
+@kernel
 def _choice(ode: Ode, reader: Reader, point: np.ndarray) -> tuple[float, float]:
     """The share of MTD until the next look, and the time to that.
 
@@ -120,21 +120,6 @@ def _choice(ode: Ode, reader: Reader, point: np.ndarray) -> tuple[float, float]:
     return (low + high) / 2, h
 
 
-@kernel
-def _steer(
-    ode: Ode, reader: Reader, point: np.ndarray, horizon: float, log: np.ndarray, asked: np.ndarray
-) -> int:
-    """Go on until the log is full, and return its rows. `asked` gets the share of each step."""
-    count = 0
-    while point[TIME] < horizon and point[STATUS] == RUNNING and count < len(log):
-        reader.control[0], h = _choice(ode, reader, point)
-        advance(ode, point, reader.control, min(point[TIME] + h, horizon))
-        record(ode, log, count, point)
-        asked[count] = reader.control[0]
-        count += 1
-    return count
-
-
 class Steering:
     """Sample-and-hold feedback, which looks so often that it is as good as continuous."""
 
@@ -145,14 +130,18 @@ class Steering:
         self.times, self.shares = [np.array([trace.time])], [np.empty(0)]
 
     def until(self, horizon: float) -> None:
-        trace = self.trace
+        trace, equations, reader = self.trace, self.equations, self.reader
+        point, end, control = trace.point[None], np.empty((1, 1)), reader.control[None, None]
         while trace.can_go_on and trace.time < horizon:
-            page = trace.blank_page()
-            asked = np.empty(len(page))
-            count = _steer(self.equations, self.reader, trace.point, horizon, page, asked)
-            trace.add(page[:count])
-            self.times.append(page[:count, TIME])
-            self.shares.append(asked[:count])
+            page, asked = trace.blank_page(), list[float]()
+            while trace.can_go_on and trace.time < horizon and len(asked) < len(page):
+                share, h = _choice(equations, reader, trace.point)
+                control[:], end[:] = share, min(trace.time + h, horizon)
+                kernels.carry(equations, point, end, control, page[len(asked) :], 1)
+                asked.append(share)
+            trace.add(page[: len(asked)])
+            self.times.append(page[: len(asked), TIME])
+            self.shares.append(np.array(asked))
 
     def schedule(self, pieces: int = 200) -> Piecewise:
         """What was asked for, with chatter turned into at most this many even shares at a time."""

@@ -18,7 +18,7 @@ from adaptive_therapy.runtime.jit import inline, kernel
 
 
 @inline
-def record(ode: Ode, log: np.ndarray, row: int, point: np.ndarray) -> None:
+def _record(ode: Ode, log: np.ndarray, row: int, point: np.ndarray) -> None:
     """A row of a log is a point, and then the control of the step that led to it."""
     if row < len(log):
         for i in range(len(point)):
@@ -42,7 +42,7 @@ def carry(
         for arc in range(ends.shape[1]):
             while point[TIME] < ends[k, arc] and point[STATUS] == RUNNING and total < last:
                 advance(ode, point, controls[k, arc], ends[k, arc])
-                record(ode, log, total, point)
+                _record(ode, log, total, point)
                 total += 1
                 looks = ode.watch == AT_ARC_ENDS and point[TIME] == ends[k, arc]
                 if looks and point[STATUS] == RUNNING and ode.work[AFTER, face_count(ode) - 1] > 0:

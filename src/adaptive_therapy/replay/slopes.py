@@ -52,9 +52,14 @@ def velocity(ode: Ode, point: np.ndarray, control: np.ndarray, out: np.ndarray) 
         total += out[i]
     if math.isnan(total):
         inside = ode.work[INSIDE]
-        for i in range(len(point)):
-            inside[i] = min(max(point[i], ode.scales[LOW, i]), ode.scales[HIGH, i])
+        _clip(point, ode.scales, inside)
         call_with(ode.rates, inside, control, ode.constants, out)
+
+
+@helper
+def _clip(point: np.ndarray, scales: np.ndarray, inside: np.ndarray) -> None:
+    for i in range(len(point)):
+        inside[i] = min(max(point[i], scales[LOW, i]), scales[HIGH, i])
 
 
 @inline

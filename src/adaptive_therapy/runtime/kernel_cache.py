@@ -151,6 +151,15 @@ class Kernel:
                 version.replace(compiled)
 
 
+def is_yet_to_be_cached(kernel: Any, model: type) -> bool:
+    """Whether a kernel would be compiled for this class of first argument, and then kept on
+    disk."""
+    if not isinstance(kernel, Kernel) or model in kernel._versions:
+        return False
+    folder = _folder(kernel._function, model)
+    return bool(folder and not any(folder.glob("*/*.nbi")))
+
+
 def _came_from_numba(error: Exception) -> bool:
     """As opposed to a kernel that was running, or a handler of a signal that stopped it."""
     callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))

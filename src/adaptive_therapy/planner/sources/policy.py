@@ -21,8 +21,8 @@ RESOLUTION, TOLERANCE = 80, 1e-3
 LIMITS = solver.Limits(rounds=20, longest=RESOLUTION, detour=4)
 """On the growth of its curable set. Most need under ten rounds, and a weak drug that gains a cell
 on each loop needs hundreds. The other sources find such schedules sooner."""
-STEPS = 30_000
-"""For which the policy is followed: a distance of 600 on the grid, or some dozens of loops."""
+STEPS = 10_000
+"""For which the policy is followed: a distance of 200 on the grid, or a few dozen loops."""
 PIECES = 12
 """Even shares that stand for a stretch of chatter."""
 
