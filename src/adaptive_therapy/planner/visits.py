@@ -34,7 +34,7 @@ WORK, WIDEST = 300_000, 20_000
 WIDENED, WIDER = 3, 3
 """How many rankings get a wide beam; and the factor by which the best is widened while that
 gains."""
-MOST_WORK = 5 * WORK
+MOST_WORK = 2 * WORK
 """A beam that has taken this many steps is not widened again."""
 GAIN = 3e-4
 """The share by which a wider beam must do better, for the width to be in doubt."""
