@@ -7,7 +7,10 @@ from published_cases import FOLDER
 
 import adaptive_therapy as at
 from adaptive_therapy.planner import visits
+from adaptive_therapy.planner.continuous import Continuous
 from adaptive_therapy.planner.direct import polish
+from adaptive_therapy.planner.task import NOT_OPTIMISED
+from adaptive_therapy.replay.dynamics import Dynamics
 from adaptive_therapy.trajectories.words import sentences
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -103,3 +106,14 @@ def test_a_grid_that_was_cut_short_of_the_start_gets_a_note_and_a_whole_one_reac
     run = at.plan(model, (0.2, 0.2))
     assert run.outcome == "recovery" and any("still growing" in note for note in run.notes)
     assert at.solve(model).value((0.2, 0.2), refine=False) < math.inf
+
+
+def test_a_recovery_too_long_for_the_searches_is_the_cheapest_plain_one_and_says_so():
+    """A clock that MTD doubles, beside thousands of turns of an oscillator's phase."""
+    states = {
+        "x": {"rate": "1 + d", "range": [0, 3000]},
+        "y": {"rate": "cos(2 * x) - y", "range": [-2, 2]},
+    }
+    model = at.Model(states=states, parameters={"d_max": 1, "sigma": 5}, recovery="x > 2500")
+    task = Continuous(Dynamics.of(model, (0, 0)), None, 1)
+    assert task.fallback().cost == pytest.approx(6 * 1250) and task.notes == [NOT_OPTIMISED]

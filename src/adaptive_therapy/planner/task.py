@@ -20,6 +20,11 @@ can win."""
 WORTH_A_REPLAY = 1e-4
 """A later candidate is replayed only if it promises to beat the replays by this share."""
 
+NOT_OPTIMISED = (
+    "recovery takes more steps than the searches follow, so this is the cheapest constant dose, "
+    "and a better schedule may exist"
+)
+
 
 @dataclass
 class ModelTask:
@@ -89,14 +94,19 @@ class ModelTask:
         return -math.inf if is_endless else -run.total_time
 
     def fallback(self) -> Run:
-        """Of the plain schedules, the first that never fails, or else the one that lasts."""
-        runs = []
-        for schedule in plain.constants(self.dynamics, partial=False):
-            runs.append(running.replayed(self.dynamics, schedule))
-            if runs[-1].certainty == "settled":
-                break
-        cured = [run for run in runs if run.outcome == "recovery"]
-        return max(cured or runs, key=lambda run: (run.certainty == "settled", run.total_time))
+        """The best plain schedule: the cheapest that recovers, or else the first that never fails,
+        or else the one that lasts longest.
+
+        One may recover although no source found a recovery, since a replay is given far more steps
+        than a search's rough run.
+        """
+        schedules = plain.constants(self.dynamics, partial=False)
+        runs = [running.replayed(self.dynamics, schedule) for schedule in schedules]
+        if cured := [run for run in runs if run.outcome == "recovery"]:
+            self.notes.append(NOT_OPTIMISED)
+            return min(cured, key=self.value)
+        settled = [run for run in runs if run.certainty == "settled"]
+        return settled[0] if settled else max(runs, key=lambda run: run.total_time)
 
 
 def _complexity(candidate: Candidate) -> tuple[int, bool]:
