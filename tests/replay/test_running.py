@@ -74,3 +74,12 @@ def test_a_run_says_when_a_rate_was_undefined_outside_the_ranges():
 def test_a_few_steps_without_the_drug_do_not_become_a_schedule_with_it():
     schedule = without_chatter(np.arange(4.0), np.zeros(3), most=5).schedule()
     assert schedule.intervals == schedule.partial == ()
+
+
+def test_a_rule_that_would_chatter_says_so_alone_and_as_a_baseline():
+    model = at.Model(**KEYS | {"rules": {"flicker": {"stop": "x < 1", "resume": "x > 1"}}})
+    with pytest.warns(UserWarning, match="would undo a switch at once"):
+        run = at.simulate(model, None, "flicker")
+    assert run.total_time == pytest.approx(10)
+    with pytest.warns(UserWarning, match="have a note"):
+        assert "flicker: the rule would undo" in at.plan(model, [(2, 0)]).note[0]

@@ -226,9 +226,12 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
     from adaptive_therapy.planner import model
 
     grid: Any = solution._grid if solution else None
-    run = model.best_plan(problem, start, grid)
+    return _announced(model.best_plan(problem, start, grid))
+
+
+def _announced(run: Run) -> Run:
     for note in run.notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
+        warnings.warn(note, InputWarning, stacklevel=3)
     return run
 
 
@@ -252,7 +255,7 @@ def simulate(
     if isinstance(problem, Model):
         from adaptive_therapy.replay import running
 
-        return running.simulate(problem, start, control, horizon)
+        return _announced(running.simulate(problem, start, control, horizon))
     from adaptive_therapy.trajectories import simulate as simulation
 
     return simulation.simulate(problem, start, control, horizon=horizon)

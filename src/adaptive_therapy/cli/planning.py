@@ -27,7 +27,7 @@ from adaptive_therapy.models.custom.model import Model
 from adaptive_therapy.models.game.noise import NoisyProblem
 from adaptive_therapy.models.game.problem import State
 from adaptive_therapy.models.kinds import AnyProblem, system_of
-from adaptive_therapy.trajectories.rows import beside
+from adaptive_therapy.trajectories.rows import beside, notes_of
 from adaptive_therapy.trajectories.run import plot
 from adaptive_therapy.trajectories.words import TITLES, sentences, tally, totals
 
@@ -58,7 +58,7 @@ class Planner:
 
         runs = plan_and_baselines(problem, start, guide, self.cores)
         row = beside(runs) | chance
-        for note in runs["plan"].notes:
+        for note in notes_of(runs):
             warnings.warn(note, InputWarning, stacklevel=1)
         if out:
             _write(out, [row])

@@ -13,7 +13,7 @@ from adaptive_therapy.explorer.desk import Answer, Desk, Question
 from adaptive_therapy.explorer.layout import control, layout
 from adaptive_therapy.explorer.subjects import Subject, Typed
 from adaptive_therapy.files.tables import csv_text
-from adaptive_therapy.trajectories.rows import beside, paths_of
+from adaptive_therapy.trajectories.rows import beside, notes_of, paths_of
 from adaptive_therapy.trajectories.words import sentences, totals
 
 DOWNLOADS = {"png": "Picture", "steps": "Time series (CSV)", "sums": "Totals (CSV)"}
@@ -132,7 +132,7 @@ class Visit:
         )
         return ui.TagList(
             table,
-            *map(ui.p, [*sentences(plan), *(f"Note: {note}" for note in plan.notes)]),
+            *map(ui.p, [*sentences(plan), *(f"Note: {note}" for note in notes_of(answer.runs))]),
             ui.tags.pre(asked.subject.command(asked.problem, asked.start), id="command"),
             *(ui.download_button(key, text, class_="btn-sm") for key, text in DOWNLOADS.items()),
         )

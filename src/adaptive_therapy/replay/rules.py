@@ -19,6 +19,8 @@ class Obeying:
         watch = AT_ARC_ENDS if interval else ALWAYS
         self.watching = [equations._replace(watch=watch) for equations in watching]
         self.starts, self.visit = [0.0], 1
+        self.dwell_time = 0.0
+        """For how long a dose was kept against the rule, if one ever was."""
 
     def until(self, horizon: float) -> None:
         trace = self.trace
@@ -47,6 +49,7 @@ class Obeying:
         moment = equations.stride / self.trace.dynamics.speeds[1]
         instant = carried(equations, self.trace.point, self.trace.time + 1e-6 * moment, control)
         if instant[0, STATUS] == TRIGGERED:
+            self.dwell_time = moment
             end = np.array([min(self.trace.time + moment, horizon)])
             self.trace.carry(equations._replace(watch=NEVER), end, control)
 

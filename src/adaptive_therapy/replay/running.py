@@ -37,6 +37,7 @@ INSTANT = 1e-7
 SAME_END = 1e-3
 """A policy's schedule repeats its run if the two end within this relative distance."""
 NEEDS_FEEDBACK = "only feedback keeps to this path, so simulating its schedule will not repeat it"
+DWELT = "the rule would undo a switch at once, so each dose was kept for a time of at least {:.3g}"
 UNDEFINED = (
     "a rate is undefined where the run leaves the ranges, so its value at their edge was used"
 )
@@ -118,6 +119,8 @@ def obeyed(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run:
     watching = dynamics.ode(trigger=rule.resume.tree), dynamics.ode(trigger=rule.stop.tree)
     controller = Obeying(_trace(dynamics, horizon), watching, system.rule_interval(name))
     run = _completed(controller, horizon, dynamics.patience)
+    if dwell := controller.dwell_time:
+        run = replace(run, notes=(*run.notes, DWELT.format(dwell)))
     if run.outcome == "neither":
         return run
     # Looking takes steps of its own. A rule that comes to MTD, say, should give MTD's very numbers.
@@ -125,7 +128,7 @@ def obeyed(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run:
     is_same = timed.outcome == run.outcome and math.isclose(
         timed.total_time, run.total_time, rel_tol=1e-6
     )
-    return timed if is_same else run
+    return replace(timed, notes=run.notes) if is_same else run
 
 
 def fed_back(dynamics: Dynamics, policy: Policy, horizon: float | None = None) -> Run:

@@ -45,9 +45,16 @@ def beside(runs: Mapping[str, Run]) -> dict[str, Any]:
             **row_of(plan),
             **compared,
             "certainty": plan.certainty,
-            "note": "; ".join(plan.notes),
+            "note": "; ".join(notes_of(runs)),
         }
     return {**row_of(plan), "regime": plan.problem.regime, **compared}
+
+
+def notes_of(runs: Mapping[str, Run]) -> list[str]:
+    """Those of the first run, a plan, and then any others, each under the name of its baseline."""
+    (_, plan), *baselines = runs.items()
+    others = [(name, note) for name, run in baselines for note in run.notes]
+    return [*plan.notes, *(f"{name}: {note}" for name, note in others if note not in plan.notes)]
 
 
 def beside_mtd(run: Run, mtd: Run) -> dict[str, Any]:
