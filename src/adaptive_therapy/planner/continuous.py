@@ -49,7 +49,10 @@ ROUNDED = (
 @dataclass
 class Continuous(ModelTask):
     def sources(self) -> Iterable[Source[Candidate]]:
-        return lambda _: plain.candidates(self.dynamics), self._from_grid, self._without_grid
+        return self._plain, self._from_grid, self._without_grid
+
+    def _plain(self, _: Sequence[Candidate]) -> Iterator[Candidate]:
+        return plain.candidates(self.dynamics, self.rule_runs)
 
     def _from_grid(self, _: Sequence[Candidate]) -> Iterator[Candidate]:
         """Its policy, and a search that it guides, which can hit a target smaller than a cell."""

@@ -18,20 +18,28 @@ def best_plan(
     model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
 ) -> Run:
     """Without a grid a coarse one is solved, unless a plain schedule never progresses."""
-    dynamics = Dynamics.of(model, start)
-    if dynamics.is_over:
-        run = running.simulate(model, start, "untreated")
-        return replace(run, incurable=run.outcome == "failure" and not dynamics.survival)
-    with compiling.in_second_process(threads) as wait:
-        task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads, wait)
-        run = search.best_run(task)
-    is_incurable = task.is_incurable and run.outcome == "failure"
-    return replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)
+    return _planned(model, start, grid, threads)["plan"]
 
 
 def with_baselines(
     model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
 ) -> dict[str, Run]:
     """The plan, under that name, and then each baseline under its own."""
-    plan, names = best_plan(model, start, grid, threads), custom_system(model).baselines
-    return {"plan": plan, **{name: running.simulate(model, start, name) for name in names}}
+    known, names = _planned(model, start, grid, threads), custom_system(model).baselines
+    return {
+        name: known.get(name) or running.simulate(model, start, name) for name in ("plan", *names)
+    }
+
+
+def _planned(model: Model, start: Any, grid: BoxGrid | None, threads: int | None) -> dict[str, Run]:
+    """The plan, and the runs of any rules that were tried on the way."""
+    dynamics = Dynamics.of(model, start)
+    if dynamics.is_over:
+        run = running.simulate(model, start, "untreated")
+        return {"plan": replace(run, incurable=run.outcome == "failure" and not dynamics.survival)}
+    with compiling.in_second_process(threads) as wait:
+        task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads, wait)
+        run = search.best_run(task)
+    is_incurable = task.is_incurable and run.outcome == "failure"
+    plan = replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)
+    return {"plan": plan, **task.rule_runs}

@@ -39,6 +39,8 @@ class ModelTask:
     """What the search has to say about its limits."""
     is_incurable: bool = False
     """Whether it has tried every schedule."""
+    rule_runs: dict[str, Run] = field(default_factory=dict)
+    """Of the file's rules that have been tried, which also serve as baselines."""
     _runs: dict[int, tuple[Candidate, Run]] = field(default_factory=dict)
     """The replays so far, by the identity of their candidates."""
 

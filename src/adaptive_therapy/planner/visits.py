@@ -89,7 +89,7 @@ class AtVisits(ModelTask):
         """Also the policy of a grid that was given."""
         policies = [policy_of(self.given)] if self.given else []
         followed = (of_run(self.dynamics, running.fed_back(self.dynamics, p)) for p in policies)
-        for candidate in chain(plain.candidates(self.dynamics), followed):
+        for candidate in chain(plain.candidates(self.dynamics, self.rule_runs), followed):
             self._found.append(candidate)
             yield candidate
 

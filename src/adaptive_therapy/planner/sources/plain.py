@@ -10,6 +10,7 @@ from adaptive_therapy.planner.candidates import Candidate, judged, of_point, of_
 from adaptive_therapy.replay import ode, running
 from adaptive_therapy.replay.dynamics import Dynamics, carried
 from adaptive_therapy.replay.piecewise import Piecewise
+from adaptive_therapy.trajectories.run import Run
 
 SHARES = (0.03, 0.1, 0.25, 0.5, 0.75)
 """Of MTD, for constant doses. They find what a drug that saturates does at a low level."""
@@ -30,20 +31,22 @@ def constants(dynamics: Dynamics, partial: bool = True) -> list[Piecewise]:
     return [Piecewise.constant(none), Piecewise.constant(none, guarded=True), *between, *at_levels]
 
 
-def candidates(dynamics: Dynamics) -> Iterator[Candidate]:
+def candidates(dynamics: Dynamics, rule_runs: dict[str, Run]) -> Iterator[Candidate]:
+    """The run of each rule that is tried is left in `rule_runs`, under the rule's name."""
     for schedule in constants(dynamics):
         yield judged(dynamics, schedule, dynamics.patience * running.PROLONGED[-1], most=2 * STEPS)
-    yield from _rules(dynamics)
+    yield from _rules(dynamics, rule_runs)
     yield from _with_one_switch(dynamics)
 
 
-def _rules(dynamics: Dynamics) -> Iterator[Candidate]:
+def _rules(dynamics: Dynamics, runs: dict[str, Run]) -> Iterator[Candidate]:
     """Those of the model's file that a plan could follow, which with visits must look at them."""
     system, interval = custom_system(dynamics.model), dynamics.model.interval
     for name in system.equations.rules:
         visits = (system.rule_interval(name) or 0.0) / (interval or math.inf)
         if math.isclose(visits, round(visits)):
-            yield of_run(dynamics, running.obeyed(dynamics, name))
+            runs[name] = running.obeyed(dynamics, name)
+            yield of_run(dynamics, runs[name])
 
 
 def _with_one_switch(dynamics: Dynamics) -> Iterator[Candidate]:
