@@ -1,6 +1,7 @@
 """A frame means what it means in its library, and what the same table means on the command line."""
 
 import json
+import warnings
 from collections import namedtuple
 from decimal import Decimal
 from types import SimpleNamespace
@@ -191,3 +192,10 @@ def test_a_table_with_noise_gets_its_chances_with_no_flag(cli, tmp_path, odds):
     chances = at.plan(BASE, frame).recovery_probability.tolist()
     assert chances == pytest.approx(printed.recovery_probability.tolist())
     assert chances == pytest.approx(odds.probability(frame).tolist(), abs=1e-3)
+
+
+def test_the_label_that_itertuples_adds_is_not_a_stray_column():
+    model = at.Model.read("lotka-volterra")
+    row = next(pd.DataFrame({"S": [0.5], "R": [0.01]}).itertuples())
+    with warnings.catch_warnings(action="error"):
+        assert tumour_of(model, row)[1] == {"S": 0.5, "R": 0.01}

@@ -1,5 +1,6 @@
 import re
 import tracemalloc
+import warnings
 
 import pytest
 from reference import BASE, S1, S2
@@ -144,3 +145,13 @@ def test_a_row_that_is_not_surveyed_at_once_is_surveyed_before_it_is_planned(mon
     monkeypatch.setattr(forms, "SURVEYED_AT_ONCE", 0)
     with pytest.warns(UserWarning, match="1 of 1 rows have no plan"):
         assert "is undefined" in plan(Model(**keys), {"K": [-1.0]}).error[0]
+
+
+def test_an_untitled_first_column_is_mentioned_unless_it_only_counts_the_rows(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text(",x_d,x_g,x_v\n0,0.2,0.3,0.5\n1,0.1,0.4,0.5\n")
+    with warnings.catch_warnings(action="error"):
+        assert len(read_tumours(path, GameForm(Problem()))) == 2
+    path.write_text(",x_d,x_g,x_v\nP7,0.2,0.3,0.5\nP9,0.1,0.4,0.5\n")
+    with pytest.warns(UserWarning, match="without a title: number 1"):
+        read_tumours(path, GameForm(Problem()))

@@ -196,7 +196,10 @@ def _values_in(given: Any, problem: AnyProblem, form: Form, name: str) -> Values
             raise InputError(f"{name}: {unknown('state', strays[0], known)}")
         if set(keys) <= set(problem.states):
             return dict(problem.state(given, name))
-    table, is_named_tuple = one_row(record).table(form), hasattr(given, "_fields")
+    is_named_tuple = hasattr(given, "_fields")
+    if is_named_tuple and record and record[0][0] == "Index" and not form.names(["Index"])[0]:
+        record = record[1:]  # the row's label, which itertuples puts first
+    table = one_row(record).table(form)
     if not form.score(table.header):
         if is_named_tuple:  # with names of the user's own, so it is a tuple like any other
             return None

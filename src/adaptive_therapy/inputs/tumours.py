@@ -130,8 +130,12 @@ def _check_captions(captions: Iterable[Row], columns: Columns, note: Callable[[s
 
 
 def _mention_untitled(table: Table, note: Callable[[str], None]) -> None:
-    """A first column without a title is how pandas and R write their row labels."""
-    titled = {0, *(k for k, title in enumerate(table.header) if title)}
+    """pandas and R number their rows in a first column without a title. That loses nothing."""
+    titled = {k for k, title in enumerate(table.header) if title}
+    if all(re.fullmatch("0|[1-9][0-9]*", cells[0]) for _, cells in table.rows):
+        first = [int(cells[0]) for _, cells in table.rows]
+        if first[0] <= 1 and first == list(range(first[0], first[0] + len(first))):
+            titled.add(0)
     filled = {k for _, cells in table.rows for k, cell in enumerate(cells) if cell}
     if untitled := sorted(filled - titled):
         note(f"ignored columns without a title: number {', '.join(str(k + 1) for k in untitled)}")
