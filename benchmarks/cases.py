@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import adaptive_therapy as at
-from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.solvers.paper.mesh import Mesh
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 
 BASE = at.Problem()
 BEST_KNOWN = {at.State(0.04, 0.9, 0.06): 2.249084, at.State(0.15, 0.5, 0.35): 3.152881}
@@ -35,7 +35,7 @@ def best_solve(task: Task, threads: int, repeats: int) -> Result:
 
 def sweeps(count: int) -> Result:
     """Plain sweeping at resolution 9000: `count` sweeps, or all that it needs if that is 0."""
-    from adaptive_therapy.solvers.paper import plain
+    from adaptive_therapy.game.mesh_scheme import plain
 
     plain.solve(BASE, Mesh.of(BASE, 40), 1e-2)
     mesh = Mesh.of(BASE, 9000)

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 import adaptive_therapy as at
-from adaptive_therapy.models.game import equations
+from adaptive_therapy.game import equations
 
 STEPS = 200
 DURATIONS = (2, 10, 40)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from adaptive_therapy import Model, Problem, State
-from adaptive_therapy.models.game import equations
+from adaptive_therapy.game import equations
 
 HORIZON = 30.0
 HALF_WIDTH = 6.0

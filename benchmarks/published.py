@@ -15,15 +15,15 @@ from model_oracle import by_scipy
 from published_cases import CASES
 
 import adaptive_therapy as at
-from adaptive_therapy.planner import candidates
-from adaptive_therapy.planner.direct import polish
-from adaptive_therapy.planner.sources import policy
-from adaptive_therapy.replay import ode
-from adaptive_therapy.replay.dynamics import Dynamics, carried
-from adaptive_therapy.replay.functions import Symbols
-from adaptive_therapy.replay.piecewise import Piecewise
-from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.trajectories.refine import Search
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.models.planning import candidates
+from adaptive_therapy.models.planning.direct import polish
+from adaptive_therapy.models.planning.sources import policy
+from adaptive_therapy.models.simulation import ode
+from adaptive_therapy.models.simulation.dynamics import Dynamics, carried
+from adaptive_therapy.models.simulation.functions import Symbols
+from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 START = at.State(0.04, 0.9, 0.06)
 GUESS = np.array([0.0, 0.3, 9.0])

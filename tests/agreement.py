@@ -14,8 +14,8 @@ import numpy as np
 from oracle import curable_case
 
 import adaptive_therapy as at
-from adaptive_therapy.analysis.extremals import cheapest
-from adaptive_therapy.planner.game import best_run
+from adaptive_therapy.game.planning.extremals import cheapest
+from adaptive_therapy.game.planning.plan import best_run
 
 RESOLUTION = 120
 SAME = 1e-6

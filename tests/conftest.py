@@ -10,7 +10,7 @@ from pathlib import Path
 import forking
 import pytest
 
-import adaptive_therapy.runtime.short_lived  # noqa: F401
+import adaptive_therapy.support.runtime.short_lived  # noqa: F401
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -62,7 +62,7 @@ def results(root, alone):
 
 @pytest.fixture(scope="session")
 def table(results):
-    from adaptive_therapy.files.tables import read_csv
+    from adaptive_therapy.support.files.tables import read_csv
 
     return lambda name: read_csv(results / "tables" / f"{name}.csv")
 

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
-from adaptive_therapy.models.custom.formulas import evaluate
+from adaptive_therapy.models.formulas import evaluate
 
 LIMIT = 0.03
 

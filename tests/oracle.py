@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
-from adaptive_therapy.models.game import regions
-from adaptive_therapy.solvers.methods import Task
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game import regions
 
 
 @cache

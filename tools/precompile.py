@@ -12,7 +12,7 @@ import sys
 GROUPS = (
     "snakemake.cli, snakemake.workflow, snakemake.script, adaptive_therapy.pipeline.notebooks",
     "adaptive_therapy.cli.planning, adaptive_therapy.replication.claims, scipy.optimize",
-    "adaptive_therapy.pipeline.results, adaptive_therapy.plots.summaries",
+    "adaptive_therapy.pipeline.results, adaptive_therapy.game.plots.summaries",
 )
 """They share few libraries, so each gets a process."""
 

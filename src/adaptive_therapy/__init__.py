@@ -12,12 +12,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from adaptive_therapy.api.odds import Odds, solve_noisy
-    from adaptive_therapy.api.solution import Solution, load, plan, simulate, solve
+    from adaptive_therapy.api.functions import Solution, load, plan, simulate, solve
+    from adaptive_therapy.control.run import Run, Schedule
     from adaptive_therapy.errors import ConvergenceError, InputError
-    from adaptive_therapy.models.custom.model import Model
-    from adaptive_therapy.models.game.problem import Problem, State
-    from adaptive_therapy.trajectories.run import Run, Schedule
+    from adaptive_therapy.game.problem import Problem, State
+    from adaptive_therapy.models.model import Model
+    from adaptive_therapy.noise.odds import Odds, solve_noisy
 
 __version__ = "1.1.0"
 __all__ = [
@@ -41,11 +41,11 @@ _IMPORTED_AT = time.time()
 
 _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
-    "models.game.problem": ("Problem", "State"),
-    "api.solution": ("Solution", "load", "plan", "simulate", "solve"),
-    "api.odds": ("Odds", "solve_noisy"),
-    "trajectories.run": ("Run", "Schedule"),
-    "models.custom.model": ("Model",),
+    "game.problem": ("Problem", "State"),
+    "api.functions": ("Solution", "load", "plan", "simulate", "solve"),
+    "noise.odds": ("Odds", "solve_noisy"),
+    "control.run": ("Run", "Schedule"),
+    "models.model": ("Model",),
 }
 
 

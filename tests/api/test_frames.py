@@ -14,8 +14,8 @@ from oracle import noisy, solved
 from reference import BASE, NOISY, S1
 
 import adaptive_therapy as at
-from adaptive_therapy.inputs.starts import Starts, tumour_of
-from adaptive_therapy.models.game.noise import Noise
+from adaptive_therapy.control.starts import Starts, tumour_of
+from adaptive_therapy.noise.equations import Noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*chance.* may be off")
 

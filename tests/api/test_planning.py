@@ -6,9 +6,9 @@ from oracle import solved
 from reference import BASE, HELD, S1
 
 import adaptive_therapy as at
-from adaptive_therapy.analysis import extremals
-from adaptive_therapy.analysis.extremals import Found
-from adaptive_therapy.solvers.methods import Task
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.planning import extremals
+from adaptive_therapy.game.planning.extremals import Found
 
 
 def test_a_plan_solves_no_grid(monkeypatch):

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from adaptive_therapy.files.tables import read_csv
+from adaptive_therapy.support.files.tables import read_csv
 
 MODEL = ("--model", "lotka-volterra")
 
@@ -43,7 +43,7 @@ def test_a_grid_plans_without_its_file_and_a_scenario_finds_a_file_beside_it(cli
 
 @pytest.mark.slow
 def test_a_study_takes_a_model(cli, root, tmp_path):
-    model = (root / "src/adaptive_therapy/models/custom/shipped/gompertz.yaml").read_text()
+    model = (root / "src/adaptive_therapy/models/shipped/gompertz.yaml").read_text()
     (tmp_path / "own.yaml").write_text(model)
     (tmp_path / "study.yaml").write_text("study: {model: own.yaml, sweep: {Limit: [1e10, 5e11]}}")
     cli("reproduce", "study", "--config", "study.yaml", "--directory", "out")

@@ -3,7 +3,7 @@ from reference import BASE, S1
 
 from adaptive_therapy import InputError
 from adaptive_therapy.cli.scenarios import GameFile
-from adaptive_therapy.files.documents import read_yaml
+from adaptive_therapy.support.files.documents import read_yaml
 
 
 @pytest.fixture

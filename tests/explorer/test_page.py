@@ -13,7 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import adaptive_therapy as at
-from adaptive_therapy.plots import style
+from adaptive_therapy.support.plots import style
 
 REQUIRED = os.environ.get("REQUIRE_BROWSER")
 if not REQUIRED:
@@ -29,7 +29,7 @@ expect.set_options(timeout=120_000)
 # A solve for d_max = 7 never ends, and one for 8 fails. No test then depends on a time.
 RIGGED = """
 import time, adaptive_therapy as at
-from adaptive_therapy.runtime.progress import progress
+from adaptive_therapy.support.runtime.progress import progress
 solve = at.solve
 def rigged(problem, **options):
     with progress("solving") as report:
@@ -154,7 +154,7 @@ def test_a_shipped_model_works_the_same_way(visitor, cli):
 
 
 def test_your_own_model_comes_first_and_its_words_stay_text(chromium, root, tmp_path, cli):
-    keys = (root / "src/adaptive_therapy/models/custom/shipped/carrere.yaml").read_text()
+    keys = (root / "src/adaptive_therapy/models/shipped/carrere.yaml").read_text()
     name = "<img src=x onerror=alert(1)> $a_"
     lines = [f"name: '{name}'" if line.startswith("name:") else line for line in keys.splitlines()]
     (path := tmp_path / "Zoé's model; 1.yaml").write_text("\n".join(lines))

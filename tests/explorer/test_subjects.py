@@ -9,10 +9,10 @@ from reference import OPTIMA
 import adaptive_therapy as at
 from adaptive_therapy.explorer.desk import Question
 from adaptive_therapy.explorer.subjects import Custom, Game, Typed, text_of
-from adaptive_therapy.files.numerals import number
-from adaptive_therapy.inputs.assignments import start_for
-from adaptive_therapy.models.game.equations import expit
-from adaptive_therapy.plots.triangle import place
+from adaptive_therapy.game.equations import expit
+from adaptive_therapy.game.plots.triangle import place
+from adaptive_therapy.models.assignments import start_for
+from adaptive_therapy.support.files.numerals import number
 
 
 def test_the_presets_are_the_papers_panels_exactly():

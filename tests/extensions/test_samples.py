@@ -6,8 +6,8 @@ from oracle import solved
 from reference import OPTIMA
 
 from adaptive_therapy import extensions
+from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.pipeline.project import Project
-from adaptive_therapy.policy.chart import Chart
 
 pytestmark = pytest.mark.slow
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import adaptive_therapy as at
-from adaptive_therapy.models import motion
-from adaptive_therapy.models.system import System
-from adaptive_therapy.planner.game import best_run
-from adaptive_therapy.policy.feedback import Policy, Zone
+from adaptive_therapy.control import motion
+from adaptive_therapy.control.policy import Policy, Zone
+from adaptive_therapy.control.problem import System
+from adaptive_therapy.game.planning.plan import best_run
 
 
 class Fading(NamedTuple):

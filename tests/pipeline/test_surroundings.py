@@ -57,7 +57,7 @@ def test_an_awkward_place_and_a_hostile_set_up_change_no_byte(clone, cli, tmp_pa
 
 @pytest.mark.slow
 def test_a_copy_runs_its_own_code_and_a_failed_job_shows_its_cause(clone):
-    clone.edit("src/adaptive_therapy/plots/triangle.py", "HEIGHT =", "1 / 0\nHEIGHT =")
+    clone.edit("src/adaptive_therapy/game/plots/triangle.py", "HEIGHT =", "1 / 0\nHEIGHT =")
     output = clone.run("figure8", code=1)
     assert "Error: ZeroDivisionError: division by zero (results/logs/draw/figure8.log)" in output
 
@@ -87,7 +87,9 @@ def test_as_a_module_it_takes_its_own_keys_and_leaves_the_parents_alone(clone, t
 @pytest.mark.parametrize(("spare", "at_once"), [(1e8, 1), (1e11, 2)])
 def test_jobs_share_the_memory_that_there_is(clone, spare, at_once):
     clone.edit(
-        "src/adaptive_therapy/runtime/machine.py", "    import psutil\n", f"    return {spare}\n"
+        "src/adaptive_therapy/support/runtime/machine.py",
+        "    import psutil\n",
+        f"    return {spare}\n",
     )
     output = clone.run("results/kernels/runs", "figure8")
     assert max(map(int, re.findall(r"Execute (\d+) jobs", output))) == at_once

@@ -9,7 +9,7 @@ import pytest
 from clone import DRAFT, Clone
 from matplotlib.image import imread
 
-from adaptive_therapy.files.tables import read_csv
+from adaptive_therapy.support.files.tables import read_csv
 
 pytestmark = pytest.mark.slow
 
@@ -64,10 +64,10 @@ def test_a_misspelt_key_stops_the_workflow_with_one_line(drafted):
 @pytest.mark.parametrize(
     ("source", "redone"),
     [
-        ("src/adaptive_therapy/plots/style.mplstyle", {"draw"}),
-        ("src/adaptive_therapy/trajectories/run.py", {"figure_table", "draw"}),
+        ("src/adaptive_therapy/support/plots/style.mplstyle", {"draw"}),
+        ("src/adaptive_therapy/control/run.py", {"figure_table", "draw"}),
         (
-            "src/adaptive_therapy/solvers/paper/stencil.py",
+            "src/adaptive_therapy/game/mesh_scheme/stencil.py",
             {"solve", "policy", "figure_table", "draw"},
         ),
         ("src/adaptive_therapy/cli/output.py", set()),

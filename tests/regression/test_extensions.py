@@ -57,7 +57,7 @@ def test_survival_times_agree_with_direct_search(table):
 
 @full
 def test_mtd_already_maximises_survival_for_the_papers_parameters(results, table):
-    from adaptive_therapy.files.tables import read_csv
+    from adaptive_therapy.support.files.tables import read_csv
 
     times = read_csv(results / "trajectories/survival.csv")
     gain = (times.longest_time - times.mtd_time).groupby(times.case).max()

@@ -9,7 +9,7 @@ import pytest
 
 from adaptive_therapy.pipeline import jobs
 from adaptive_therapy.replication import summary
-from adaptive_therapy.runtime import sources
+from adaptive_therapy.support.runtime import sources
 
 
 @pytest.fixture(

@@ -5,7 +5,7 @@ import math
 import pytest
 from reference import AREAS, DRUG_BOUND, OPTIMA
 
-from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.game.policy_map import Chart
 
 # Printed total time, total drugs and overall cost.
 PRINTED = {

@@ -7,9 +7,9 @@ import pytest
 from reference import OPTIMA
 from sweeps import sampled
 
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game import grids
 from adaptive_therapy.replication.rebuilding import FOURTH_DECIMAL, mean_beside
-from adaptive_therapy.solvers import grids
-from adaptive_therapy.solvers.methods import Task
 
 OFFSETS = ((-1, -1), (-1, 0), (0, -1))
 

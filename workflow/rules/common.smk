@@ -10,7 +10,7 @@ from adaptive_therapy.pipeline.project import DRAWN, Project
 from adaptive_therapy.pipeline.settings import Settings
 from adaptive_therapy.replication import summary
 from adaptive_therapy.replication.paper import EXHIBITS, FIGURES
-from adaptive_therapy.runtime import machine
+from adaptive_therapy.support.runtime import machine
 
 AS_MODULE = workflow.modifier.base_snakefile is not None
 CLUSTER_OVERHEAD_MB = 320  # a cluster job also holds two Snakemake processes

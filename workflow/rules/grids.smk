@@ -2,11 +2,11 @@ import math
 
 # Only what every user of the kernels imports too, so that compiling again redoes nothing else.
 COMPILING = {
-    "paper": code("", "adaptive_therapy.solvers.paper.solver"),
-    "logit": code("", "adaptive_therapy.solvers.logit.solver"),
-    "runs": code("", "adaptive_therapy.trajectories.simulate"),
-    "extremals": code("", "adaptive_therapy.analysis.shooting"),
-    "arcs": code("", "adaptive_therapy.planner.model"),
+    "paper": code("", "adaptive_therapy.game.mesh_scheme.solver"),
+    "logit": code("", "adaptive_therapy.game.logit_scheme.solver"),
+    "runs": code("", "adaptive_therapy.game.simulation"),
+    "extremals": code("", "adaptive_therapy.game.planning.shooting"),
+    "arcs": code("", "adaptive_therapy.models.planning.plan"),
 }
 
 

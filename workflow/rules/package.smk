@@ -26,4 +26,4 @@ if os.name == "posix" and shlex.quote(sys.executable) != sys.executable:
     sys.executable = Path(sys.executable).name
 
 if workflow.modifier.base_snakefile is None:  # as a module, the process is not ours
-    import adaptive_therapy.runtime.short_lived
+    import adaptive_therapy.support.runtime.short_lived

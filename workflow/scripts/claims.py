@@ -1,14 +1,14 @@
 """Judge every claim of the paper."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 from pathlib import Path
 
-from adaptive_therapy.files.tables import read_csv, write_csv
+from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.policy.chart import Chart
 from adaptive_therapy.replication import claims
 from adaptive_therapy.replication.evidence import Evidence
+from adaptive_therapy.support.files.tables import read_csv, write_csv
 
 log_to(snakemake.log[0])
 tables = {Path(path).stem: read_csv(path) for path in snakemake.input.tables}

@@ -1,18 +1,18 @@
 """Fill numba's cache by running the smallest possible job."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 import adaptive_therapy as at
-from adaptive_therapy.files.atomic import write_text
 from adaptive_therapy.pipeline.jobs import log_to
+from adaptive_therapy.support.files.atomic import write_text
 
 log_to(snakemake.log[0])
 if snakemake.wildcards.kind == "runs":
-    from adaptive_therapy.trajectories.simulate import compile_kernels
+    from adaptive_therapy.game.simulation import compile_kernels
 
     compile_kernels(at.Problem(), at.State(0.25, 0.5, 0.25))
 elif snakemake.wildcards.kind == "extremals":
-    from adaptive_therapy.analysis.extremals import cheapest
+    from adaptive_therapy.game.planning.extremals import cheapest
 
     cheapest(at.Problem(), at.State(0.25, 0.5, 0.25))
 elif snakemake.wildcards.kind == "arcs":

@@ -1,11 +1,11 @@
 """Compute one extension."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 from adaptive_therapy import extensions
-from adaptive_therapy.files.tables import write_csv
+from adaptive_therapy.game.policy_map import load_charts
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.policy.chart import load_charts
+from adaptive_therapy.support.files.tables import write_csv
 
 log_to(snakemake.log[0])
 cases, settings = snakemake.params.given

@@ -1,6 +1,6 @@
 """Run a figure's notebook, which writes the figure."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 import sys
 

@@ -1,10 +1,10 @@
 """Plan every optimal case of the paper with the accurate method."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
-from adaptive_therapy.files.tables import write_csv
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.replication import optima
+from adaptive_therapy.support.files.tables import write_csv
 
 log_to(snakemake.log[0])
 figures, problems = snakemake.params.given

@@ -1,13 +1,13 @@
 """Rebuild the rows that the paper prints under Figures 4 and 5."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 from pathlib import Path
 
-from adaptive_therapy.files.tables import read_csv, write_csv
+from adaptive_therapy.game.policy_map import load_charts
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.policy.chart import load_charts
 from adaptive_therapy.replication import rebuilding
+from adaptive_therapy.support.files.tables import read_csv, write_csv
 
 log_to(snakemake.log[0])
 cases, offsets, claims = snakemake.params.given

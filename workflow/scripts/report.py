@@ -1,12 +1,12 @@
 """Gather the verdicts, figures and tables on one page."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 from pathlib import Path
 
-from adaptive_therapy.files.atomic import write_text
 from adaptive_therapy.pipeline.jobs import log_to, usage
 from adaptive_therapy.replication.report import render
+from adaptive_therapy.support.files.atomic import write_text
 
 log_to(snakemake.log[0])
 params = snakemake.params

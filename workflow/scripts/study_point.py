@@ -1,14 +1,16 @@
 """Plan and draw one point of a study."""
 
-import adaptive_therapy.runtime.short_lived  # isort: skip
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
-from adaptive_therapy.experiments import study_rows
-from adaptive_therapy.experiments.study import StudyPoint
-from adaptive_therapy.files.tables import write_csv
+from adaptive_therapy.game import grids
+from adaptive_therapy.game.plots import summaries
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.models import plots as plane
+from adaptive_therapy.pipeline import study_rows
 from adaptive_therapy.pipeline.jobs import log_to
-from adaptive_therapy.plots import page, plane, summaries
-from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.solvers import grids
+from adaptive_therapy.pipeline.study import StudyPoint
+from adaptive_therapy.support.files.tables import write_csv
+from adaptive_therapy.support.plots import page
 
 log_to(snakemake.log[0])
 point: StudyPoint

@@ -5,25 +5,25 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from adaptive_therapy.api.batch_odds import odds_for_all
-from adaptive_therapy.api.odds import Odds
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.control.kinds import AnyProblem, AnyState
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.rows import TOTALS, beside, no_plan
+from adaptive_therapy.control.starts import columns_of, form_of, listed, tumour_of
 from adaptive_therapy.errors import InputWarning, located
-from adaptive_therapy.inputs.frames import Frame
-from adaptive_therapy.inputs.starts import columns_of, form_of, listed, tumour_of
-from adaptive_therapy.inputs.tumours import tumours_in
-from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.game.noise import NoisyProblem
-from adaptive_therapy.models.kinds import AnyProblem, AnyState
-from adaptive_therapy.policy.extract import policy_of
-from adaptive_therapy.policy.feedback import Policy
-from adaptive_therapy.runtime import machine
-from adaptive_therapy.runtime.machine import INTERPRETER
-from adaptive_therapy.runtime.progress import progress
-from adaptive_therapy.runtime.workers import Failure, Workers
-from adaptive_therapy.solvers.box.grid import BoxGrid
-from adaptive_therapy.solvers.grids import Grid
-from adaptive_therapy.solvers.methods import Task
-from adaptive_therapy.trajectories.rows import TOTALS, beside, no_plan
+from adaptive_therapy.game.grids import Grid
+from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.noise.batch import odds_for_all
+from adaptive_therapy.noise.equations import NoisyProblem
+from adaptive_therapy.noise.odds import Odds
+from adaptive_therapy.support.inputs.frames import Frame
+from adaptive_therapy.support.inputs.tumours import tumours_in
+from adaptive_therapy.support.runtime import machine
+from adaptive_therapy.support.runtime.machine import INTERPRETER
+from adaptive_therapy.support.runtime.progress import progress
+from adaptive_therapy.support.runtime.workers import Failure, Workers
 
 Guide = Policy | BoxGrid | None
 Source = Task | Guide

@@ -34,7 +34,7 @@ from adaptive_therapy.cli.options import (
     number,
 )
 from adaptive_therapy.errors import ConvergenceError, InputError, cause_of
-from adaptive_therapy.runtime import progress
+from adaptive_therapy.support.runtime import progress
 
 app = typer.Typer(
     add_completion=False,
@@ -123,7 +123,7 @@ def plan(
       adaptive-therapy plan --start 0.04,0.9,0.06 --noise 0.15 --budget 2.5
     """
     from adaptive_therapy.cli import planning, scenarios
-    from adaptive_therapy.runtime import machine
+    from adaptive_therapy.support.runtime import machine
 
     if table and (picture or (start and not model)):
         raise InputError("--start and --plot are for one tumour, and cannot go with a table")
@@ -228,7 +228,7 @@ def reproduce(
 
 
 def main() -> None:
-    import adaptive_therapy.runtime.short_lived  # noqa: F401
+    import adaptive_therapy.support.runtime.short_lived  # noqa: F401
 
     # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adaptive_therapy.api import batch, batch_odds
-from adaptive_therapy.api.odds import Odds, solved
-from adaptive_therapy.api.solution import Solution
+from adaptive_therapy.api import batch
+from adaptive_therapy.api.functions import Solution
 from adaptive_therapy.cli.output import html_text, json_text, print_table
 from adaptive_therapy.cli.scenarios import Scenario
+from adaptive_therapy.control.kinds import AnyProblem, system_of
+from adaptive_therapy.control.rows import beside, notes_of
+from adaptive_therapy.control.run import plot
+from adaptive_therapy.control.words import TITLES, sentences, tally, totals
 from adaptive_therapy.errors import (
     ConvergenceError,
     InputError,
@@ -19,17 +22,15 @@ from adaptive_therapy.errors import (
     located,
     refuse_rows,
 )
-from adaptive_therapy.files.atomic import check_picture, write_text
-from adaptive_therapy.files.workbooks.writing import write_workbook
-from adaptive_therapy.inputs.forms import Form, GameForm, ModelForm, NoisyForm
-from adaptive_therapy.inputs.tumours import read_tumours
-from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.game.noise import NoisyProblem
-from adaptive_therapy.models.game.problem import State
-from adaptive_therapy.models.kinds import AnyProblem, system_of
-from adaptive_therapy.trajectories.rows import beside, notes_of
-from adaptive_therapy.trajectories.run import plot
-from adaptive_therapy.trajectories.words import TITLES, sentences, tally, totals
+from adaptive_therapy.game.problem import State
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.noise import batch as batch_odds
+from adaptive_therapy.noise.equations import NoisyProblem
+from adaptive_therapy.noise.odds import Odds, solved
+from adaptive_therapy.support.files.atomic import check_picture, write_text
+from adaptive_therapy.support.files.workbooks.writing import write_workbook
+from adaptive_therapy.support.inputs.forms import Form, GameForm, ModelForm, NoisyForm
+from adaptive_therapy.support.inputs.tumours import read_tumours
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Planner:
         if out:
             _write(out, [row])
         if picture:
-            from adaptive_therapy.plots import page
+            from adaptive_therapy.support.plots import page
 
             titled = {TITLES.get(name, name): run for name, run in runs.items()}
             page.save(odds._plot(row["budget"], start) if odds else plot(titled), picture)
@@ -128,7 +129,7 @@ class Planner:
                 counts += " without noise"
             print(f"Wrote {len(rows) - len(faults)} plans to {out}: {counts}.")
         else:
-            from adaptive_therapy.files.tables import csv_text
+            from adaptive_therapy.support.files.tables import csv_text
 
             print(csv_text(rows), end="")
         if noted := sum(bool(row.get("note")) for row in rows):
@@ -162,7 +163,7 @@ def _write(out: Path, rows: list[dict[str, Any]]) -> None:
     elif out.suffix.lower() == ".xlsx":
         write_workbook(out, rows, "plans")
     else:
-        from adaptive_therapy.files.tables import write_csv
+        from adaptive_therapy.support.files.tables import write_csv
 
         write_csv(out, rows)
 

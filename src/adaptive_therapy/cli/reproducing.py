@@ -16,13 +16,13 @@ from pathlib import Path
 from typing import IO
 
 from adaptive_therapy.errors import InputError, unknown
-from adaptive_therapy.files.atomic import check_writable, write_text
 from adaptive_therapy.pipeline.home import HOME, check_unmixed
 from adaptive_therapy.pipeline.project import DRAWN, Project
 from adaptive_therapy.pipeline.settings import read_config
 from adaptive_therapy.replication import summary
-from adaptive_therapy.runtime import machine
-from adaptive_therapy.runtime.progress import progress
+from adaptive_therapy.support.files.atomic import check_writable, write_text
+from adaptive_therapy.support.runtime import machine
+from adaptive_therapy.support.runtime.progress import progress
 
 TARGETS = ("all", *DRAWN, "tables", "extensions", "study")
 SLURM = HOME / "workflow" / "profiles" / "slurm"

@@ -7,14 +7,19 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
-from adaptive_therapy.api.odds import Odds
-from adaptive_therapy.api.solution import Solution, load
+from adaptive_therapy.api.functions import Solution, load
+from adaptive_therapy.control.grid_spec import TOLERANCE, Task
+from adaptive_therapy.control.kinds import AnyProblem, AnyState
 from adaptive_therapy.errors import InputError, located
-from adaptive_therapy.files.atomic import check_writable
-from adaptive_therapy.files.documents import found_beside, read_yaml
-from adaptive_therapy.files.text import plain_name
-from adaptive_therapy.inputs.assignments import pairs, parameters_for, start_for
-from adaptive_therapy.inputs.schema import (
+from adaptive_therapy.game.problem import PARAMETERS, Problem
+from adaptive_therapy.models.assignments import pairs, parameters_for, start_for
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.noise.equations import Noise, NoisyProblem
+from adaptive_therapy.noise.odds import Odds
+from adaptive_therapy.support.files.atomic import check_writable
+from adaptive_therapy.support.files.documents import found_beside, read_yaml
+from adaptive_therapy.support.files.text import plain_name
+from adaptive_therapy.support.inputs.schema import (
     Budget,
     Count,
     Parameters,
@@ -24,11 +29,6 @@ from adaptive_therapy.inputs.schema import (
     Volatilities,
     Word,
 )
-from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.game.noise import Noise, NoisyProblem
-from adaptive_therapy.models.game.problem import PARAMETERS, Problem
-from adaptive_therapy.models.kinds import AnyProblem, AnyState
-from adaptive_therapy.solvers.methods import TOLERANCE, Task
 
 S = TypeVar("S", bound=Section)
 

@@ -4,14 +4,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from adaptive_therapy.api.odds import solve_noisy
-from adaptive_therapy.api.solution import Solution
+from adaptive_therapy.api.functions import Solution
 from adaptive_therapy.cli.output import json_text
 from adaptive_therapy.cli.scenarios import Scenario
+from adaptive_therapy.control.kinds import system_of
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.files.atomic import check_picture
-from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.models.kinds import system_of
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.noise.odds import solve_noisy
+from adaptive_therapy.support.files.atomic import check_picture
 
 
 def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json: bool) -> None:
@@ -24,7 +24,7 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
     solution, facts = (_with_noise if scenario.is_noisy else _without_noise)(scenario, cores)
     solution.save(out)
 
-    from adaptive_therapy.plots import page
+    from adaptive_therapy.support.plots import page
 
     page.save(solution.plot(), picture)
     kind = {"model": problem.name} if isinstance(problem, Model) else {"regime": problem.regime}

@@ -14,9 +14,11 @@ from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 
 import adaptive_therapy as at
-from adaptive_therapy.plots import plane, series, style, summaries
-from adaptive_therapy.plots.page import Page
-from adaptive_therapy.trajectories.words import TITLES
+from adaptive_therapy.control.words import TITLES
+from adaptive_therapy.game.plots import series, summaries
+from adaptive_therapy.models import plots as plane
+from adaptive_therapy.support.plots import style
+from adaptive_therapy.support.plots.page import Page
 
 WIDTH, HEIGHT, DPI = 9.0, 4.9, 150
 BESIDE: dict[str, Any] = {"color": "#5B2C9E", "linewidth": 1.1, "marker": ""}

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 import adaptive_therapy as at
+from adaptive_therapy.control.kinds import AnyProblem, AnyState
 from adaptive_therapy.errors import cause_of
 from adaptive_therapy.explorer.board import Board
 from adaptive_therapy.explorer.subjects import Subject, Typed
-from adaptive_therapy.models.kinds import AnyProblem, AnyState
-from adaptive_therapy.runtime.progress import listening
+from adaptive_therapy.support.runtime.progress import listening
 
 MTD = at.Schedule([(0, math.inf)])
 

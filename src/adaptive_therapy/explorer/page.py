@@ -8,13 +8,13 @@ from typing import Any
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
 from shiny.render.renderer import Renderer
 
+from adaptive_therapy.control.rows import beside, notes_of, paths_of
+from adaptive_therapy.control.words import sentences, totals
 from adaptive_therapy.explorer.board import DPI, HEIGHT, WIDTH
 from adaptive_therapy.explorer.desk import Answer, Desk, Question
 from adaptive_therapy.explorer.layout import control, layout
 from adaptive_therapy.explorer.subjects import Subject, Typed
-from adaptive_therapy.files.tables import csv_text
-from adaptive_therapy.trajectories.rows import beside, notes_of, paths_of
-from adaptive_therapy.trajectories.words import sentences, totals
+from adaptive_therapy.support.files.tables import csv_text
 
 DOWNLOADS = {"png": "Picture", "steps": "Time series (CSV)", "sums": "Totals (CSV)"}
 

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import adaptive_therapy as at
+from adaptive_therapy.control.grid_spec import MODEL_RESOLUTION
+from adaptive_therapy.control.kinds import AnyProblem, AnyState, custom_system
 from adaptive_therapy.errors import located
-from adaptive_therapy.files.numerals import number
-from adaptive_therapy.inputs import states
-from adaptive_therapy.inputs.assignments import parameters_for, start_for
-from adaptive_therapy.inputs.schema import Parameters
-from adaptive_therapy.models.custom.model import SHIPPED
-from adaptive_therapy.models.game.problem import MEANINGS
-from adaptive_therapy.models.kinds import AnyProblem, AnyState, custom_system
+from adaptive_therapy.game import typed_states as states
+from adaptive_therapy.game.plots.triangle import state_at
+from adaptive_therapy.game.problem import MEANINGS
+from adaptive_therapy.models.assignments import parameters_for, start_for
+from adaptive_therapy.models.model import SHIPPED
 from adaptive_therapy.pipeline.project import Project
-from adaptive_therapy.plots.triangle import state_at
-from adaptive_therapy.solvers.methods import MODEL_RESOLUTION
+from adaptive_therapy.support.files.numerals import number
+from adaptive_therapy.support.inputs.schema import Parameters
 
 
 class Typed(NamedTuple):

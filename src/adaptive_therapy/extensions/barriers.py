@@ -6,15 +6,15 @@ from typing import Annotated
 
 import pandas as pd
 
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.experiments.schema import SOME, Named
-from adaptive_therapy.inputs.schema import Parameters, Positive
-from adaptive_therapy.models.game.landmarks import drug_bound
-from adaptive_therapy.planner.game import best_plan
-from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
-from adaptive_therapy.trajectories.simulate import MTD, simulate
+from adaptive_therapy.control.rows import beside_mtd, paths_of
+from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.planning.plan import best_plan
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.simulation import MTD, simulate
+from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.replication.schema import SOME, Named
+from adaptive_therapy.support.inputs.schema import Parameters, Positive
 
 
 class Settings(Parameters):

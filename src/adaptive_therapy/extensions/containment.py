@@ -6,16 +6,16 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
+from adaptive_therapy.control.rows import beside, paths_of
+from adaptive_therapy.control.run import Run
 from adaptive_therapy.errors import InputError, located
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.experiments.schema import SOME, ModelKeys
-from adaptive_therapy.inputs.assignments import parameters_for
-from adaptive_therapy.inputs.schema import Positive, Section
-from adaptive_therapy.models.custom.model import Model
-from adaptive_therapy.planner.model import with_baselines
-from adaptive_therapy.trajectories.rows import beside, paths_of
-from adaptive_therapy.trajectories.run import Run
+from adaptive_therapy.models.assignments import parameters_for
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.planning.plan import with_baselines
+from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.replication.schema import SOME, ModelKeys
+from adaptive_therapy.support.inputs.schema import Positive, Section
 
 
 class Settings(Section):

@@ -15,22 +15,22 @@ import pandas as pd
 from pydantic import Field
 from scipy import stats
 
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.experiments.schema import SOME, Seed, Started
-from adaptive_therapy.inputs.schema import Count, Number, Positive, Section
-from adaptive_therapy.models import motion
-from adaptive_therapy.models.game import equations, landmarks
-from adaptive_therapy.models.game.flow import Dynamics
-from adaptive_therapy.models.game.problem import Problem, State
-from adaptive_therapy.models.motion import Point
-from adaptive_therapy.planner.game import best_plan
-from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.policy.feedback import Policy, Zone
-from adaptive_therapy.runtime.jit import helper, kernel
-from adaptive_therapy.trajectories import kernels
-from adaptive_therapy.trajectories.rows import paths_of
-from adaptive_therapy.trajectories.simulate import NO_LOG, origin, timetable
+from adaptive_therapy.control import motion
+from adaptive_therapy.control.motion import Point
+from adaptive_therapy.control.policy import Policy, Zone
+from adaptive_therapy.control.rows import paths_of
+from adaptive_therapy.game import equations, landmarks
+from adaptive_therapy.game import simulation_kernels as kernels
+from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.planning.plan import best_plan
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.problem import Problem, State
+from adaptive_therapy.game.simulation import NO_LOG, origin, timetable
+from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.replication.schema import SOME, Seed, Started
+from adaptive_therapy.support.inputs.schema import Count, Number, Positive, Section
+from adaptive_therapy.support.runtime.jit import helper, kernel
 
 UNCERTAIN = ("b_a", "b_v", "c", "d_max")
 CONFIDENCE = 0.95

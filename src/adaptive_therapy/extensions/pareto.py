@@ -17,20 +17,20 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from adaptive_therapy.analysis.loops import looping
+from adaptive_therapy.control.rows import beside_mtd, paths_of
+from adaptive_therapy.control.run import Run
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.experiments.schema import SOME, Named
-from adaptive_therapy.inputs.schema import Count, Parameters, Positive
-from adaptive_therapy.models.game.landmarks import drug_bound
-from adaptive_therapy.models.game.problem import Problem, State
-from adaptive_therapy.planner.game import best_plan
-from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.refine import Search
-from adaptive_therapy.trajectories.rows import beside_mtd, paths_of
-from adaptive_therapy.trajectories.run import Run
-from adaptive_therapy.trajectories.simulate import MTD, run_schedule, schedule_of, simulate
+from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.planning.loops import looping
+from adaptive_therapy.game.planning.plan import best_plan
+from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.problem import Problem, State
+from adaptive_therapy.game.simulation import MTD, run_schedule, schedule_of, simulate
+from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.replication.schema import SOME, Named
+from adaptive_therapy.support.inputs.schema import Count, Parameters, Positive
 
 TIE_BREAK = 1e-9
 """The time penalty of the search: of two schedules with equal drugs, the quicker wins."""

@@ -13,24 +13,25 @@ import pandas as pd
 from pydantic import Field
 from scipy.optimize import differential_evolution
 
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.experiments.schema import Labelled, Seed
-from adaptive_therapy.inputs.schema import Count, Section
-from adaptive_therapy.models import motion
-from adaptive_therapy.models.game import equations, regions
-from adaptive_therapy.models.game.flow import Dynamics
-from adaptive_therapy.models.game.problem import Problem, State
-from adaptive_therapy.models.motion import Point
-from adaptive_therapy.policy import chart
-from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.policy.extract import policy_of
-from adaptive_therapy.policy.feedback import Policy
-from adaptive_therapy.solvers.logit import solver
-from adaptive_therapy.solvers.logit.grid import LogitGrid
-from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE
-from adaptive_therapy.trajectories import kernels, simulate
-from adaptive_therapy.trajectories.rows import row_of
+from adaptive_therapy.control import motion
+from adaptive_therapy.control.grid_spec import DEFAULT_RESOLUTION, TOLERANCE
+from adaptive_therapy.control.motion import Point
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.rows import row_of
+from adaptive_therapy.game import equations, regions
+from adaptive_therapy.game import policy_map as chart
+from adaptive_therapy.game import simulation as simulate
+from adaptive_therapy.game import simulation_kernels as kernels
+from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.logit_scheme import solver
+from adaptive_therapy.game.logit_scheme.grid import LogitGrid
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.problem import Problem, State
+from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.replication.schema import Labelled, Seed
+from adaptive_therapy.support.inputs.schema import Count, Section
 
 LONGEVITY = solver.Objective(per_time=-1.0, per_drug=0.0, goal=motion.FAILED, fate=regions.FAILS)
 HORIZON = 1e5

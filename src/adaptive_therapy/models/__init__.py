@@ -1,1 +1,1 @@
-"""The equations: what the rest of the library asks of a model, and the models themselves."""
+"""Models that users write as formulas: reading, simulating, solving and planning them."""

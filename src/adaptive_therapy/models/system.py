@@ -1,59 +1,116 @@
-"""What simulation, refinement and planning ask of a model. They know no equations themselves.
+"""A user's model as the rest of the library sees it."""
 
-A model has two states, which it maps to coordinates (x, y) that suit its flow. The methods with
-a body are closed forms that a model may have in addition.
-"""
-
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from adaptive_therapy.control.problem import System
+from adaptive_therapy.models.axes import Axis
+from adaptive_therapy.models.equations import Equations
+from adaptive_therapy.models.keys import BASELINES
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.survey import Survey
+
 if TYPE_CHECKING:
-    from adaptive_therapy.models.motion import Flow
+    from adaptive_therapy.models.grid.flow import Motion
 
-RECOVERS, FAILS, NEITHER = range(3)
-"""The fates of a start."""
+PATIENCE = 2000.0
+"""A grid's horizon, in the time that the slower state takes to move one unit of (x, y)."""
 
 
-class System(ABC):
-    @property
-    @abstractmethod
-    def d_max(self) -> float: ...
-
-    @property
-    @abstractmethod
-    def sigma(self) -> float: ...
+@dataclass(frozen=True)
+class CustomSystem(System):
+    model: Model
 
     @property
-    @abstractmethod
-    def flow(self) -> "Flow":
-        """The flow and the barriers, in the form that kernels take."""
+    def d_max(self) -> float:
+        return self.model.parameters["d_max"]
 
-    @abstractmethod
+    @property
+    def sigma(self) -> float:
+        return self.model.parameters.get("sigma", 0.0)
+
+    @property
+    def equations(self) -> Equations:
+        return self.model._equations
+
+    @property
+    def survey(self) -> Survey:
+        self.model._survey.check()
+        return self.model._survey
+
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        return self.model._survey.axes
+
+    @property
+    def survival(self) -> bool:
+        return self.model.objective == "survival"
+
+    @property
+    def unit(self) -> float:
+        """A typical value of the objective for moving one unit of (x, y)."""
+        pace, push, _ = self.survey.speeds
+        return 1 / pace if self.survival else (self.d_max + self.sigma) / (pace + push)
+
+    @property
+    def patience(self) -> float:
+        return float(f"{PATIENCE / self.survey.speeds.slowest:.1g}")
+
+    @property
+    def baselines(self) -> list[str]:
+        """The names of what a plan is compared with."""
+        contained = self.survival and self.model.interval is None
+        return [*BASELINES[: 2 + contained], *self.equations.rules]
+
+    def rule_interval(self, name: str) -> float | None:
+        return self.model._intervals.get(name, self.model.interval)
+
+    @cached_property
+    def flow(self) -> "Motion":
+        from adaptive_therapy.models.grid import planar  # these load CasADi and numba
+        from adaptive_therapy.models.grid.flow import Motion
+
+        speeds, (first, second) = self.survey.speeds, self.axes
+        code = planar.compiled(self.equations)
+        scales = first.low, first.unit, second.low, second.unit
+        constants = [*self.model.parameters.values(), *scales, *self.survey.doses]
+        return Motion(
+            code.rates,
+            np.array(code.failure, np.int64),
+            np.array(code.recovery, np.int64),
+            np.array(constants),
+            (*first.ends, *second.ends),
+            self.d_max,
+            self.sigma,
+            speeds.pace,
+            speeds.push,
+            guarded=self.model.interval is None,
+        )
+
     def coordinates(self, state: Any, name: str = "start") -> tuple[float, float]:
-        """(x, y), or an InputError that calls the state by `name`."""
+        values = self.model.state(state, name)
+        x, y = (float(axis.coordinate(values[axis.name])) for axis in self.axes)
+        return x, y
 
-    @abstractmethod
     def columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
-        """The model's own variables and the dose, from the middle and last columns of a path."""
+        return dict(zip((*self.model.states, "dose"), states.T, strict=True))
 
-    @abstractmethod
     def forced_dose(self, x: float, y: float) -> float | None:
-        """Whatever a policy says: none after recovery, and MTD on the brink of failure."""
+        """MTD on the limit. With visits, the dose that alone avoids failure until the next."""
+        from adaptive_therapy.control import motion
 
-    def fate(self, x: float, y: float) -> int | None:
-        """Under the best policy, if that is known without a search."""
-        return None
-
-    def room(self, x: float, y: float) -> float:
-        """A smooth measure that turns negative where an untreated tumour is bound to fail."""
-        return 1.0
-
-
-def stretches(treatments: Sequence[Any] | np.ndarray) -> list[tuple[int, int]]:
-    """The first and last row of each arc of a path, from the treatment that follows each row."""
-    kinds = np.asarray(treatments)
-    firsts = [0, *np.flatnonzero(kinds[1:] != kinds[:-1]) + 1]
-    return list(zip(firsts, [*firsts[1:], len(kinds) - 1], strict=True))
+        flow, interval = self.flow, self.model.interval
+        levels = self.survey.levels_at(self.survey.states_at(np.array([x, y])))
+        if levels.get("recovery", 0) > 0:
+            return 0.0
+        if interval is None:
+            return self.d_max if flow.mode_at(x, y, motion.OFF) == motion.HOLD else None
+        off, on = (
+            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
+            == motion.FAILED
+            for mode in (motion.OFF, motion.ON)
+        )
+        return None if off == on else self.d_max * off

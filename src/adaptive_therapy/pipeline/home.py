@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.runtime.sources import PACKAGE
+from adaptive_therapy.support.runtime.sources import PACKAGE
 
 HOME = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 """Holds the Snakefile, config and notebooks: inside an installed wheel, or the checkout."""

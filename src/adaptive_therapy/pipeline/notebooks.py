@@ -18,7 +18,7 @@ from nbformat.v4 import new_output
 from papermill.engines import Engine, papermill_engines
 from traitlets.config import Config
 
-from adaptive_therapy.files.atomic import PathLike, write_text
+from adaptive_therapy.support.files.atomic import PathLike, write_text
 
 
 class _Shell(InteractiveShell):

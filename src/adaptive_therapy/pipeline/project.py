@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from adaptive_therapy import extensions
+from adaptive_therapy.control.grid_spec import DEFAULT_RESOLUTION, TOLERANCE, Task
 from adaptive_therapy.errors import InputError, located
-from adaptive_therapy.experiments.cases import Case, Exhibit
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.files.documents import read_own_yaml
-from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.pipeline.settings import Settings, merge, read_config
+from adaptive_therapy.replication.cases import Case, Exhibit
+from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.paper import EXHIBITS, Replication
-from adaptive_therapy.solvers.methods import DEFAULT_RESOLUTION, TOLERANCE, Task
+from adaptive_therapy.support.files.atomic import PathLike
+from adaptive_therapy.support.files.documents import read_own_yaml
 
 DRAWN = (*EXHIBITS, *extensions.NAMES)
 """Each is a target, a notebook and a picture."""

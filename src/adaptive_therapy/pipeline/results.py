@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 from IPython.display import Image
 
-from adaptive_therapy.files.tables import read_csv
-from adaptive_therapy.models.game.problem import problem_of
-from adaptive_therapy.plots import page as pages
-from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.problem import problem_of
 from adaptive_therapy.replication.changes import changes_in
+from adaptive_therapy.support.files.tables import read_csv
+from adaptive_therapy.support.plots import page as pages
 
 _read = cache(read_csv)
 

@@ -7,13 +7,13 @@ from pydantic import AfterValidator, BeforeValidator
 
 from adaptive_therapy import extensions
 from adaptive_therapy.errors import located
-from adaptive_therapy.experiments.study import study_of
-from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.files.documents import found_beside, read_yaml
-from adaptive_therapy.files.text import plain_name
-from adaptive_therapy.inputs.schema import spelled_as
-from adaptive_therapy.models.custom.model import Model
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.pipeline.study import study_of
 from adaptive_therapy.replication.settings import ReplicationSettings
+from adaptive_therapy.support.files.atomic import PathLike
+from adaptive_therapy.support.files.documents import found_beside, read_yaml
+from adaptive_therapy.support.files.text import plain_name
+from adaptive_therapy.support.inputs.schema import spelled_as
 
 
 def _known_extensions(given: Mapping[str, Any]) -> dict[str, Any]:

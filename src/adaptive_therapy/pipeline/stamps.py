@@ -14,10 +14,10 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from adaptive_therapy.files.atomic import write_text
 from adaptive_therapy.pipeline import cells
 from adaptive_therapy.pipeline.home import HOME
-from adaptive_therapy.runtime import sources
+from adaptive_therapy.support.files.atomic import write_text
+from adaptive_therapy.support.runtime import sources
 
 YEAR = 365 * 86400
 SKEW = 60

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_therapy.analysis.extremals import cheapest
+from adaptive_therapy.game.planning.extremals import cheapest
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding, NotThePapersError
 from adaptive_therapy.replication.printed import Claims, Statement, Tolerances

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_therapy.plots.page import Page
+from adaptive_therapy.support.plots.page import Page
 
 
 def beside(ours: float, printed: float, digits: int) -> str:

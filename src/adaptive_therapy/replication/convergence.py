@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.planner.game import best_plan
-from adaptive_therapy.solvers.methods import Task
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.planning.plan import best_plan
+from adaptive_therapy.replication.cases import Case
 
 
 def tabulate(cases: Sequence[Case], resolutions: Mapping[str, Sequence[int]]) -> pd.DataFrame:

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from adaptive_therapy.experiments.cases import ADDED
-from adaptive_therapy.models.game.problem import Problem, State, problem_of
-from adaptive_therapy.policy.feedback import Policy
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.game.problem import Problem, State, problem_of
+from adaptive_therapy.replication.cases import ADDED
 from adaptive_therapy.replication.causes import UNKNOWN
 
 Certainty = Literal["proved", "computed", "likely"]

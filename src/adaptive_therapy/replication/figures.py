@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.models.game import landmarks, regions
-from adaptive_therapy.models.game.problem import State
-from adaptive_therapy.policy.chart import Chart
-from adaptive_therapy.trajectories.rows import paths_of, row_of
-from adaptive_therapy.trajectories.run import Run, Schedule
+from adaptive_therapy.control.rows import paths_of, row_of
+from adaptive_therapy.control.run import Run, Schedule
+from adaptive_therapy.game import landmarks, regions
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.problem import State
+from adaptive_therapy.replication.cases import Case
 
 
 def tabulate(
@@ -42,7 +42,7 @@ def tabulate(
 
 def _run(case: Case, start: State, chart: Chart | None) -> Run:
     # Imported here because numba and SciPy are slow to load, and not every figure needs them.
-    from adaptive_therapy.trajectories.simulate import MTD, simulate
+    from adaptive_therapy.game.simulation import MTD, simulate
 
     if case.on_shockline or case.control == "wait":
         from adaptive_therapy.replication import shockline

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from adaptive_therapy.analysis.extremals import cheapest
-from adaptive_therapy.analysis.pontryagin import residuals
-from adaptive_therapy.api.solution import load
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.models.game.landmarks import drug_bound
-from adaptive_therapy.models.game.problem import Problem
-from adaptive_therapy.planner.game import best_run
-from adaptive_therapy.trajectories.rows import row_of
+from adaptive_therapy.api.functions import load
+from adaptive_therapy.control.rows import row_of
+from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.planning.extremals import cheapest
+from adaptive_therapy.game.planning.plan import best_run
+from adaptive_therapy.game.planning.pontryagin import residuals
+from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.support.files.atomic import PathLike
 
 
 def tabulate(

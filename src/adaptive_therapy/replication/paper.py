@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from adaptive_therapy.control.run import Schedule
 from adaptive_therapy.errors import InputError, located, unknown
-from adaptive_therapy.experiments.cases import Case, Exhibit
-from adaptive_therapy.experiments.catalogue import Catalogue
-from adaptive_therapy.files.documents import read_own_yaml
-from adaptive_therapy.models.game.problem import Problem
+from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.replication.cases import Case, Exhibit
+from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.printed import Claims
 from adaptive_therapy.replication.settings import Figures, ReplicationSettings
-from adaptive_therapy.trajectories.run import Schedule
+from adaptive_therapy.support.files.documents import read_own_yaml
 
 FIGURES = tuple(f"figure{k}" for k in range(1, 11))
 EXHIBITS = (*FIGURES, "printed")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from adaptive_therapy.inputs.schema import Number, Positive, Section
 from adaptive_therapy.replication.causes import Weight
+from adaptive_therapy.support.inputs.schema import Number, Positive, Section
 
 
 class Printed(Section):

@@ -10,16 +10,16 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from adaptive_therapy.experiments.cases import Case
-from adaptive_therapy.files.atomic import PathLike
-from adaptive_therapy.models.game.landmarks import drug_bound
-from adaptive_therapy.models.game.problem import State
-from adaptive_therapy.policy.chart import Chart
+from adaptive_therapy.control.rows import TOTALS, paths_of, row_of
+from adaptive_therapy.game import grids
+from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
+from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.problem import State
+from adaptive_therapy.game.simulation import simulate
+from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.printed import Claims
-from adaptive_therapy.solvers import grids
-from adaptive_therapy.solvers.paper.grid import MeshGrid
-from adaptive_therapy.trajectories.rows import TOTALS, paths_of, row_of
-from adaptive_therapy.trajectories.simulate import simulate
+from adaptive_therapy.support.files.atomic import PathLike
 
 Key = tuple[str, str]
 """A figure and a case."""

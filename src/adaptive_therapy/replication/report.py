@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from adaptive_therapy.files.tables import read_csv
 from adaptive_therapy.replication import causes, summary
 from adaptive_therapy.replication.changes import changes_in
+from adaptive_therapy.support.files.tables import read_csv
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
 SHOWN = (

@@ -4,15 +4,9 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from adaptive_therapy.experiments.cases import Control
-from adaptive_therapy.experiments.schema import Labelled, Named, Started, Time
-from adaptive_therapy.inputs.schema import (
-    Count,
-    Parameters,
-    Positive,
-    Section,
-    Start,
-)
+from adaptive_therapy.replication.cases import Control
+from adaptive_therapy.replication.schema import Labelled, Named, Started, Time
+from adaptive_therapy.support.inputs.schema import Count, Parameters, Positive, Section, Start
 
 
 class Panel(Labelled):

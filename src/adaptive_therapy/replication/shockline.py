@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from adaptive_therapy.analysis.loops import next_bottom
+from adaptive_therapy.control.run import Run
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.models.game.problem import Problem, State
-from adaptive_therapy.trajectories.refine import Search
-from adaptive_therapy.trajectories.run import Run
-from adaptive_therapy.trajectories.simulate import HORIZON, MTD, run_schedule, schedule_of
+from adaptive_therapy.game.planning.loops import next_bottom
+from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.problem import Problem, State
+from adaptive_therapy.game.simulation import HORIZON, MTD, run_schedule, schedule_of
 
 
 def waiting_run(problem: Problem, start: State) -> Run:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from adaptive_therapy.models.game import equations, regions
+from adaptive_therapy.game import equations, regions
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check

@@ -1,10 +1,10 @@
 """Statements about the numerical method."""
 
+from adaptive_therapy.game.mesh_scheme import plain
+from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed
-from adaptive_therapy.solvers.paper import plain
-from adaptive_therapy.solvers.paper.mesh import Mesh
 
 
 @check

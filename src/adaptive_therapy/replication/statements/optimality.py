@@ -5,18 +5,18 @@ from itertools import product
 
 import numpy as np
 
-from adaptive_therapy.analysis.extremals import cheapest
-from adaptive_therapy.analysis.loops import looping
-from adaptive_therapy.api.solution import solve
-from adaptive_therapy.models.game.landmarks import drug_bound
-from adaptive_therapy.models.game.problem import State
-from adaptive_therapy.planner.game import best_plan
+from adaptive_therapy.api.functions import solve
+from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.planning.extremals import cheapest
+from adaptive_therapy.game.planning.loops import looping
+from adaptive_therapy.game.planning.plan import best_plan
+from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.problem import State
+from adaptive_therapy.game.simulation import HORIZON, simulate
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check, listed, rising
-from adaptive_therapy.trajectories.refine import Search
-from adaptive_therapy.trajectories.run import Schedule
-from adaptive_therapy.trajectories.simulate import HORIZON, simulate
 
 STRADDLING = (3000, 3500)
 """From the start of Figure 3(b), the first mesh waits and the second treats at once."""

@@ -1,1 +1,0 @@
-"""What the game's own structure says about its optimal runs."""

@@ -1,0 +1,1 @@
+"""What every optimal control problem shares: schedules, runs, policies, grids and the planner."""

@@ -1,0 +1,1 @@
+"""The paper's evolutionary game: its equations, its two grid schemes, simulation and planning."""

@@ -1,0 +1,87 @@
+"""The supplement's scheme, solved as the supplement describes: the reference implementation.
+
+From a node x, the flow f(x, d) reaches the far side x_1 x_2 of a mesh triangle in time tau, so
+
+    U(x) = min over d in {0, d_max} of  tau (d + sigma) + w_1 U(x_1) + w_2 U(x_2).
+
+Gauss-Seidel sweeps visit every node in four alternating orders, until one sweep changes no
+value by more than the tolerance. Tests and benchmarks hold the fast solver against this one.
+"""
+
+import numpy as np
+
+from adaptive_therapy.errors import ConvergenceError
+from adaptive_therapy.game import equations
+from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.mesh_scheme.mesh import Mesh
+from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.support.runtime.interrupts import checkpoint
+from adaptive_therapy.support.runtime.jit import inline, kernel
+
+Step = tuple[int, int]
+
+
+@inline
+def triangle(f_d: float, f_g: float) -> tuple[Step, Step]:
+    """The steps (di, dj) to the two neighbours between which the flow points."""
+    if f_d * f_g >= 0:
+        sign = 1 if f_d + f_g > 0 else -1
+        return (sign, 0), (0, sign)
+    sign = 1 if f_d > 0 else -1
+    if abs(f_d) > abs(f_g):
+        return (sign, 0), (sign, -sign)
+    return (0, -sign), (sign, -sign)
+
+
+@inline
+def candidate(
+    model: Dynamics, values: np.ndarray, starts: np.ndarray, size: int, i: int, j: int, d: float
+) -> float:
+    """The right-hand side of the scheme at node (i, j) for the dose d."""
+    f_d, f_g, _ = equations.simplex_velocity(model, 1 - i / (size - j), j / size, d)
+    (i_1, j_1), (i_2, j_2) = triangle(f_d, f_g)
+    # f = a_1 (i_1, j_1) + a_2 (i_2, j_2), by Cramer's rule; the determinant is 1 or -1.
+    a_1, a_2 = abs(f_d * j_2 - f_g * i_2), abs(f_g * i_1 - f_d * j_1)
+    if a_1 + a_2 == 0:
+        return np.inf
+    tau = 1 / (size * (a_1 + a_2))
+    w_1 = a_1 / (a_1 + a_2)
+    u_1, u_2 = values[starts[j + j_1] + i + i_1], values[starts[j + j_2] + i + i_2]
+    return tau * (d + model.sigma) + w_1 * u_1 + (1 - w_1) * u_2
+
+
+@kernel
+def _sweep(
+    model: Dynamics, values: np.ndarray, starts: np.ndarray, size: int, rows: np.ndarray, left: bool
+) -> float:
+    change = 0.0
+    for j in rows:
+        checkpoint()
+        for step in range(size - j + 1):
+            i = size - j - step if left else step
+            best = min(
+                candidate(model, values, starts, size, i, j, 0.0),
+                candidate(model, values, starts, size, i, j, model.d_max),
+            )
+            if best < values[starts[j] + i]:
+                change = max(change, values[starts[j] + i] - best)
+                values[starts[j] + i] = best
+    return change
+
+
+def sweep(problem: Problem, mesh: Mesh, values: np.ndarray, count: int) -> float:
+    """Make sweep number `count` in place, and return the largest change."""
+    rows = mesh.rows[::-1].copy() if count % 4 >= 2 else mesh.rows
+    left = count % 4 in (1, 2)
+    return _sweep(Dynamics.of(problem), values, mesh.starts, mesh.resolution, rows, left)
+
+
+def solve(
+    problem: Problem, mesh: Mesh, tolerance: float, max_sweeps: int = 100_000
+) -> tuple[np.ndarray, int]:
+    """The values row after row, and the number of sweeps that they took."""
+    values = mesh.initialise(np.empty(mesh.starts[-1]))
+    for count in range(max_sweeps):
+        if sweep(problem, mesh, values, count) < tolerance:
+            return np.concatenate([mesh.interior(values, j) for j in mesh.rows]), count + 1
+    raise ConvergenceError(f"plain sweeping did not reach {tolerance:g} in {max_sweeps} sweeps")

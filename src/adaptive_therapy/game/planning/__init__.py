@@ -1,0 +1,1 @@
+"""The cheapest schedule from one start, and Pontryagin's conditions as a check on it."""

@@ -1,0 +1,1 @@
+"""The triangle of the three cell types, and their fractions against time."""

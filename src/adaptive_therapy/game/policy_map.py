@@ -1,0 +1,101 @@
+"""A policy with a picture-sized sample of its value function: all that later stages need."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import contourpy
+import numpy as np
+
+from adaptive_therapy.control.policy import Policy, Zone
+from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.game import equations, regions
+from adaptive_therapy.game.grids import Grid
+from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
+from adaptive_therapy.game.mesh_scheme.mesh import PENALTY
+from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.support.files import archive
+from adaptive_therapy.support.files.atomic import PathLike
+
+SAMPLES = 701
+OFF, ON, INCURABLE = range(3)
+
+Curve = np.ndarray
+"""Rows of (q, p)."""
+
+
+def axes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The q of each column of a chart, and the p of each row."""
+    return np.linspace(0, 1, SAMPLES), np.linspace(problem.r_b, 1 - problem.f_b, SAMPLES)
+
+
+def logit_axes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """x as a row and y as a column, ready to broadcast."""
+    q, p = axes(problem)
+    return equations.logit(q), np.clip(equations.logit(p), problem.y_r, problem.y_f)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    policy: Policy
+    values: np.ndarray = field(repr=False)
+    """On `axes`: infinite where incurable, and NaN where the grid's value may not be a cost."""
+    incurable_area: float
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Chart":
+        x, y = logit_axes(grid.problem)
+        values = grid.sample(x, y).astype(np.float32)
+        if not isinstance(grid, MeshGrid):
+            values[np.isinf(values)] = np.nan
+            values[regions.best_policy(grid.problem, x, y) != regions.RECOVERS] = np.inf
+        elif grid.incurable_area:
+            # Some of the penalty seeps into curable nodes, and U alone cannot tell how much.
+            values = np.where(values > PENALTY / 2, np.float32(np.inf), np.float32(np.nan))
+        return cls(policy_of(grid), values, grid.incurable_area)
+
+    @property
+    def problem(self) -> Problem:
+        return self.policy.problem
+
+    @cached_property
+    def regions(self) -> np.ndarray:
+        """OFF, ON or INCURABLE at each sample."""
+        x, y = logit_axes(self.problem)
+        on = np.array([self.policy.on.covers(x, height) for height in y[:, 0]])
+        return np.where(np.isinf(self.values), INCURABLE, on)
+
+    @property
+    def on_area(self) -> float:
+        """The share of the area between the barriers in which the drug is on."""
+        weights = 1 - axes(self.problem)[1]
+        return float(np.average((self.regions == ON).mean(axis=1), weights=weights))
+
+    def switching_curves(self) -> list[Curve]:
+        """The borders between the on and the off regions."""
+        return self._contours(np.ma.masked_equal(self.regions, INCURABLE).astype(float), [0.5])
+
+    def level_curves(self, levels: Sequence[float] | np.ndarray) -> list[Curve]:
+        """Where the value function takes each of the levels."""
+        return self._contours(np.ma.masked_invalid(self.values), levels)
+
+    def _contours(self, z: np.ndarray, levels: Sequence[float] | np.ndarray) -> list[Curve]:
+        generator = contourpy.contour_generator(*axes(self.problem), z, line_type="Separate")
+        return [np.asarray(curve) for level in levels for curve in generator.lines(level)]
+
+    def save(self, path: PathLike) -> None:
+        header = {"problem": asdict(self.problem), "incurable_area": self.incurable_area}
+        archive.write(path, "policy", header, {"values": self.values, **self.policy.on._asdict()})
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Chart":
+        with archive.reading(path, "policy") as reader:
+            zone = Zone(*(reader.array(name, "fi") for name in Zone._fields))
+            policy = Policy(Problem(**reader.header["problem"]), zone)
+            return cls(policy, reader.array("values", "f"), reader.header["incurable_area"])
+
+
+def load_charts(paths: Iterable[PathLike]) -> dict[str, Chart]:
+    """Charts by the name of their grid, which is that of their file."""
+    return {Path(path).stem: Chart.load(path) for path in paths}

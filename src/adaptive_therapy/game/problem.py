@@ -1,0 +1,135 @@
+"""What is asked: the parameters of the control problem, and the state of a tumour."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Literal
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.support.checks import finite, whole
+
+Regime = Literal["cyclic", "angiogenic", "glycolytic"]
+
+LARGEST_GROUP = 1000
+LARGEST_RATE = 1e6
+SMALLEST_BARRIER = 1e-12
+ON_BARRIER = 1e-12
+"""A logit this near a barrier is on it but for rounding, and has not crossed it."""
+ROUNDING = 0.002
+"""How far from one three fractions may sum: enough for rounding each to three decimals."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The game, the drug and the objective. The defaults are those of the paper's Figure 2.
+
+    Attributes:
+        b_a: Benefit per unit of acidification.
+        b_v: Benefit per unit of vascularisation.
+        c: Cost of producing VEGF.
+        n: Size of the group with which a cell interacts.
+        d_max: Maximum tolerated dose (MTD) rate.
+        sigma: Cost of one unit of time, in units of drug.
+        r_b: Recovery barrier: the patient recovers once x_g < r_b.
+        f_b: Failure barrier: therapy has failed once x_g > 1 - f_b.
+    """
+
+    b_a: float = 2.5
+    b_v: float = 2.0
+    c: float = 1.0
+    n: int = 4
+    d_max: float = 3.0
+    sigma: float = 0.01
+    r_b: float = 10**-1.5
+    f_b: float = 10**-1.5
+
+    def __post_init__(self) -> None:
+        for name, given in asdict(self).items():
+            value = finite(name, given)
+            if value <= 0 and name in ("d_max", "sigma", "r_b", "f_b"):
+                raise InputError(f"{name} must be greater than 0, not {value:g}")
+            if value < 0:
+                raise InputError(f"{name} must not be negative, but is {value:g}")
+            limit = LARGEST_GROUP if name == "n" else LARGEST_RATE
+            if value > limit:
+                raise InputError(f"{name} must be at most {limit:g}, not {value:g}")
+            object.__setattr__(self, name, whole(name, value) if name == "n" else value)
+        if self.r_b + self.f_b >= 1:
+            raise InputError(
+                f"the barriers overlap: r_b + f_b must be less than 1, "
+                f"but r_b is {self.r_b:g} and f_b is {self.f_b:g}"
+            )
+        if min(self.r_b, self.f_b) < SMALLEST_BARRIER:
+            raise InputError(f"the barriers r_b and f_b must be at least {SMALLEST_BARRIER:g}")
+
+    @property
+    def regime(self) -> Regime:
+        """Where an untreated tumour goes: round a cycle, to all VOP, or to all GLY.
+
+        The paper's conditions are strict inequalities. Ties count as not cyclic.
+        """
+        if self.b_a / (self.n + 1) >= self.b_v - self.c:
+            return "glycolytic"
+        return "cyclic" if self.b_v - self.c < self.c * self.n else "angiogenic"
+
+    @property
+    def y_r(self) -> float:
+        """The recovery barrier in the coordinate y = logit x_g."""
+        return math.log(self.r_b / (1 - self.r_b))
+
+    @property
+    def y_f(self) -> float:
+        """The failure barrier in the coordinate y = logit x_g."""
+        return math.log((1 - self.f_b) / self.f_b)
+
+
+PARAMETERS = tuple(field.name for field in fields(Problem))
+MEANINGS = {
+    "b_a": "Benefit of acidification",
+    "b_v": "Benefit of vascularisation",
+    "c": "Cost of producing VEGF",
+    "n": "Size of a cell's group",
+    "d_max": "Maximum tolerated dose",
+    "sigma": "Cost of a unit of time",
+    "r_b": "Recovery barrier",
+    "f_b": "Failure barrier",
+}
+"""In few enough words for a label."""
+
+
+def problem_of(row: Any) -> Problem:
+    """From a row of a table that has a column for each parameter."""
+    return Problem(**{name: getattr(row, name) for name in PARAMETERS})
+
+
+@dataclass(frozen=True)
+class State:
+    """The fractions of defector (DEF), glycolytic (GLY) and VEGF-overproducing (VOP) cells.
+
+    Fractions that sum to one only up to rounding, such as 0.333 three times, are rescaled.
+    """
+
+    x_d: float
+    x_g: float
+    x_v: float
+
+    def __post_init__(self) -> None:
+        shares = {name: finite(name, value) for name, value in asdict(self).items()}
+        for name, share in shares.items():
+            if share < 0:
+                raise InputError(f"{name} must not be negative, but is {share:g}")
+        total = sum(shares.values())
+        if abs(total - 1) > ROUNDING + 1e-12:
+            raise InputError(f"the fractions x_d, x_g and x_v must sum to 1, but sum to {total:g}")
+        for name, share in shares.items():
+            object.__setattr__(self, name, share / total if abs(total - 1) > 1e-12 else share)
+
+    @property
+    def logit(self) -> tuple[float, float]:
+        """(x, y) = (logit q, logit p). They are infinite on the edges of the triangle."""
+        return _log_ratio(self.x_v, self.x_d), _log_ratio(self.x_g, self.x_d + self.x_v)
+
+
+def _log_ratio(a: float, b: float) -> float:
+    if a == 0 or b == 0:
+        return math.inf if a else -math.inf
+    return math.log(a) - math.log(b)

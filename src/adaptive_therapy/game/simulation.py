@@ -1,0 +1,188 @@
+"""Simulation of timed schedules and of feedback policies on the exact dynamics."""
+
+import math
+import warnings
+
+import numpy as np
+
+from adaptive_therapy.control import motion
+from adaptive_therapy.control.kinds import AnyProblem, AnyState, system_of
+from adaptive_therapy.control.motion import Flow, Point
+from adaptive_therapy.control.policy import NOWHERE, Policy
+from adaptive_therapy.control.run import Outcome, Run, Schedule
+from adaptive_therapy.errors import HorizonWarning, InputError
+from adaptive_therapy.game import simulation_kernels as kernels
+from adaptive_therapy.support.checks import finite
+
+HORIZON = 1000.0
+MOST_STEPS = 20_000_000
+MOST_SWITCHES = 100_000
+LOOKING_STRIDE = 0.01
+"""A policy is consulted this often, as a distance in (x, y)."""
+INSTANT = 1e-7
+"""An arc shorter than this distance is not reported."""
+
+MTD = Schedule([(0, math.inf)])
+NO_LOG = np.empty((0, 5))
+
+_OUTCOMES: dict[int, Outcome] = {motion.RECOVERED: "recovery", motion.FAILED: "failure"}
+_TREATMENT_OF_MODE = np.zeros(motion.LOST + 1, int)
+_TREATMENT_OF_MODE[[motion.ON, motion.BRAKE]] = 1
+_TREATMENT_OF_MODE[[motion.PART, motion.HOLD, motion.EASE]] = 2
+
+
+def simulate(
+    problem: AnyProblem,
+    start: AnyState,
+    control: object,
+    *,
+    horizon: float | None = None,
+) -> Run:
+    """`at.simulate`, for a system whose guard knows the last moment that avoids failure."""
+    origin(problem, start)  # checks both
+    if not isinstance(control, Schedule | Policy):
+        raise InputError("the control must be a Schedule, or the policy of a solution")
+    horizon = horizon_for(problem, control, horizon)
+    if isinstance(control, Schedule):
+        return run_schedule(problem, start, control, horizon)
+
+    run = run_policy(problem, start, control, horizon)
+    if run.outcome == "neither":
+        message = f"the policy reached neither barrier by time {horizon:g}"
+        warnings.warn(message, HorizonWarning, stacklevel=3)
+    return run
+
+
+def horizon_for(problem: AnyProblem, control: object, horizon: float | None) -> float:
+    """The given or the default horizon, with the control checked."""
+    if isinstance(control, Schedule) and control.partial:
+        raise InputError("a schedule with partial doses is for a Model, not the paper's game")
+    if horizon is None:
+        times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
+        horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
+    return checked_horizon(problem, horizon)
+
+
+def checked_horizon(problem: AnyProblem, horizon: float) -> float:
+    if (horizon := finite("horizon", horizon)) <= 0:
+        raise InputError(f"horizon must be greater than 0, not {horizon:g}")
+    if horizon > (longest := _longest(problem)):
+        raise InputError(f"time {horizon:g} is too far ahead: this problem allows {longest:.3g}")
+    return horizon
+
+
+def patience(problem: AnyProblem) -> float:
+    """The default horizon: HORIZON, unless the flow is far slower or faster than the paper's."""
+    model = system_of(problem).flow
+    slowest = min(model.pace, model.push, 0.1)
+    return min(HORIZON * (0.1 / slowest), _longest(problem) / 100)
+
+
+def _longest(problem: AnyProblem) -> float:
+    model = system_of(problem).flow
+    return MOST_STEPS * model.stride / model.pace
+
+
+def origin(problem: AnyProblem, start: AnyState) -> Point:
+    return Point(0.0, *system_of(problem).coordinates(start), 0.0, motion.OFF)
+
+
+def timetable(schedule: Schedule) -> np.ndarray:
+    times = np.array(schedule.intervals, float).ravel()
+    return times[np.isfinite(times)]
+
+
+def schedule_of(times: np.ndarray, guarded: bool = True) -> Schedule:
+    """The inverse of `timetable`."""
+    edges = [*times.tolist(), math.inf]
+    return Schedule(zip(edges[::2], edges[1::2], strict=False), guarded)
+
+
+def trace(
+    model: Flow, at: Point, policy: Policy, horizon: float, pause: bool = False
+) -> tuple[Point, np.ndarray]:
+    """The end of a run that follows `policy` from `at`, and its timetable."""
+    times = np.empty(MOST_SWITCHES)
+    looking = model._replace(stride=LOOKING_STRIDE)
+    end, count = kernels.follow(looking, at, policy.on, horizon, pause, times)
+    return end, times[:count].copy()
+
+
+def without_chatter(
+    model: Flow, at: Point, times: np.ndarray, horizon: float, gap: float, slack: float
+) -> np.ndarray:
+    """Join bursts that are less than `gap` radians of the cycle apart.
+
+    The joined burst spans them all, or keeps their total length and their start or their end.
+    The cheapest version is taken if it has the same outcome and costs at most `slack` more.
+    """
+    edges = np.append(times, [math.inf] * (len(times) % 2))
+    starts, ends = edges[::2], edges[1::2]
+    pauses = starts[1:] - ends[:-1]
+    brief = pauses * model.pace < gap
+    if not brief.any():
+        return times
+    first, last = np.flatnonzero([True, *~brief]), np.flatnonzero([*~brief, True])
+    idle = np.add.reduceat(np.append(np.where(brief, pauses, 0), 0), first)
+    versions = [
+        np.column_stack([starts[first] + late * idle, ends[last] - early * idle]).ravel()
+        for late, early in ((0, 0), (1, 0), (0, 1))
+    ]
+
+    def spent(trial: np.ndarray) -> tuple[int, float]:
+        end, _ = kernels.keep_to(model, at, trial, horizon, NO_LOG, False)
+        return max(end.mode, motion.BRAKE), motion.spent(model, end)
+
+    outcome, cost = spent(times)
+    best = min(versions, key=lambda v: (spent(v)[0] != outcome, spent(v)[1]))
+    keeps = spent(best)[0] == outcome and spent(best)[1] <= cost * (1 + slack)
+    return best[np.isfinite(best)] if keeps else times
+
+
+def run_policy(problem: AnyProblem, start: AnyState, policy: Policy, horizon: float) -> Run:
+    model, at = system_of(problem).flow, origin(problem, start)
+    _, times = trace(model, at, policy, horizon)
+    times = without_chatter(model, at, times, horizon, 4 * LOOKING_STRIDE, 1e-4)
+    return run_schedule(problem, start, schedule_of(times), horizon)
+
+
+def run_schedule(problem: AnyProblem, start: AnyState, schedule: Schedule, horizon: float) -> Run:
+    model = system_of(problem).flow._replace(guarded=schedule.guarded)
+    return run_flow(problem, start, schedule, model, timetable(schedule), horizon)
+
+
+def run_flow(
+    problem: AnyProblem,
+    start: AnyState,
+    schedule: Schedule,
+    model: Flow,
+    times: np.ndarray,
+    horizon: float,
+) -> Run:
+    """The run of a schedule that has been put into the form that kernels take."""
+    log = np.empty((4096, 5))
+    end, count = kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
+    if count > len(log):
+        log = np.empty((count, 5))
+        kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
+    return logged(problem, start, schedule, log[:count], end.mode)
+
+
+def logged(
+    problem: AnyProblem, start: AnyState, schedule: Schedule, log: np.ndarray, ending: int
+) -> Run:
+    model = system_of(problem).flow
+    log = log[~np.isnan(log).any(axis=1)]  # a step out of where the rates are defined
+    # A switch is logged twice, and the later row has the treatment that follows. A pause of an
+    # instant, before the ceiling forces the drug back on, goes the same way.
+    lasting = np.diff(log[:, 0], append=math.inf) * (model.pace + model.push) > INSTANT
+    path = log[lasting]
+    path[0, :4] = log[0, :4]
+    path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]
+    path[-1, 4] = path[max(len(path) - 2, 0), 4]
+    return Run(problem, start, schedule, _OUTCOMES.get(ending, "neither"), path)
+
+
+def compile_kernels(problem: AnyProblem, start: AnyState) -> None:
+    """Compile this module's kernels, or load them from the cache, by making one tiny run."""
+    run_policy(problem, start, Policy(problem, NOWHERE), horizon=0.01)

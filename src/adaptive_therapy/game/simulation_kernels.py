@@ -1,0 +1,84 @@
+"""Compiled loops that carry a tumour through a timetable, or along a feedback policy.
+
+A timetable is a sorted array of times. The drug starts off, and each time toggles it.
+"""
+
+import numpy as np
+
+from adaptive_therapy.control import motion
+from adaptive_therapy.control.motion import Flow, Point
+from adaptive_therapy.control.policy import Zone
+from adaptive_therapy.support.runtime.jit import helper, inline, kernel
+
+
+@inline
+def note(log: np.ndarray, count: int, at: Point) -> int:
+    if count < len(log):
+        log[count, 0], log[count, 1], log[count, 2] = at.t, at.x, at.y
+        log[count, 3], log[count, 4] = at.drugs, at.mode
+    return count + 1
+
+
+@kernel
+def keep_to(
+    model: Flow, at: Point, times: np.ndarray, horizon: float, log: np.ndarray, dense: bool
+) -> tuple[Point, int]:
+    """Run a timetable. Log every step if `dense`, or else the start of each arc.
+
+    Returns the last point, and the number of log rows that were needed.
+    """
+    count = steps = 0
+    for arc in range(len(times) + 1):
+        until = min(times[arc], horizon) if arc < len(times) else horizon
+        flow, mode = motion.ask(model, arc)
+        at = motion.switched(flow, at, mode)
+        count = note(log, count, at)
+        while at.t < until and at.mode < motion.RECOVERED:
+            at, steps = motion.advance_within_limit(flow, at, until, steps)
+            if dense:
+                count = note(log, count, at)
+        if at.mode >= motion.RECOVERED or at.t >= horizon:
+            break
+    return at, count
+
+
+@helper
+def covers(zone: Zone, x: float, y: float) -> bool:
+    low, high = 0, len(zone.borders)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if zone.borders[middle] < y else (low, middle)
+    inside = False
+    for k in range(zone.starts[low], zone.starts[low + 1]):
+        inside ^= zone.flips[k] <= x
+    return inside
+
+
+@kernel
+def follow(
+    model: Flow, at: Point, zone: Zone, horizon: float, pause: bool, times: np.ndarray
+) -> tuple[Point, int]:
+    """Follow a policy and write down its timetable. Returns the last point and the switch count.
+
+    A switch is kept for at least one step, which carries a run past the ragged edge of a zone.
+    With `pause`, the drug is withheld until the tumour has once been outside the zone.
+    """
+    on, count, fresh, steps = False, 0, False, 0
+    at = motion.switched(model, at, motion.OFF)
+    while at.t < horizon and at.mode < motion.RECOVERED and count < len(times):
+        wanted = covers(zone, at.x, at.y)
+        pause &= wanted
+        if wanted != on and not pause:
+            on, fresh = wanted, True
+            times[count], count = at.t, count + 1
+            at = motion.switched(model, at, int(on))
+        end, steps = motion.advance_within_limit(model, at, horizon, steps)
+        if not fresh and covers(zone, end.x, end.y) != wanted:
+            before = at.t
+            for _ in range(12):
+                trial = motion.advance(model, at, (before + end.t) / 2)
+                before, end = (
+                    (trial.t, end) if covers(zone, trial.x, trial.y) == wanted else (before, trial)
+                )
+        at, fresh = end, False
+    return at, count

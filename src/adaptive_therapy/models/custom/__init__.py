@@ -1,1 +1,0 @@
-"""Models that users write as formulas: reading, checking and compiling them."""

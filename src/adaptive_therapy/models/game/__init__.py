@@ -1,1 +1,0 @@
-"""The paper's evolutionary game: its parameters, equations, flow and closed-form consequences."""

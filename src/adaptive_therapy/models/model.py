@@ -1,0 +1,223 @@
+"""A model of the user's own: its formulas, with values for its parameters."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Set, Sized
+from pathlib import Path
+from typing import Any, cast
+
+from adaptive_therapy.errors import InputError, InputWarning, located, unknown
+from adaptive_therapy.models import formulas
+from adaptive_therapy.models.axes import Axis
+from adaptive_therapy.models.equations import Equations, Formula, form_of, parsed
+from adaptive_therapy.models.keys import KEYS, number, tidied
+from adaptive_therapy.models.survey import Survey
+from adaptive_therapy.support.checks import finite, named_values
+from adaptive_therapy.support.files.atomic import PathLike
+from adaptive_therapy.support.files.documents import read_yaml
+
+SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("shipped").glob("*.yaml"))}
+
+
+class Values(Mapping[str, float]):
+    """Numbers by name, which cannot be changed."""
+
+    def __init__(self, values: Mapping[str, float]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> float:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+class Model:
+    """Two states, their rates as formulas, parameters, and conditions for recovery and failure.
+
+    It takes the keys of a model file, which docs/models.md describes. It cannot be changed.
+    """
+
+    def __init__(self, /, **keys: Any) -> None:
+        keys = tidied(keys)
+        self._take(keys, parsed(keys), form_of(keys))
+        self._survey.check()
+        if unused := self._equations.unused:
+            message = f"parameters: nothing uses {', '.join(unused)}, so changing that does nothing"
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _take(self, keys: dict[str, Any], equations: Equations, form: str) -> None:
+        """Check the numbers. `form` is the rest as text, which a model shares with its copies."""
+        self._keys, self._equations, self._form = keys, equations, form
+        self._parameters = Values(keys["parameters"])
+        for name in self.parameters.keys() & {"d_max", "sigma"}:
+            if (value := self.parameters[name]) <= 0:
+                raise InputError(f"parameters.{name} must be greater than 0, not {value:g}")
+        first, second = (
+            Axis(state.name, state.scale, *map(self._constant, state.range))
+            for state in equations.states
+        )
+        for axis in (first, second):
+            if fault := axis.fault():
+                raise InputError(
+                    f"states.{axis.name}.range: [{axis.low:g}, {axis.high:g}]: {fault}"
+                )
+        self._survey = Survey(equations, (first, second), self.parameters)
+        self._intervals = {
+            name: _interval(self._constant(rule.interval), rule.interval.key)
+            for name, rule in equations.rules.items()
+            if rule.interval
+        }
+        if "interval" in keys:
+            keys["interval"] = _interval(number(keys["interval"], "interval", keys), "interval")
+        self._start = {name: self._constant(f) for name, f in equations.start.items()}
+
+    @classmethod
+    def read(cls, source: PathLike) -> "Model":
+        """From the name of a shipped model, or the path of a YAML file."""
+        if not isinstance(source, str) and not hasattr(source, "__fspath__"):
+            raise InputError(
+                f"a model is read from a name or a path, not a {type(source).__name__}"
+            )
+        path = SHIPPED.get(source.lower(), source) if isinstance(source, str) else source
+        if isinstance(path, str) and re.fullmatch(r"[\w -]*", path) and not Path(path).is_file():
+            raise InputError(f"{unknown('model', source, SHIPPED)} (or give the path of a file)")
+        keys = read_yaml(path)
+        with located(source):
+            model = cls(**keys)
+            if model._start.keys() == set(model.states):
+                model.state()
+        return model
+
+    def with_parameters(self, /, **values: Any) -> "Model":
+        """A copy with other values. `interval` may be among them, and None removes it."""
+        model = self._unsurveyed(values)
+        model._survey.check()
+        return model
+
+    def _unsurveyed(self, values: Mapping[str, Any]) -> "Model":
+        """The same in a fraction of the time: its rates are not sampled until they are used."""
+        given = {k if k in self.parameters else formulas.normal(k): v for k, v in values.items()}
+        keys = {**self._keys, "interval": given.pop("interval", self.interval)}
+        for name in given.keys() - self.parameters.keys():
+            raise InputError(unknown("parameter", name, self.parameters))
+        numbers = {name: number(value, f"parameters.{name}", keys) for name, value in given.items()}
+        keys["parameters"] = {**self._keys["parameters"], **numbers}
+        model = object.__new__(type(self))
+        model._take(
+            {k: keys[k] for k in KEYS if keys.get(k) is not None}, self._equations, self._form
+        )
+        return model
+
+    @property
+    def name(self) -> str:
+        return " ".join(self._keys.get("name", "model").split())
+
+    @property
+    def states(self) -> tuple[str, str]:
+        """The names of the two states."""
+        return self._equations.states[0].name, self._equations.states[1].name
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self._parameters
+
+    @property
+    def objective(self) -> str:
+        return self._equations.objective
+
+    @property
+    def interval(self) -> float | None:
+        """The time between visits, if the dose may change only at those."""
+        return self._keys.get("interval")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys from which `Model(**keys)` makes this model again."""
+        return json.loads(json.dumps(self._keys))
+
+    def state(self, given: Any = None, name: str = "start") -> Mapping[str, float]:
+        """A checked state, from a mapping or a pair. The file's start fills any gap."""
+        record = named_values(given)
+        if hasattr(given, "_fields") and not set(given._fields) & set(self.states):
+            record = None  # a named tuple of the user's own, which is a pair like any other
+        if record is not None:
+            values = {formulas.normal(str(key)): value for key, value in record}
+            if len(values) < len(record):
+                raise InputError(f"{name} gives a state twice")
+        elif given is None:
+            values = {}
+        elif (
+            isinstance(given, Sized)
+            and not isinstance(given, str | bytes | Set)
+            and len(given) == 2
+        ):
+            values = dict(zip(self.states, cast(Any, given), strict=True))
+        else:
+            raise InputError(
+                f"{name} must give {' and '.join(self.states)}, as a mapping or a pair"
+            )
+        for key in values.keys() - set(self.states):
+            raise InputError(f"{name}: {unknown('state', key, self.states)}")
+        checked = {}
+        for axis in self._survey.axes:
+            if axis.name in values:
+                where, value = (
+                    f"{name}.{axis.name}",
+                    finite(f"{name}.{axis.name}", values[axis.name]),
+                )
+            elif axis.name in self._start:
+                where, value = self._equations.start[axis.name].place, self._start[axis.name]
+            else:
+                raise InputError(f"{name}: {axis.name} is missing, and the model does not give it")
+            if not axis.low - 1e-12 * abs(axis.low) <= value <= axis.high + 1e-12 * abs(axis.high):
+                span = f"[{axis.low:g}, {axis.high:g}]"
+                raise InputError(f"{where}: {value:g} is outside the range of {axis.name}, {span}")
+            checked[axis.name] = value
+        return Values(checked)
+
+    def _constant(self, formula: Formula) -> float:
+        with located(formula.place):
+            return finite("it", formulas.evaluate(formula.tree, self.parameters))
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self._form, self.interval, *self._keys["parameters"].values()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._keys,)
+
+    def __repr__(self) -> str:
+        return f"Model(**{self._keys!r})"
+
+    def __str__(self) -> str:
+        values = {**self.parameters, **({"interval": self.interval} if self.interval else {})}
+        return f"{self.name} ({', '.join(f'{k}={v:.6g}' for k, v in values.items())})"
+
+
+def _rebuilt(keys: dict[str, Any]) -> Model:
+    """An error here would break a pool of workers, so the survey is left to the first use."""
+    model = object.__new__(Model)
+    model._take(keys, parsed(keys), form_of(keys))
+    return model
+
+
+def _interval(value: float, key: str) -> float:
+    if value <= 0:
+        raise InputError(f"{key} must be greater than 0, not {value:g}")
+    return value

@@ -1,0 +1,123 @@
+"""A model's formulas as CasADi expressions, which is the one meaning that they have.
+
+The checks evaluate these expressions, the optimiser differentiates them, and `native` translates
+them into machine code one operation at a time. CasADi does not rearrange a formula as computer
+algebra would, so the arithmetic is that of IEEE doubles in the order written: (R / 3e10)^35 is
+a quotient and then a power, and 1 / (1 + EC50 / d) is 0 at d = 0.
+"""
+
+import operator
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import casadi
+import numpy as np
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models import formulas
+from adaptive_therapy.models.equations import Equations
+from adaptive_therapy.models.formulas import Tree
+from adaptive_therapy.models.keys import DOSE
+
+LOCK = threading.RLock()
+"""Held for any use of CasADi, whose expressions are not safe to share between threads."""
+
+Algebra = Mapping[str, Callable[..., Any]]
+
+
+def _divide(top: Any, bottom: Any) -> Any:
+    if bottom == 0 if isinstance(bottom, float) else bottom.is_zero():
+        raise InputError("a formula of the model divides by something that is always zero")
+    return top / bottom
+
+
+EXACT: Algebra = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": _divide,
+    "^": operator.pow,
+    "abs": casadi.fabs,
+    "min": casadi.fmin,
+    "max": casadi.fmax,
+    "step": lambda value: value > 0,
+    **{name: getattr(casadi, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+}
+
+
+def symbols_for(equations: Equations) -> tuple[Any, Any, Any]:
+    """New vectors of the states, the doses and the parameters, in the order of the file."""
+    return (
+        casadi.SX.sym("states", len(equations.states)),
+        casadi.SX.sym("doses"),
+        casadi.SX.sym("parameters", len(equations.parameters)),
+    )
+
+
+def expressions(
+    equations: Equations, trees: Sequence[Tree], given: Sequence[Any], algebra: Algebra = EXACT
+) -> Any:
+    """A vector of formulas, in terms of any expressions for (states, doses, parameters)."""
+    values = casadi.vertcat(*given)
+    # An operation takes a hundred times as long from Python as within CasADi. So the exact
+    # formulas are built once, on symbols of their own, and others are then put in their place.
+    symbols, known = _built(equations) if algebra is EXACT else _named(equations, values)
+    formulas.evaluate_all(trees, known, algebra)
+    found = column(tree if isinstance(tree, float) else known[tree] for tree in trees)
+    return casadi.substitute(found, symbols, values) if algebra is EXACT else found
+
+
+def _named(equations: Equations, values: Any) -> tuple[Any, dict[Tree, Any]]:
+    names = [*(state.name for state in equations.states), DOSE, *equations.parameters]
+    return values, dict(zip(names, casadi.vertsplit(values), strict=True))
+
+
+@lru_cache(maxsize=64)
+def _built(equations: Equations) -> tuple[Any, dict[Tree, Any]]:
+    """Symbols, and every part of a formula that has been built on them so far."""
+    return _named(equations, casadi.vertcat(*symbols_for(equations)))
+
+
+def column(entries: Iterable[Any]) -> Any:
+    """A dense vector, also of no entries or of plain numbers."""
+    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *entries))
+
+
+def placed(scale: str, coordinate: Any, furthest: float) -> tuple[Any, Any]:
+    """A state from its "log" or "logit" coordinate, and its derivative by that coordinate.
+
+    Beyond `furthest` the state counts as constant, so that no rate is divided by zero.
+    """
+    grown = casadi.exp(casadi.fmax(casadi.fmin(coordinate, furthest), -furthest))
+    if scale == "log":
+        return grown, grown
+    share = grown / (1 + grown)
+    return share, share * (1 - share)
+
+
+@lru_cache(maxsize=16)  # a bisection asks for the same one fifty times
+def _mapped(function: Any, count: int) -> Any:
+    return function.map(count)
+
+
+def evaluated(function: Any, inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """A function's one output at many points, as [point, entry].
+
+    Each input is indexed [point, entry], or is one vector for all the points. CasADi reads and
+    writes the arrays in place, which is much quicker than converting them to its own matrices.
+    """
+    count = max((len(given) for given in inputs if given.ndim == 2), default=1)
+    out = np.empty((count, function.nnz_out(0)))
+    if not all(len(given) for given in inputs if given.ndim == 2):
+        return out[:0]
+    arrays = [np.array(np.broadcast_to(a, (count, a.shape[-1])), float, order="C") for a in inputs]
+    with LOCK:
+        buffer, run = _mapped(function, count).buffer()
+        for k, array in enumerate(arrays):
+            buffer.set_arg(k, array.ravel().data)
+        buffer.set_res(0, out.ravel().data)
+        run()
+        del run, buffer  # while the lock is held, since they refer to the function
+    return out

@@ -1,0 +1,1 @@
+"""The game with random growth: the best chance of recovering within a budget."""

@@ -1,0 +1,132 @@
+"""A study of the user's own: its settings, and the points that they make."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from adaptive_therapy.control.kinds import AnyProblem
+from adaptive_therapy.errors import InputError, located
+from adaptive_therapy.game.problem import PARAMETERS
+from adaptive_therapy.models.assignments import parameters_for, spelled, start_for
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.replication.schema import SOME, ModelKeys
+from adaptive_therapy.support.files.text import plain_name
+from adaptive_therapy.support.inputs.schema import (
+    Count,
+    Number,
+    Parameters,
+    Section,
+    Start,
+    Word,
+    spelled_as,
+)
+
+MOST_SCENARIOS = 10_000
+
+
+def _folder_name(name: str) -> str:
+    if not name or len(name) > 80 or not all(ch.isalnum() or ch in "-_" for ch in name):
+        raise InputError("use 1 to 80 letters, digits, - and _, because it names a folder")
+    return name
+
+
+@dataclass(frozen=True)
+class StudyPoint:
+    scenario: str
+    grid: str
+
+
+Swept = dict[str, Annotated[list[Number], *SOME]]
+
+
+class _Sweeping(Section):
+    """Every scenario, with every combination of the swept values, from every start."""
+
+    name: Annotated[str, AfterValidator(_folder_name)] = "study"
+    sweep: Swept = Field(default_factory=dict)
+    method: Word = "logit"
+    resolution: Count | None = None
+
+    def _points(
+        self,
+        catalogue: Catalogue,
+        scenarios: Mapping[str, Mapping[str, Any]],
+        problem_with: Callable[[dict[str, Any]], AnyProblem],
+    ) -> Iterator[tuple[str, StudyPoint]]:
+        scenarios = scenarios or {"": {}}
+        count = len(scenarios) * math.prod(map(len, self.sweep.values()))
+        if count > MOST_SCENARIOS:
+            raise InputError(f"it has {count:,} points, and the limit is {MOST_SCENARIOS:,}")
+        points = product(scenarios.items(), product(*self.sweep.values()))
+        for number, ((name, scenario), values) in enumerate(points, start=1):
+            swept = dict(zip(self.sweep, values, strict=True))
+            if both := sorted(swept.keys() & scenario.keys()):
+                raise InputError(f"{both[0]} is swept, and also set by the scenario '{name}'")
+            label = ", ".join(filter(None, [name, *(f"{k}={v:g}" for k, v in swept.items())]))
+            with located(label or "base"):
+                problem = problem_with({**scenario, **swept})
+                grid = catalogue.grid(problem, self.method, self.resolution)
+            yield f"{number:04d}", StudyPoint(name, grid)
+
+
+class Study(_Sweeping):
+    base: Parameters = Parameters()
+    starts: Annotated[dict[str, Start], Field(min_length=1, max_length=MOST_SCENARIOS)]
+    scenarios: dict[str, Parameters] = Field(default_factory=dict)
+    sweep: Annotated[
+        Swept,
+        BeforeValidator(lambda v: spelled_as(PARAMETERS, v, "parameter") if type(v) is dict else v),
+    ] = Field(default_factory=dict)
+
+    def points(self, catalogue: Catalogue) -> Iterator[tuple[str, StudyPoint]]:
+        scenarios = {name: scenario.given for name, scenario in self.scenarios.items()}
+        return self._points(
+            catalogue, scenarios, lambda own: replace(catalogue.base, **{**self.base.given, **own})
+        )
+
+
+class ModelStudy(_Sweeping):
+    """The same with a model's own names. By default the start is that of its file."""
+
+    model: ModelKeys
+    base: dict[str, Any] = Field(default_factory=dict)
+    starts: dict[str, Any] = Field({"start": {}}, min_length=1, max_length=MOST_SCENARIOS)
+    scenarios: dict[str, dict[str, Any] | None] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _in_the_models_names(self) -> Self:
+        model = Model(**self.model)
+        with located("sweep"):
+            sweep = spelled(self.sweep, [*model.parameters, "interval"], "parameter")
+        starts = {}
+        for name, start in self.starts.items():
+            with located(f"starts.{name}"):
+                starts[name] = start_for(model, start)
+        self.__dict__.update(sweep=sweep, starts=starts)
+        return self
+
+    def points(self, catalogue: Catalogue) -> Iterator[tuple[str, StudyPoint]]:
+        model, scenarios = Model(**self.model), {}
+        with located("base"):
+            base = parameters_for(model, self.base)
+        for name, scenario in self.scenarios.items():
+            with located(f"scenarios.{name}"):
+                scenarios[name] = parameters_for(model, scenario or {})
+
+        def model_with(own: dict[str, Any]) -> Model:
+            changed = model.with_parameters(**{**base, **own})
+            for name, start in self.starts.items():
+                changed.state(start, f"starts.{name}")
+            return changed
+
+        return self._points(catalogue, scenarios, model_with)
+
+
+def study_of(given: Any) -> Study | ModelStudy | None:
+    own = isinstance(given, Mapping) and "model" in map(plain_name, given)
+    return None if given is None else (ModelStudy if own else Study).model_validate(given)

@@ -1,1 +1,0 @@
-"""Drawing, in one style. Nothing here solves or simulates."""

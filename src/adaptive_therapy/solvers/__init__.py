@@ -1,1 +1,0 @@
-"""The schemes for the Hamilton-Jacobi-Bellman equation, one folder each, and their grids."""

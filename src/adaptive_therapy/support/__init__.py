@@ -1,0 +1,1 @@
+"""What knows nothing of control: files, users' tables, processes, compiled code and drawing."""

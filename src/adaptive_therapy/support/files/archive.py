@@ -1,0 +1,107 @@
+"""Versioned .npz files of plain arrays. Reading never unpickles, and trusts no stated size."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.support.files.atomic import PathLike, replacing
+
+try:  # a damaged member can claim to be compressed in this way
+    from lzma import LZMAError
+except ImportError:  # Python was built without it, and zipfile raises a RuntimeError instead
+    LZMAError = zlib.error  # type: ignore[assignment,misc]
+
+FORMAT = 3
+"""The newest. A file states the oldest format that holds it, so that old releases can read it."""
+LARGEST_HEADER = 1 << 25
+
+
+def write(
+    path: PathLike,
+    kind: str,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    version: int = 1,
+) -> None:
+    """Write an archive that `np.load` opens. Equal contents give equal bytes."""
+    text = json.dumps({"kind": f"adaptive-therapy {kind}", **header}, sort_keys=True)
+    members = {"format_version": version, "header": text, **arrays}
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for name, member in members.items():
+            array = np.asarray(member, order="C")
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
+                npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(array))
+                stream.write(array.reshape(-1).view(np.uint8).data)
+
+
+@dataclass(frozen=True)
+class Reader:
+    archive: zipfile.ZipFile
+
+    def array(self, name: str, kinds: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+        """The member `name`, whose dtype must be one of `kinds`, and its shape `shape` if given."""
+        member = self.archive.getinfo(f"{name}.npy")
+        with self.archive.open(member) as stream:
+            found, dtype = _layout(stream, name)
+            stated = math.prod(found) * dtype.itemsize
+            if dtype.kind not in kinds or shape not in (None, found):
+                raise ValueError(f"'{name}' has the wrong type or size")
+            # zipfile tests a member's checksum only when its very last byte is read.
+            if stream.tell() + stated != member.file_size:
+                raise ValueError(f"'{name}' is not as long as it says")
+            if name == "header" and stated > LARGEST_HEADER:
+                raise ValueError("its header is too long")
+            stream.seek(0)
+            return npy.read_array(stream, allow_pickle=False)
+
+    @property
+    def header(self) -> dict[str, Any]:
+        return dict(json.loads(self.array("header", "U", ()).item()))
+
+
+def _layout(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and the type that a .npy states. The stream is left at its data."""
+    try:
+        version = npy.read_magic(stream)
+        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read(stream)
+    except OSError:
+        raise
+    except Exception:  # NumPy lets through whatever Python's tokeniser and parser raise
+        raise ValueError(f"the description of '{name}' cannot be read") from None
+    return shape, dtype
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[Reader]:
+    """Open an archive. Whatever is wrong with it surfaces as one InputError."""
+    foreign = InputError(f"it is not a {kind} written by adaptive-therapy")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            reader = Reader(archive)
+            if "format_version.npy" not in archive.namelist():
+                raise foreign
+            if (version := reader.array("format_version", "iu", ()).item()) > FORMAT:
+                raise InputError(
+                    f"it has format {version}, newer than this release reads ({FORMAT}); "
+                    "upgrade adaptive-therapy"
+                )
+            if reader.header.get("kind") != f"adaptive-therapy {kind}" or version < 1:
+                raise foreign
+            yield reader
+    except (InputError, OSError, MemoryError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {cause}") from None
+    except (zipfile.BadZipFile, EOFError, zlib.error, LZMAError):
+        raise InputError(f"cannot read {path}: it is truncated, damaged or not a .npz") from None
+    except (KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise InputError(f"cannot read {path}: it is damaged ({error})") from None

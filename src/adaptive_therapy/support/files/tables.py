@@ -1,0 +1,35 @@
+"""Our own tables as CSV."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from adaptive_therapy.support.files.atomic import PathLike, write_text
+from adaptive_therapy.support.files.labels import protected, unprotected
+
+LABELS = ("id", "scenario", "start", "case", "label")
+"""Columns that hold names chosen by users."""
+
+
+def csv_text(rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> str:
+    table = pd.DataFrame(rows)
+    safe = {
+        name: table[name].map(protected, na_action="ignore") for name in LABELS if name in table
+    }
+    return table.assign(**safe).to_csv(index=False, float_format="%.12g", lineterminator="\n")
+
+
+def write_csv(path: PathLike, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> None:
+    text = csv_text(rows)
+    # Excel reads UTF-8 as a code page unless it starts with a byte-order mark.
+    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
+
+
+def read_csv(path: PathLike) -> pd.DataFrame:
+    """A table written by `write_csv`, with its text columns as text."""
+    texts = (*LABELS, "point", "switch_times", "drug_on", "held", "changed", "certainty", "note")
+    table = pd.read_csv(
+        path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
+    ).fillna(dict.fromkeys(texts, ""))
+    return table.assign(**{name: table[name].map(unprotected) for name in LABELS if name in table})

@@ -1,0 +1,1 @@
+"""Users' tables and settings, checked, with exactly what is wrong with them."""

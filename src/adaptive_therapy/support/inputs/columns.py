@@ -1,0 +1,101 @@
+"""Which of a table's columns mean something, and the numbers in them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.support.files import numerals
+from adaptive_therapy.support.files.labels import unprotected
+from adaptive_therapy.support.files.text import plain_name
+from adaptive_therapy.support.inputs.forms import Blamed, Form, meant
+from adaptive_therapy.support.inputs.tables import Row, Table
+
+
+@dataclass(frozen=True)
+class Columns:
+    table: Table
+    form: Form
+    places: dict[str, int]
+    """Of the columns that hold numbers, by the names that they stand for."""
+    id_at: int | None
+    mark: str | None
+    """The decimal mark, if the table shows which it uses."""
+    notes: list[str]
+
+    @classmethod
+    def of(cls, table: Table, form: Form, id_column: str | None = None) -> "Columns":
+        header = table.header
+        if id_column and not (id_column := meant(typed := id_column, header)):
+            raise InputError(f"--id: {unknown('column', typed, filter(None, header))}")
+        places: dict[str, int] = {}
+        ignored = []
+        for k, (title, name) in enumerate(zip(header, form.names(header), strict=True)):
+            is_id = title == id_column if id_column else not name and plain_name(title) == "id"
+            if (name := "id" if is_id else name) in places:
+                both = f"the columns '{header[places[name]]}' and '{title}' are both {name}"
+                raise InputError(f"{name} is given twice: {both}")
+            if name:
+                places[name] = k
+            elif title:
+                ignored.append(title)
+        id_at = places.pop("id", None)
+        notes = form.remarks({name: header[k] for name, k in places.items()}, ignored)
+        cells = (row[k] for _, row in table.rows for k in places.values() if k < len(row))
+        return cls(table, form, places, id_at, numerals.decimal_mark(cells), notes)
+
+    def id_of(self, row: Row) -> str | None:
+        if self.id_at is None:
+            return None
+        name = str(_cell(row, self.id_at))
+        return unprotected(name) if self.table.delimited else name
+
+    def values(self, row: Row) -> dict[str, float]:
+        """The numbers in a row's cells, by name. An empty cell gives none."""
+        values = {}
+        for name, k in self.places.items():
+            if text := _cell(row, k):
+                with _blaming(name):
+                    values[name] = numerals.number(text, self.mark)
+                # Fractions in percent are told by their sum.
+                in_percent = "%" in self.table.header[k] and name not in self.form.required
+                if in_percent and "%" not in text:
+                    values[name] /= 100
+        return values
+
+    @contextmanager
+    def reading(self, row: Row) -> Iterator[None]:
+        """Put the row, and the columns that are to blame, in front of a fault."""
+        try:
+            yield
+        except Blamed as error:
+            titles = ", ".join(self.table.header[self.places[name]] for name in error.columns)
+            where = self.place_of(row) + (f", column {titles}" if titles else "")
+            raise InputError(f"{where}: {error}") from None
+
+    def place_of(self, row: Row) -> str:
+        name = self.id_of(row)
+        return f"row {row[0]} (id {name})" if name else f"row {row[0]}"
+
+    def mention_rounding(self, note: Callable[[str], None]) -> None:
+        rounded = [
+            f"{self.place_of(row)} shows {cell.value:.9g} as {cell}"
+            for row in self.table.rows
+            for k in self.places.values()
+            if isinstance(cell := _cell(row, k), numerals.Numeral) and cell.rounded
+        ]
+        if rounded:
+            others = f", and {len(rounded) - 1:,} more cells are rounded" if rounded[1:] else ""
+            note(f"{rounded[0]}{others}; every stored digit was used")
+
+
+def _cell(row: Row, k: int) -> str:
+    return row[1][k] if k < len(row[1]) else ""
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise Blamed(error, [name]) from None

@@ -1,0 +1,141 @@
+"""A table of tumours: one start, and perhaps its own parameters, in each row."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows
+from adaptive_therapy.support.files import kinds, numerals
+from adaptive_therapy.support.files.atomic import PathLike
+from adaptive_therapy.support.files.text import decode, plain_name, read_bytes
+from adaptive_therapy.support.inputs import tables
+from adaptive_therapy.support.inputs.columns import Columns
+from adaptive_therapy.support.inputs.forms import Blamed, Form
+from adaptive_therapy.support.inputs.tables import Row, Table
+
+MOST_BYTES = 50_000_000
+MOST_ROWS = 100_000
+
+CAPTION_ROUNDING = 0.01
+"""A caption may give 10^-1.5 as 0.0316, and still mean the value in use."""
+
+_SETTING = re.compile(r"(\w+) *(?:\([^)]*\))? *[=: ] *([-+]?\.?[0-9](?:[0-9e^%+-]|[.,][0-9])*)")
+"""A name, perhaps a unit in brackets, and a number."""
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|##+$")
+
+
+@dataclass(frozen=True)
+class Tumour:
+    id: str
+    start: Any
+    problem: Any
+
+
+def read_tumours(
+    path: PathLike, form: Form, encoding: str | None = None, id_column: str | None = None
+) -> list[Tumour]:
+    """Every row of the file. A parameter without a column, or with an empty cell, is the form's."""
+
+    def note(text: str) -> None:
+        warnings.warn(f"{path}: {text}", InputWarning, stacklevel=1)
+
+    data = read_bytes(path, MOST_BYTES)
+    if kind := kinds.foreign_spreadsheet(data):
+        raise InputError(f"{path} is {kind}: save it as a plain .xlsx workbook, or as CSV")
+    text = None if data.startswith(kinds.ZIP) else decode(data, path, encoding)
+    with located(path):
+        if text is None:
+            from adaptive_therapy.support.inputs import sheets  # this loads openpyxl
+
+            table = sheets.table_in(data, form, MOST_ROWS, note)
+        else:
+            table = tables.delimited(text, form, MOST_ROWS)
+        if len(table.rows) > MOST_ROWS:
+            raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
+        form = form.for_header(table.header)
+        columns = Columns.of(replace(table, rows=_data_rows(table, form, note)), form, id_column)
+        for remark in columns.notes:
+            note(remark)
+        if not columns.table.rows:
+            raise InputError("there are no rows below the header")
+        comments = [row for row in table.rows if _is_comment(row[1])]
+        _check_captions([*table.above, *comments], columns, note)
+        tumours = tumours_in(columns)
+        _mention_untitled(columns.table, note)
+        columns.mention_rounding(note)
+        return tumours
+
+
+def tumours_in(columns: Columns) -> list[Tumour]:
+    """One for each row, or else one error for all the rows that cannot be used."""
+    table, tumours, faults = columns.table, [], []
+    width = max(k for k, title in enumerate(table.header, start=1) if title)
+    for count, row in enumerate(table.rows, start=1):
+        try:
+            if table.delimited and any(row[1][width:]):
+                raise InputError(
+                    f"{columns.place_of(row)} has more cells than the header; "
+                    "with decimal commas, separate cells by semicolons or quote them"
+                )
+            with columns.reading(row):
+                values = columns.values(row)
+                for name in columns.form.required:
+                    if name not in values:
+                        raise Blamed(InputError("it is empty"), [name])
+                start, problem = columns.form.tumour(values)
+            label = columns.id_of(row)
+            tumours.append(Tumour(str(count) if label is None else label, start, problem))
+        except InputError as error:
+            faults.append(str(error))
+    refuse_rows(faults)
+    return tumours
+
+
+def _data_rows(table: Table, form: Form, note: Callable[[str], None]) -> list[Row]:
+    """Without repeats of the header, comments, and a total at the foot."""
+    rows = [row for row in table.rows if row[1] != table.header and not _is_comment(row[1])]
+    unchecked = form.rescale or not form.required  # nothing else would give a total away
+    if unchecked and len(rows) > 1 and plain_name(rows[-1][1][0]) in ("total", "totals", "sum"):
+        note(f"left out row {rows.pop()[0]}, a total")
+    return rows
+
+
+def _is_comment(cells: list[str]) -> bool:
+    first, *others = cells
+    has_numbers = any(re.search("[0-9]", cell) for cell in others if cell != first)
+    return first.startswith("#") and not has_numbers and not _SPREADSHEET_ERROR.match(first)
+
+
+def _check_captions(captions: Iterable[Row], columns: Columns, note: Callable[[str], None]) -> None:
+    """Refuse a caption or a comment, like "d_max = 0.5", whose value no row would be given."""
+    form = columns.form
+    for number, cells in captions:
+        for word, text in _SETTING.findall(" ".join(cells)):
+            (name,) = form.names([word])
+            if name is None or name in (*columns.places, *form.required):
+                continue
+            try:
+                stated = numerals.number(text)
+            except InputError:
+                stated = math.nan
+            if math.isclose(stated, form.default(name), rel_tol=CAPTION_ROUNDING):
+                continue
+            said = f"row {number} gives {name} as {text}, but only columns are read"
+            if len(name) > 1:
+                raise InputError(f"{said}: make a column of it, or give that value as a flag")
+            note(said)  # "n = 32" is more often the count of patients than the game's n
+
+
+def _mention_untitled(table: Table, note: Callable[[str], None]) -> None:
+    """pandas and R number their rows in a first column without a title. That loses nothing."""
+    titled = {k for k, title in enumerate(table.header) if title}
+    if all(re.fullmatch("0|[1-9][0-9]*", cells[0]) for _, cells in table.rows):
+        first = [int(cells[0]) for _, cells in table.rows]
+        if first[0] <= 1 and first == list(range(first[0], first[0] + len(first))):
+            titled.add(0)
+    filled = {k for _, cells in table.rows for k, cell in enumerate(cells) if cell}
+    if untitled := sorted(filled - titled):
+        note(f"ignored columns without a title: number {', '.join(str(k + 1) for k in untitled)}")

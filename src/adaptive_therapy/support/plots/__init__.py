@@ -1,0 +1,1 @@
+"""Pages and their style. Nothing here solves or simulates."""

@@ -1,1 +1,0 @@
-"""Runs on the exact dynamics: simulated, optimised and checked."""

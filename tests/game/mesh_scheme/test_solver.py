@@ -1,0 +1,122 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from oracle import random_problem
+from reference import ANGIOGENIC, AUTHORS, BASE, GLYCOLYTIC, WEAK, WIDE
+from sweeps import sampled
+
+import adaptive_therapy as at
+from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.mesh_scheme import leaps, plain, solver, strokes
+from adaptive_therapy.game.mesh_scheme.mesh import Mesh
+
+
+@cache
+def shared(problem, resolution, tolerance=1e-10):
+    """For a solve in which nothing is patched."""
+    return fast(problem, resolution, tolerance)
+
+
+def fast(problem, resolution, tolerance=1e-10, threads=1):
+    return Task.of(problem, "paper", resolution, tolerance).run(threads)
+
+
+def test_the_mesh_has_the_nodes_that_it_counts():
+    assert Mesh.of(BASE, 9000).nodes == 37_947_931
+    assert Mesh.of(WIDE, 50).nodes == sum(51 - j for j in range(5, 46))
+
+
+def test_both_solvers_give_the_values_of_the_authors_program():
+    mesh, solution = Mesh.of(BASE, 60), at.solve(BASE, "paper", 60, 1e-7)
+    values, _ = plain.solve(BASE, mesh, 1e-7)
+    for (i, j), expected in AUTHORS.items():
+        assert values[mesh.offsets[j - mesh.first] + i] == pytest.approx(expected, abs=1e-6)
+        state = at.State(i / 60, j / 60, (60 - i - j) / 60)
+        assert solution.value(state) == pytest.approx(expected, abs=2e-6)
+
+
+@pytest.mark.parametrize("problem", [BASE, ANGIOGENIC, GLYCOLYTIC, WEAK, at.Problem(b_v=0.9)])
+def test_the_fast_solver_equals_plain_sweeping(problem):
+    expected, _ = plain.solve(problem, Mesh.of(problem, 620), 1e-9)
+    np.testing.assert_allclose(fast(problem, 620).values, expected, rtol=2e-7)
+
+
+@pytest.mark.parametrize("seed", sampled(range(8), 4))
+def test_the_solvers_agree_on_random_problems(seed):
+    rng = np.random.default_rng(seed)
+    problem = at.Problem(**vars(random_problem(rng)) | {"r_b": 0.03, "f_b": 0.06})
+    size = int(rng.integers(40, 300))
+    expected, _ = plain.solve(problem, Mesh.of(problem, size), 1e-10)
+    np.testing.assert_allclose(fast(problem, size).values, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("problem", [BASE, WEAK])
+@pytest.mark.slow
+def test_a_tolerance_leaves_no_more_error_than_it_does_in_plain_sweeping(problem):
+    exact = fast(problem, 700).values
+    scale = np.maximum(exact / strokes.ORDINARY, 1)
+    ours = np.abs(fast(problem, 700, 1e-5).values - exact) / scale
+    theirs = np.abs(plain.solve(problem, Mesh.of(problem, 700), 1e-5)[0] - exact) / scale
+    assert ours.max() <= max(theirs.max(), 1e-5)
+
+
+SLOW = at.Problem(b_v=1.8, d_max=0.2)
+
+
+@pytest.mark.slow
+def test_leaps_save_updates_and_change_no_value(monkeypatch):
+    leaping = shared(SLOW, 1200, 1e-7)
+    monkeypatch.setattr(leaps, "REACH", 0)
+    plodding = fast(SLOW, 1200, 1e-7)
+    assert leaping.updates < 0.7 * plodding.updates
+    np.testing.assert_allclose(leaping.values, plodding.values, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
+    expected = shared(SLOW, 1200, 1e-7)
+    monkeypatch.setattr(leaps, "CAUTION", 30)
+    np.testing.assert_allclose(fast(SLOW, 1200, 1e-7).values, expected.values, rtol=1e-6)
+
+
+def test_the_stored_control_has_the_lower_candidate():
+    grid, mesh, model = fast(BASE, 90), Mesh.of(BASE, 90), Dynamics.of(BASE)
+    values = mesh.initialise(np.empty(mesh.starts[-1]))
+    for j in mesh.rows:
+        mesh.interior(values, j)[:] = grid.row(j)
+    for j in mesh.rows:
+        bits = np.unpackbits(grid.control[j - mesh.first], bitorder="little")
+        for i in range(91 - j):
+            off, on = (plain.candidate(model, values, mesh.starts, 90, i, j, d) for d in (0, 3))
+            assert abs(on - off) < 1e-6 or bits[i] == (on < off)
+
+
+@pytest.mark.parametrize("problem", [BASE, WEAK, SLOW])
+@pytest.mark.slow
+def test_the_thread_count_changes_no_bit(problem):
+    one, *others = (fast(problem, 2100, 1e-5, threads) for threads in (1, 2, 5))
+    for grid in others:
+        assert np.array_equal(grid.values, one.values)
+        assert np.array_equal(grid.control, one.control)
+
+
+def test_the_weights_compile_to_vector_instructions():
+    from numba import njit
+
+    from adaptive_therapy.support.runtime.jit import OPTIONS
+
+    relax = njit(**OPTIONS)(lambda u, run: strokes.relax_across(u, run, 1e-8))
+    at_ = [np.uint64(k) for k in (0, 100, 101)]
+    relax(np.ones(200), strokes.Segment(0, 64, *at_, (1.0, 1.0, 1.0), (1.0, 1.0, 1.0)))
+    code = next(iter(relax.inspect_llvm().values()))
+    assert any("fdiv" in line and "x double>" in line for line in code.splitlines())
+
+
+def test_failure_to_converge_is_an_error(monkeypatch):
+    monkeypatch.setattr(solver, "MAX_PASSES", 2)
+    with pytest.raises(at.ConvergenceError):
+        fast(BASE, 200)
+    with pytest.raises(at.ConvergenceError):
+        plain.solve(BASE, Mesh.of(BASE, 60), 1e-7, max_sweeps=3)

@@ -1,0 +1,60 @@
+"""What must hold for the plans of any model, tried on seeded random ones."""
+
+import math
+import os
+import subprocess
+import sys
+from functools import cache
+
+import pytest
+from random_models import REWRITINGS, random_model, value
+
+import adaptive_therapy as at
+from adaptive_therapy.models.planning.plan import best_plan
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
+
+
+def seeds(sample):
+    """`make test` takes one, CI one of each family, and `make test-long` thirty."""
+    return [
+        pytest.param(
+            k, marks=[] if k == sample else pytest.mark.full if k < 5 else pytest.mark.long
+        )
+        for k in range(30)
+    ]
+
+
+@cache
+def planned(seed, visits=None):
+    """With an interval that gives about so many visits to the plan without any."""
+    model = random_model(seed)
+    return at.plan(model.with_parameters(interval=visits and planned(seed).total_time / visits))
+
+
+@pytest.mark.parametrize("seed", seeds(0))
+def test_visits_never_beat_constant_watching_and_half_the_interval_is_never_worse(seed):
+    always, often, seldom = (value(planned(seed, visits)) for visits in (None, 26, 13))
+    assert math.isfinite(always)
+    assert always - 3e-6 * abs(always) <= often <= seldom + 1e-7 * abs(seldom)
+
+
+@pytest.mark.parametrize("rewriting", REWRITINGS)
+@pytest.mark.parametrize("seed", seeds(3))
+def test_the_way_a_model_is_written_changes_nothing(seed, rewriting):
+    run = planned(seed, 26 if seed % 2 == 0 else None)
+    model, factor = rewriting(run.problem)
+    assert value(at.plan(model)) / factor == pytest.approx(value(run), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", seeds(None)[:3])
+def test_threads_change_no_bit(seed):
+    code = (
+        "from random_models import random_model\n"
+        "from adaptive_therapy.planner.model import best_plan\n"
+        f"print(best_plan(random_model({seed}), None, threads=4).path.tobytes().hex())"
+    )
+    many = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "4")
+    environment = os.environ | many | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed.strip() == best_plan(random_model(seed), None, threads=1).path.tobytes().hex()
