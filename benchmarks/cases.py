@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 import adaptive_therapy as at
-from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.control.grid_spec import GridSpec
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
+from adaptive_therapy.game.methods import game_spec
 
 BASE = at.Problem()
 BEST_KNOWN = {at.State(0.04, 0.9, 0.06): 2.249084, at.State(0.15, 0.5, 0.35): 3.152881}
@@ -26,11 +27,11 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
-def best_solve(task: Task, threads: int, repeats: int) -> Result:
+def best_solve(spec: GridSpec, threads: int, repeats: int) -> Result:
     """The kernels are loaded first, and each grid is dropped before the next is made."""
-    Task.of(task.problem, task.method, 64).run(threads)
-    runs = [timed(lambda: task.run(threads).updates) for _ in range(repeats)]
-    return {"seconds": min(runs)[0], "nodes": task.nodes, "updates": runs[0][1]}
+    game_spec(spec.problem, spec.method, 64).solve(threads)
+    runs = [timed(lambda: spec.solve(threads).updates) for _ in range(repeats)]
+    return {"seconds": min(runs)[0], "nodes": spec.nodes, "updates": runs[0][1]}
 
 
 def sweeps(count: int) -> Result:
@@ -48,7 +49,7 @@ def sweeps(count: int) -> Result:
 
 
 def paper(resolution: int, threads: int, repeats: int) -> Result:
-    return best_solve(Task.of(BASE, "paper", resolution), threads, repeats)
+    return best_solve(game_spec(BASE, "paper", resolution), threads, repeats)
 
 
 def error_of(values: list[float]) -> float:
@@ -59,7 +60,7 @@ def logit(resolution: int) -> Result:
     """The error is that of the grid itself, without refinement."""
     solution = at.solve(BASE, resolution=resolution)
     error = error_of([solution.value(start, refine=False) for start in BEST_KNOWN])
-    return best_solve(Task.of(BASE, "logit", resolution), 2, 3) | {"error": error}
+    return best_solve(game_spec(BASE, "logit", resolution), 2, 3) | {"error": error}
 
 
 def peer(size: int) -> Result:
@@ -71,7 +72,7 @@ def peer(size: int) -> Result:
 
 def model_plans() -> Result:
     """Each with a new value of d_max, so that no solve is reused."""
-    logit_solve = best_solve(Task.of(BASE), 2, 3)["seconds"]
+    logit_solve = best_solve(game_spec(BASE), 2, 3)["seconds"]
     names = [
         "lotka-volterra",
         "gompertz",

@@ -15,7 +15,7 @@ from model_oracle import by_scipy
 from published_cases import CASES
 
 import adaptive_therapy as at
-from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning.switching_times import Search
 from adaptive_therapy.models.planning import candidates
 from adaptive_therapy.models.planning.direct import polish
@@ -41,7 +41,7 @@ def plans() -> None:
     rows, units = [], []
     for k, case in enumerate(CASES):
         if k % 8 == 0:
-            units.append(best_solve(Task.of(BASE), 2, 2)["seconds"])
+            units.append(best_solve(game_spec(BASE), 2, 2)["seconds"])
         policy._solved.cache_clear()
         seconds, run = timed(case.plan)
         rows.append((seconds / units[-1], case.shortfall(run), str(case)))

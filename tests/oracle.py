@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
-from adaptive_therapy.control.grid_spec import Task
 from adaptive_therapy.game import regions
+from adaptive_therapy.game.methods import game_spec
 
 
 @cache
@@ -21,7 +21,7 @@ def solved(*arguments, **options):
     """`at.solve`. Parallel test processes share each solution through a file."""
     if not (folder := os.environ.get("SHARED_SOLUTIONS")):
         return at.solve(*arguments, **options)
-    name = hashlib.sha256(repr(Task.of(*arguments, **options)).encode()).hexdigest()
+    name = hashlib.sha256(repr(game_spec(*arguments, **options)).encode()).hexdigest()
     if (path := Path(folder, f"{name}.npz")).exists():
         return at.load(path)
     (solution := at.solve(*arguments, **options)).save(path)

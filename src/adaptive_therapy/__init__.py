@@ -12,8 +12,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from adaptive_therapy.api.functions import Solution, load, plan, simulate, solve
-    from adaptive_therapy.control.run import Run, Schedule
+    from adaptive_therapy.api.functions import load, plan, simulate, solve
+    from adaptive_therapy.control.run import Run
+    from adaptive_therapy.control.schedule import Schedule
+    from adaptive_therapy.control.solution import Solution
     from adaptive_therapy.errors import ConvergenceError, InputError
     from adaptive_therapy.game.problem import Problem, State
     from adaptive_therapy.models.model import Model
@@ -42,9 +44,11 @@ _IMPORTED_AT = time.time()
 _HOMES = {
     "errors": ("ConvergenceError", "InputError"),
     "game.problem": ("Problem", "State"),
-    "api.functions": ("Solution", "load", "plan", "simulate", "solve"),
+    "api.functions": ("load", "plan", "simulate", "solve"),
     "noise.odds": ("Odds", "solve_noisy"),
-    "control.run": ("Run", "Schedule"),
+    "control.run": ("Run",),
+    "control.schedule": ("Schedule",),
+    "control.solution": ("Solution",),
     "models.model": ("Model",),
 }
 

@@ -84,7 +84,9 @@ def test_odds_take_a_tables_budgets_and_refuse_another_noise(held, odds):
 
 @as_table
 def test_a_models_states_go_by_name_in_every_table(held):
-    starts = Starts.of(MODEL, held(pd.DataFrame({"R": [0.01, 0.002], "S": [0.6, 0.3]})))
+    starts = Starts.of(
+        MODEL.system.form(), held(pd.DataFrame({"R": [0.01, 0.002], "S": [0.6, 0.3]}))
+    )
     assert starts.states == [{"S": 0.6, "R": 0.01}, {"S": 0.3, "R": 0.002}]
 
 
@@ -110,7 +112,7 @@ def test_a_models_row_brings_its_parameters_and_its_interval(taken):
     assert model == MODEL.with_parameters(n0=0.5, interval=30)
     assert start == {"S": 0.5 * 0.999, "R": 0.01}
     with pytest.raises(at.InputError, match="interval differs"):
-        Starts.of(MODEL.with_parameters(n0=0.5), row)
+        Starts.of(MODEL.with_parameters(n0=0.5).system.form(), row)
 
 
 def test_an_answer_comes_in_the_library_of_the_question():

@@ -6,13 +6,13 @@ from oracle import solved
 from reference import BASE, HELD, S1
 
 import adaptive_therapy as at
-from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.control.grid_spec import GridSpec
 from adaptive_therapy.game.planning import extremals
 from adaptive_therapy.game.planning.extremals import Found
 
 
 def test_a_plan_solves_no_grid(monkeypatch):
-    monkeypatch.delattr(Task, "run")
+    monkeypatch.delattr(GridSpec, "solve")
     assert at.plan(at.Problem(sigma=0.08), S1).cost == pytest.approx(3.039352, abs=1e-6)
     assert at.plan(HELD, at.State(0.1, 0.6, 0.3)).outcome == "neither"
 

@@ -75,8 +75,8 @@ def test_a_workbook_of_cell_counts_gives_a_workbook_of_plans(cli, tmp_path):
 
 
 def test_a_row_that_cannot_be_planned_is_named_and_loses_no_other(tmp_path, monkeypatch, capsys):
-    from adaptive_therapy.api import planning
     from adaptive_therapy.cli import main
+    from adaptive_therapy.game.planning import plan as planning
 
     def fragile(problem, start, policy, real=planning.best_plan):
         if start.x_g == 0.5:

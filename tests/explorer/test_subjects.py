@@ -8,7 +8,9 @@ from reference import OPTIMA
 
 import adaptive_therapy as at
 from adaptive_therapy.explorer.desk import Question
-from adaptive_therapy.explorer.subjects import Custom, Game, Typed, text_of
+from adaptive_therapy.explorer.game_subject import Game
+from adaptive_therapy.explorer.model_subject import Custom
+from adaptive_therapy.explorer.subject import Typed, text_of
 from adaptive_therapy.game.equations import expit
 from adaptive_therapy.game.plots.triangle import place
 from adaptive_therapy.models.assignments import start_for

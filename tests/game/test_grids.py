@@ -8,7 +8,7 @@ from reference import BASE, S1, S3, WEAK
 from sweeps import sampled
 
 import adaptive_therapy as at
-from adaptive_therapy.game import grids
+from adaptive_therapy.game.methods import load_grid
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -47,7 +47,7 @@ def test_grids_of_format_1_still_open():
 
 
 def test_sampling_the_mesh_is_exact_for_linear_values(stored):
-    grid = grids.load(stored)
+    grid = load_grid(stored)
     for j in grid.mesh.rows:
         grid.row(j)[:] = 2 * np.arange(61 - j) / 60 + 3 * j / 60
     for shares in np.random.default_rng(0).dirichlet([0.5, 3, 0.5], 200):

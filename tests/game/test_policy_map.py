@@ -3,16 +3,16 @@ import pytest
 from reference import BASE, WEAK
 
 import adaptive_therapy as at
-from adaptive_therapy.control.grid_spec import Task
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.game import equations, regions
 from adaptive_therapy.game import policy_map as charts
+from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.policy_map import Chart
 
 
 @pytest.fixture(scope="module")
 def grid():
-    return Task.of(BASE, "paper", 400).run()
+    return game_spec(BASE, "paper", 400).solve()
 
 
 def test_a_mesh_policy_gives_each_nodes_own_control(grid):
@@ -37,7 +37,7 @@ def test_level_curves_lie_on_their_level(grid):
 
 
 def test_switching_curves_have_the_drug_on_one_side_only():
-    chart = Chart.of(Task.of(BASE, resolution=120).run())
+    chart = Chart.of(game_spec(BASE, resolution=120).solve())
     q, p = max(chart.switching_curves(), key=len).T
     flank = (p > 0.2) & (p < 0.5) & (q > 0.1)
     for x, y in zip(equations.logit(q[flank]), equations.logit(p[flank]), strict=True):
@@ -46,13 +46,13 @@ def test_switching_curves_have_the_drug_on_one_side_only():
 
 
 def test_values_that_may_hold_the_penalty_are_not_contoured():
-    chart = Chart.of(Task.of(WEAK, "paper", 400).run())
+    chart = Chart.of(game_spec(WEAK, "paper", 400).solve())
     assert (chart.regions == charts.INCURABLE).any()
     assert chart.level_curves([1, 3, 100]) == []
 
 
 def test_a_chart_comes_back_from_its_file(tmp_path):
-    chart = Chart.of(Task.of(WEAK, resolution=60).run())
+    chart = Chart.of(game_spec(WEAK, resolution=60).solve())
     chart.save(tmp_path / "policy.npz")
     again = Chart.load(tmp_path / "policy.npz")
     assert np.array_equal(again.regions, chart.regions)

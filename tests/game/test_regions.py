@@ -8,7 +8,8 @@ from reference import AREAS, BASE, HELD
 from sweeps import sampled
 
 import adaptive_therapy as at
-from adaptive_therapy.control.policy import Policy, Zone
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.control.region import Zone
 from adaptive_therapy.game import landmarks, regions
 
 NAMES = ("recovery", "failure", "neither")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import adaptive_therapy as at
-from adaptive_therapy.control.kinds import custom_system
 from adaptive_therapy.control.motion import FAILED, OFF, ON
 from adaptive_therapy.models import formulas, symbolic
 from adaptive_therapy.models.grid import planar
@@ -92,7 +91,7 @@ def test_definitions_cannot_multiply_into_a_huge_formula(read):
     ],
 )
 def test_the_machine_code_agrees_with_the_formula(read, rate):
-    system = custom_system(read(RATE, rate))
+    system = read(RATE, rate).system
     for point in np.array([[-3, 0.5], [-1.2, 2.5], [-9, 6]]):
         for mode in (OFF, ON):
             states = system.survey.states_at(point)
@@ -113,7 +112,7 @@ def test_names_mean_only_what_the_file_says():
         failure="E > 7",
         objective="survival",
     )
-    assert custom_system(model).flow.slope(1.0, 3.0, ON) == pytest.approx((5, -0.025, 1))
+    assert model.system.flow.slope(1.0, 3.0, ON) == pytest.approx((5, -0.025, 1))
 
 
 @pytest.mark.filterwarnings("ignore:parameters")
@@ -121,7 +120,7 @@ def test_a_file_keeps_its_own_meaning_for_the_name_of_a_newer_function(read):
     model = read("r: 0.5", "r: 0.5, tanh: 2, step: 1/4, ln: pi")
     keys = model.to_dict()
     keys["states"]["R"]["rate"] = "tanh * tanh(step) + ln"
-    rates = custom_system(at.Model(**keys)).survey.rates_at(np.array([0.1, 0.1]), 0)
+    rates = at.Model(**keys).system.survey.rates_at(np.array([0.1, 0.1]), 0)
     assert rates[1] == pytest.approx(2 * np.tanh(0.25) + np.pi)
     with pytest.raises(at.InputError, match="belongs under define"):
         read("r: 0.5", "r: pi, pi: 3")
@@ -148,7 +147,7 @@ def test_every_part_of_a_large_formula_is_evaluated_once(read, monkeypatch):
 
 
 def test_a_limit_of_the_greatest_depth_is_differentiated(read):
-    system = custom_system(read("N > 0.9", "abs(" * 46 + "N" + ")" * 46 + " > 0.9"))
+    system = read("N > 0.9", "abs(" * 46 + "N" + ")" * 46 + " > 0.9").system
     assert [system.flow.mode_at(x, 1.0, OFF) for x in (0.0, -1.0)] == [FAILED, OFF]
 
 

@@ -15,7 +15,7 @@ def meshes(project):
 def test_the_figures_share_fifteen_solves_at_the_papers_resolution():
     project = Project()
     assert (project.catalogue.base, project.draft, len(meshes(project))) == (BASE, "", 15)
-    assert {project.catalogue.tasks[name].resolution for name in meshes(project)} == {9000}
+    assert {project.catalogue.specs[name].resolution for name in meshes(project)} == {9000}
 
 
 def test_a_new_parameter_makes_only_its_own_grid():
@@ -32,7 +32,7 @@ def test_a_draft_has_folders_of_its_own(change):
 
 def test_a_study_crosses_its_scenarios_with_its_sweep(root):
     project = Project(root / "examples/study.yaml")
-    problems = [project.catalogue.tasks[point.grid].problem for point in project.study.values()]
+    problems = [project.catalogue.specs[point.grid].problem for point in project.study.values()]
     expected = [(b_a, d_max, 0.02) for b_a in (2.5, 4) for d_max in (0.3, 1, 3)]
     assert [(p.b_a, p.d_max, p.sigma) for p in problems] == expected
 

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from adaptive_therapy import extensions
 from adaptive_therapy.pipeline import jobs
 from adaptive_therapy.replication import summary
 from adaptive_therapy.support.runtime import sources
@@ -45,6 +46,18 @@ def test_no_job_loads_a_module_that_its_stamp_does_not_cover(planned, root):
         loaded = {sources.file_of(name) for name in used["modules"]}
         beyond = loaded - sources.needed_by(code.encode(), drawing=script == "notebook")
         assert {path for path in beyond if path.name != "__init__.py"} == set(), stamp
+
+
+def test_no_job_of_the_replication_loads_code_for_models_or_noise(planned):
+    loaded = {
+        name for stamp, used, _ in planned if _is_replication(stamp) for name in used["modules"]
+    }
+    assert "adaptive_therapy.replication.claims" in loaded
+    assert not [name for name in loaded if name.split(".")[1] in ("models", "noise")]
+
+
+def _is_replication(stamp):
+    return not stamp.endswith(extensions.NAMES)
 
 
 def test_a_run_ends_with_the_headline_the_verdicts_and_the_report(results):

@@ -7,8 +7,7 @@ import pytest
 from reference import OPTIMA
 from sweeps import sampled
 
-from adaptive_therapy.control.grid_spec import Task
-from adaptive_therapy.game import grids
+from adaptive_therapy.game.methods import game_spec, load_grid
 from adaptive_therapy.replication.rebuilding import FOURTH_DECIMAL, mean_beside
 
 OFFSETS = ((-1, -1), (-1, 0), (0, -1))
@@ -60,7 +59,7 @@ def test_the_coarser_mesh_of_4f_takes_the_loop_and_pays_for_it(rows):
 )
 def test_a_neighbouring_resolution_does_not_fit(rows, names, sizes):
     for size in sizes:
-        grid = Task.of(OPTIMA[names[0]].problem, "paper", size).run()
+        grid = game_spec(OPTIMA[names[0]].problem, "paper", size).solve()
         assert not all(fits(grid, name, rows) for name in names), size
 
 
@@ -69,7 +68,7 @@ def test_no_other_choice_of_up_to_four_neighbouring_nodes_fits(rows, results):
     choices = [choice for count in (1, 2, 3, 4) for choice in combinations(near, count)]
     scores = np.zeros(len(choices), int)
     for name, own in rows.groupby("grid"):
-        grid = grids.load(results / "grids" / f"{name}.npz")
+        grid = load_grid(results / "grids" / f"{name}.npz")
         scores += [sum(fits(grid, n, rows, choice) for n in own.index) for choice in choices]
     runner_up, best = np.argsort(scores)[-2:]
     assert (choices[best], scores[best]) == (OFFSETS, 13) and scores[runner_up] <= 7

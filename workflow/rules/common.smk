@@ -110,10 +110,10 @@ def memory(mb):
     return request
 
 
-def code(script, module="", notebook=""):
+def code(script, module="", notebook="", draws=False):
     """The input that stands for a job's code. Call it before Snakemake starts to look for files."""
     name = "-".join(filter(None, [script, module.partition(".")[2], notebook]))
-    digest = stamps.digest(script, module, notebook) if workflow.is_main_process else None
+    digest = stamps.digest(script, module, notebook, draws) if workflow.is_main_process else None
     return str(digest and STAMPS.renew(name, digest) or f"{RESULTS}/stamps/{name}")
 
 

@@ -8,20 +8,25 @@ COMPILING = {
     "extremals": code("", "adaptive_therapy.game.planning.shooting"),
     "arcs": code("", "adaptive_therapy.models.planning.plan"),
 }
+SOLVING = {
+    "paper": code("solve", "adaptive_therapy.game.methods"),
+    "logit": code("solve", "adaptive_therapy.game.methods"),
+    "arcs": code("solve", "adaptive_therapy.models.grid.method"),
+}
 
 
-def task(wildcards):
-    return checked(PROJECT.task, wildcards.grid)
+def spec(wildcards):
+    return checked(PROJECT.grid_spec, wildcards.grid)
 
 
 def solve_mb(wildcards):
-    return 1.2 * task(wildcards).memory / 1e6
+    return 1.2 * spec(wildcards).memory / 1e6
 
 
 def solve_minutes(wildcards, attempt):
     """A few times what the slowest problem that we know takes, and time to compile."""
-    seconds_per_node = 2e-6 if task(wildcards).method == "paper" else 1e-3
-    return math.ceil(attempt * (3 + task(wildcards).nodes * seconds_per_node / 60))
+    seconds_per_node = 2e-6 if spec(wildcards).method == "paper" else 1e-3
+    return math.ceil(attempt * (3 + spec(wildcards).nodes * seconds_per_node / 60))
 
 
 rule compile:
@@ -40,8 +45,8 @@ rule compile:
 
 rule solve:
     input:
-        code("solve"),
-        lambda wildcards: kernels(task(wildcards).method),
+        lambda wildcards: SOLVING[spec(wildcards).method],
+        lambda wildcards: kernels(spec(wildcards).method),
     output:
         grid_file("{grid}"),
     log:
@@ -51,7 +56,7 @@ rule solve:
         mem_mb=memory(solve_mb),
         runtime=solve_minutes,
     params:
-        **watched(task),
+        **watched(spec),
     script:
         "../scripts/solve.py"
 

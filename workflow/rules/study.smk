@@ -1,6 +1,5 @@
 STUDY = f"{RESULTS}/studies/{SETTINGS.study.name if SETTINGS.study else 'study'}"
 OWN_MODEL = hasattr(SETTINGS.study, "model")
-solved_file = grid_file if OWN_MODEL else policy_file  # a model's plans read the whole grid
 
 
 def study_outputs(_):
@@ -14,18 +13,23 @@ def point_of(wildcards):
     return PROJECT.study[wildcards.point], SETTINGS.study.starts
 
 
+def point_mb(wildcards):
+    """For planning and drawing, beside the grid."""
+    return 550 + PROJECT.grid_spec(PROJECT.study[wildcards.point].grid).memory / 1e6
+
+
 rule study_point:
     input:
-        code("study_point"),
+        code("study_point", draws=True),
         kernels("arcs") if OWN_MODEL else kernels("runs", "extremals"),
-        solved=lambda wildcards: solved_file(PROJECT.study[wildcards.point].grid),
+        grid=lambda wildcards: grid_file(PROJECT.study[wildcards.point].grid),
     output:
         table=f"{STUDY}/points/{{point}}.csv",
         picture=f"{STUDY}/points/{{point}}.png",
     log:
         f"{STUDY}/logs/{{point}}.log",
     resources:
-        mem_mb=memory(800),
+        mem_mb=memory(point_mb),
         runtime=lambda _: 5 + len(SETTINGS.study.starts) // 10,
     params:
         **watched(point_of),
@@ -69,7 +73,7 @@ rule draw_study:
             folder=STUDY,
             swept=list(SETTINGS.study.sweep),
             survival=OWN_MODEL
-            and PROJECT.task(PROJECT.study["0001"].grid).problem.objective == "survival",
+            and PROJECT.grid_spec(PROJECT.study["0001"].grid).problem.objective == "survival",
         ),
     script:
         "../scripts/notebook.py"

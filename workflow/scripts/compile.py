@@ -18,5 +18,7 @@ elif snakemake.wildcards.kind == "extremals":
 elif snakemake.wildcards.kind == "arcs":
     at.plan(at.Model.read("lotka-volterra").with_parameters(interval=120))  # uses every kernel
 else:
-    at.solve(at.Problem(), snakemake.wildcards.kind, resolution=32, threads=1)
+    from adaptive_therapy.game.methods import game_spec
+
+    game_spec(at.Problem(), snakemake.wildcards.kind, resolution=32).solve(threads=1)
 write_text(snakemake.output[0], "")

@@ -5,18 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from adaptive_therapy.control.grid_spec import Task
-from adaptive_therapy.control.kinds import AnyProblem, AnyState
-from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.api.kinds import kind_of
+from adaptive_therapy.control.grid_spec import GridSpec
+from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.control.rows import TOTALS, beside, no_plan
-from adaptive_therapy.control.starts import columns_of, form_of, listed, tumour_of
+from adaptive_therapy.control.solution import Guide
+from adaptive_therapy.control.starts import columns_of, listed, tumour_of
 from adaptive_therapy.errors import InputWarning, located
-from adaptive_therapy.game.grids import Grid
-from adaptive_therapy.models.grid.grid import BoxGrid
-from adaptive_therapy.models.model import Model
-from adaptive_therapy.noise.batch import odds_for_all
-from adaptive_therapy.noise.equations import NoisyProblem
+from adaptive_therapy.noise.batch import has_noise, odds_for_all, without_noise
+from adaptive_therapy.noise.form import allowing_noise
 from adaptive_therapy.noise.odds import Odds
 from adaptive_therapy.support.inputs.frames import Frame
 from adaptive_therapy.support.inputs.tumours import tumours_in
@@ -25,47 +22,39 @@ from adaptive_therapy.support.runtime.machine import INTERPRETER
 from adaptive_therapy.support.runtime.progress import progress
 from adaptive_therapy.support.runtime.workers import Failure, Workers
 
-Guide = Policy | BoxGrid | None
-Source = Task | Guide
-"""The grid that is to guide the plans of a problem, if any."""
-Tumour = tuple[AnyProblem, AnyState]
-Job = list[tuple[AnyProblem, AnyState, Guide]]
+Source = GridSpec | Guide | None
+"""What is to guide the plans of a problem, if anything. A specification is yet to be solved."""
+Tumour = tuple[ControlProblem, Any]
+Job = list[tuple[ControlProblem, Any, Guide | None]]
 
-CHUNK = 10
-"""Tumours in each job of a worker."""
-WORTH_A_WORKER = 60
-"""About this many plans take as long as starting a process, or solving a grid."""
 WINDOW = 64
 """Problems whose policies are in memory together."""
 
 
-def guide_of(grid: Grid) -> Guide:
-    """The game needs only the policy, which is far smaller."""
-    return grid if isinstance(grid, BoxGrid) else policy_of(grid)
-
-
-def guide_from(source: Source, threads: int = 1) -> Guide:
-    return guide_of(source.run(threads)) if isinstance(source, Task) else source
+def guide_from(source: Source, threads: int = 1) -> Guide | None:
+    if not isinstance(source, GridSpec):
+        return source
+    return kind_of(source.problem).solution(source.solve(threads))._guide
 
 
 def plan_all(
-    tumours: Sequence[Tumour], sources: Mapping[AnyProblem, Source], cores: int
+    tumours: Sequence[Tumour], sources: Mapping[ControlProblem, Source], cores: int
 ) -> list[dict[str, Any]]:
     """A row for each tumour, in the order given. Its `error` says why it has no plan, if so."""
-    starts: dict[AnyProblem, list[AnyState]] = defaultdict(list)
+    starts: dict[ControlProblem, list[Any]] = defaultdict(list)
     for problem, start in dict.fromkeys(tumours):
         starts[problem].append(start)
     problems, total = list(starts), sum(map(len, starts.values()))
-    solves = [source.memory for source in sources.values() if isinstance(source, Task)]
+    solves = [source.memory for source in sources.values() if isinstance(source, GridSpec)]
     fitting = machine.spare_memory() / max(solves, default=INTERPRETER)
-    slow = isinstance(problems[0], Model)  # each such plan may take a solve
-    count = int(min(cores, total / (3 if slow else WORTH_A_WORKER) + len(solves), fitting))
+    kind = kind_of(problems[0])
+    count = int(min(cores, total / kind.plans_worth_a_process + len(solves), fitting))
 
     found: dict[Tumour, dict[str, Any] | Failure] = {}
     with Workers(count) as workers, progress("planning") as report:
         size = WINDOW if solves else len(problems)
         for window in (problems[k : k + size] for k in range(0, len(problems), size)):
-            tasks = [task for problem in window if isinstance(task := sources[problem], Task)]
+            tasks = [task for problem in window if isinstance(task := sources[problem], GridSpec)]
             solved = {task.problem: guide for task, guide in workers.each(guide_from, tasks)}
             ready: Job = []
             for problem in window:
@@ -73,38 +62,34 @@ def plan_all(
                     found |= {(problem, start): guide for start in starts[problem]}
                 else:
                     ready += [(problem, start, guide) for start in starts[problem]]
-            for tumour, row in _planned(workers, ready, 1 if slow else CHUNK):
+            for tumour, row in _planned(workers, ready, kind.plans_per_job):
                 found[tumour] = row
                 report(f"{len(found)} of {total}")
     return [_row(*tumour, found[tumour]) for tumour in tumours]
 
 
 def rows_for(
-    tumours: Sequence[Tumour],
-    sources: Mapping[AnyProblem, Source],
+    tumours: Sequence[tuple[Any, Any]],
+    sources: Mapping[ControlProblem, Source],
     cores: int,
     resolution: int | None = None,
     stored: Odds | None = None,
 ) -> list[dict[str, Any]]:
     """The rows of `plan_all`. Noise adds chances, solved at `resolution` or read from `stored`."""
-    if not (tumours and isinstance(tumours[0][0], NoisyProblem)):
+    if not (tumours and has_noise(tumours[0][0])):
         return plan_all(tumours, sources, cores) if tumours else []
     chances = odds_for_all(tumours, resolution, stored, cores)
     plans = plan_all([(without_noise(asked), start) for asked, start in tumours], sources, cores)
     return [plan | chance for plan, chance in zip(plans, chances, strict=True)]
 
 
-def without_noise(problem: AnyProblem) -> AnyProblem:
-    return problem.problem if isinstance(problem, NoisyProblem) else problem
-
-
-def plan_frame(problem: AnyProblem, given: Any, guide: Guide) -> Any:
+def plan_frame(problem: ControlProblem, given: Any, guide: Guide | None) -> Any:
     """`at.plan` for many. It starts no process, which a script would have to guard against."""
     import pandas as pd
 
     tumours, ids = [], None
     if isinstance(given, Frame):
-        columns, origin = columns_of(given, form_of(problem)), given.origin
+        columns, origin = columns_of(given, allowing_noise(problem.system.form())), given.origin
         for note in columns.notes:
             warnings.warn(f"the table: {note}", InputWarning, stacklevel=3)
         tumours = [(tumour.problem, tumour.start) for tumour in tumours_in(columns)]
@@ -142,12 +127,13 @@ def _planned(workers: Workers, ready: Job, chunk: int) -> Iterator[tuple[Tumour,
 
 
 def _rows(job: Job) -> list[dict[str, Any]]:
-    from adaptive_therapy.api import planning  # bad input is refused before numba has loaded
+    return [
+        beside(kind_of(problem).plan_and_baselines(problem, start, guide, threads=1))
+        for problem, start, guide in job
+    ]
 
-    return [beside(planning.plan_and_baselines(*item, threads=1)) for item in job]
 
-
-def _row(problem: AnyProblem, start: AnyState, found: dict[str, Any] | Failure) -> dict[str, Any]:
+def _row(problem: ControlProblem, start: Any, found: dict[str, Any] | Failure) -> dict[str, Any]:
     if not isinstance(found, Failure):
         return found | {"error": ""}
     return {**no_plan(problem, start), "error": found.cause}

@@ -133,7 +133,7 @@ def plan(
     scenario = scenarios.gather(config, context.params, grid)
     planner = planning.Planner(scenario, cores or machine.cores())
     if table:
-        planner.plan_table(table, encoding, id_column, rescale, out, json)
+        planner.plan_table(table, encoding, id_column, out, json)
     else:
         planner.plan_start(out, picture, json)
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from adaptive_therapy.api import batch
-from adaptive_therapy.api.functions import Solution
+from adaptive_therapy.api.kinds import kind_of
 from adaptive_therapy.cli.output import html_text, json_text, print_table
 from adaptive_therapy.cli.scenarios import Scenario
-from adaptive_therapy.control.kinds import AnyProblem, system_of
+from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.control.rows import beside, notes_of
 from adaptive_therapy.control.run import plot
 from adaptive_therapy.control.words import TITLES, sentences, tally, totals
@@ -23,13 +23,11 @@ from adaptive_therapy.errors import (
     refuse_rows,
 )
 from adaptive_therapy.game.problem import State
-from adaptive_therapy.models.model import Model
 from adaptive_therapy.noise import batch as batch_odds
 from adaptive_therapy.noise.equations import NoisyProblem
 from adaptive_therapy.noise.odds import Odds, solved
 from adaptive_therapy.support.files.atomic import check_picture, write_text
 from adaptive_therapy.support.files.workbooks.writing import write_workbook
-from adaptive_therapy.support.inputs.forms import Form, GameForm, ModelForm, NoisyForm
 from adaptive_therapy.support.inputs.tumours import read_tumours
 
 
@@ -38,26 +36,24 @@ class Planner:
     scenario: Scenario
     cores: int
 
-    def source(self, problem: AnyProblem) -> batch.Source:
+    def source(self, problem: ControlProblem) -> batch.Source:
         """The stored grid if it fits, or a solve if one was asked for, checked."""
         given = self.scenario
-        if isinstance(given.stored, Solution) and problem == given.problem:
-            return batch.guide_of(given.stored._grid)
-        return given.task(problem) if given.asks_for_grid else None
+        if given.solution and problem == given.problem:
+            return given.solution._guide
+        return given.grid_spec(problem) if given.asks_for_grid else None
 
     def plan_start(self, out: Path | None, picture: Path | None, json: bool) -> None:
         problem, start = self.scenario.problem, self.scenario.start
         if start is None:
             raise InputError("give a tumour with --start 0.04,0.9,0.06, or a CSV file of tumours")
-        system_of(problem).coordinates(start)  # checks it
+        problem.system.coordinates(start)  # checks it
         if picture:
             check_picture(picture)
         _check_table(out)
         odds, chance = self._odds(start) if self.scenario.is_noisy else (None, {})
         guide = batch.guide_from(self.source(problem), self.cores)
-        from adaptive_therapy.api.planning import plan_and_baselines
-
-        runs = plan_and_baselines(problem, start, guide, self.cores)
+        runs = kind_of(problem).plan_and_baselines(problem, start, guide, self.cores)
         row = beside(runs) | chance
         for note in notes_of(runs):
             warnings.warn(note, InputWarning, stacklevel=1)
@@ -76,38 +72,25 @@ class Planner:
             if odds:
                 print(_about_odds(self.scenario.noisy, row))
 
-    @property
-    def _stored_odds(self) -> Odds | None:
-        return self.scenario.stored if isinstance(self.scenario.stored, Odds) else None
-
     def _odds(self, start: State) -> tuple[Odds, dict[str, Any]]:
         tumours, resolution = [(self.scenario.noisy, start)], self.scenario.solving.resolution
-        odds = self._stored_odds or solved(batch_odds.task_for(tumours, resolution), self.cores)
+        odds = self.scenario.odds or solved(batch_odds.task_for(tumours, resolution), self.cores)
         return odds, batch_odds.odds_for_all(tumours, None, odds, self.cores)[0]
-
-    def _form(self, rescale: bool) -> Form:
-        given = self.scenario
-        if isinstance(given.problem, Model):
-            return ModelForm(given.problem, given.start)
-        if given.is_noisy:
-            return NoisyForm(given.problem, rescale, given.noise, given.budget)
-        return GameForm(given.problem, rescale)
 
     def plan_table(
         self,
         table: Path,
         encoding: str | None,
         id_column: str | None,
-        rescale: bool,
         out: Path | None,
         json: bool,
     ) -> None:
         _check_table(out)
-        tumours = read_tumours(table, self._form(rescale), encoding, id_column)
+        tumours = read_tumours(table, self.scenario.form, encoding, id_column)
         sources, faults = {}, []
         for tumour in tumours:
             try:
-                if (problem := batch.without_noise(tumour.problem)) not in sources:
+                if (problem := batch_odds.without_noise(tumour.problem)) not in sources:
                     sources[problem] = self.source(problem)
             except InputError as error:
                 faults.append(f"id {tumour.id}: {error}")
@@ -116,7 +99,7 @@ class Planner:
         # If only the table has noise, a resolution is that of the grid for the plain plan.
         resolution = self.scenario.solving.resolution if self.scenario.is_noisy else None
         asked = [(tumour.problem, tumour.start) for tumour in tumours]
-        planned = batch.rows_for(asked, sources, self.cores, resolution, self._stored_odds)
+        planned = batch.rows_for(asked, sources, self.cores, resolution, self.scenario.odds)
         rows = [{"id": tumour.id} | row for tumour, row in zip(tumours, planned, strict=True)]
         faults = [f"id {row['id']}: {row['error']}" for row in rows if row["error"]]
         if out:
@@ -125,7 +108,7 @@ class Planner:
             print(json_text([_with_lists(row) for row in rows]), end="")
         elif out:
             counts = tally(self.scenario.problem, rows)
-            if isinstance(tumours[0].problem, NoisyProblem):
+            if batch_odds.has_noise(tumours[0].problem):
                 counts += " without noise"
             print(f"Wrote {len(rows) - len(faults)} plans to {out}: {counts}.")
         else:

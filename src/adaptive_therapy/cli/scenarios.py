@@ -7,28 +7,26 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
-from adaptive_therapy.api.functions import Solution, load
-from adaptive_therapy.control.grid_spec import TOLERANCE, Task
-from adaptive_therapy.control.kinds import AnyProblem, AnyState
+from adaptive_therapy.api.functions import load
+from adaptive_therapy.api.kinds import kind_of
+from adaptive_therapy.control.grid_spec import TOLERANCE, GridSpec
+from adaptive_therapy.control.problem import ControlProblem
+from adaptive_therapy.control.solution import Solution
 from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.game.problem import PARAMETERS, Problem
+from adaptive_therapy.game.schema import Parameters, Start
 from adaptive_therapy.models.assignments import pairs, parameters_for, start_for
+from adaptive_therapy.models.form import ModelForm
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.noise.equations import Noise, NoisyProblem
+from adaptive_therapy.noise.form import NoisyForm, OptionalNoiseForm
 from adaptive_therapy.noise.odds import Odds
+from adaptive_therapy.noise.schema import Budget, Volatilities
 from adaptive_therapy.support.files.atomic import check_writable
 from adaptive_therapy.support.files.documents import found_beside, read_yaml
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.schema import (
-    Budget,
-    Count,
-    Parameters,
-    Positive,
-    Section,
-    Start,
-    Volatilities,
-    Word,
-)
+from adaptive_therapy.support.inputs.forms import Form
+from adaptive_therapy.support.schema import Count, Positive, Section, Word
 
 S = TypeVar("S", bound=Section)
 
@@ -54,13 +52,20 @@ class _ModelFile(_Solving):
 
 @dataclass(frozen=True)
 class Scenario:
-    problem: AnyProblem
-    start: AnyState
+    form: Form
+    """For a table of tumours. It holds the problem."""
+    start: Any
     """As far as it was given."""
     solving: _Solving
-    stored: Solution | Odds | None
+    solution: Solution | None = None
+    odds: Odds | None = None
+    """A stored grid is one of these two."""
     noise: Noise | None = None
     budget: float | None = None
+
+    @property
+    def problem(self) -> ControlProblem:
+        return self.form.base
 
     @property
     def is_noisy(self) -> bool:
@@ -71,7 +76,7 @@ class Scenario:
     def noisy(self) -> NoisyProblem:
         if not (self.noise and self.budget):
             raise InputError("--noise and --budget go together, as in --noise 0.15 --budget 2.5")
-        return NoisyProblem(self.problem, self.noise, self.budget)
+        return NoisyProblem(self.form.base, self.noise, self.budget)
 
     @property
     def asks_for_grid(self) -> bool:
@@ -79,12 +84,11 @@ class Scenario:
         given = self.solving.model_fields_set & _Solving.model_fields.keys()
         return bool(given) and not self.is_noisy
 
-    def task(self, problem: AnyProblem) -> Task:
-        task = Task.of(
-            problem, self.solving.method, self.solving.resolution, self.solving.tolerance
-        )
-        task.check_memory()
-        return task
+    def grid_spec(self, problem: ControlProblem) -> GridSpec:
+        given = self.solving
+        spec = kind_of(problem).grid_spec(problem, given.method, given.resolution, given.tolerance)
+        spec.check_memory()
+        return spec
 
 
 def gather(config: Path | None, flags: Mapping[str, Any], grid: Path | None = None) -> Scenario:
@@ -97,22 +101,27 @@ def gather(config: Path | None, flags: Mapping[str, Any], grid: Path | None = No
     if "states" in keys:
         raise InputError(f"{config} is a model: give it with --model")
     base = stored.problem if stored else Problem()
-    problem: AnyProblem
+    form: Form
     if "model" in flags or "model" in keys or isinstance(base, Model):
-        problem, start, solving = _of_model(base, config, given, flags, sets)
+        model, start, solving = _of_model(base, config, given, flags, sets)
+        form = ModelForm(model, start)
     else:
         problem, start, solving = _of_game(base, config, given, flags, sets)
-    if stored and problem != stored.problem:
+        form = OptionalNoiseForm(problem, flags.get("rescale", False))
+    if stored and form.base != stored.problem:
         raise InputError(f"{grid} was solved for other parameters: {stored.problem}")
     noise, budget = (getattr(solving, name, None) for name in ("noise", "budget"))
-    if isinstance(stored, Odds):
-        noise, budget = noise or Noise(*stored.noise), budget or stored.budget
-        if noise != stored.noise or budget > stored.budget:
-            solved = f"noise {Noise(*stored.noise)} and budgets up to {stored.budget:g}"
+    solution, odds = (None, stored) if isinstance(stored, Odds) else (stored, None)
+    if odds:
+        noise, budget = noise or Noise(*odds.noise), budget or odds.budget
+        if noise != odds.noise or budget > odds.budget:
+            solved = f"noise {Noise(*odds.noise)} and budgets up to {odds.budget:g}"
             raise InputError(f"{grid} was solved for {solved}")
     if (noise or budget) and (others := solving.model_fields_set & {"method", "tolerance"}):
         raise InputError(f"{min(others)} is for a solve without noise; with it, set the resolution")
-    return Scenario(problem, start, solving, stored, noise, budget)
+    if noise or budget:
+        form = NoisyForm(problem, form.rescale, noise, budget)
+    return Scenario(form, start, solving, solution, odds, noise, budget)
 
 
 def _flagged(settings: S, flags: Mapping[str, Any], names: Iterable[str]) -> S:
@@ -132,7 +141,7 @@ def _of_game(
     given: Any,
     flags: Mapping[str, Any],
     sets: list[dict[str, str]],
-) -> tuple[Problem, AnyState, _Solving]:
+) -> tuple[Problem, Any, _Solving]:
     if "interval" in flags:
         raise InputError("--interval needs --model; examples/game.yaml is the paper's game as one")
     settings = GameFile.check(given, config, flags.get("rescale", False))
@@ -145,7 +154,7 @@ def _of_game(
 
 def _of_model(
     base: Any, config: Path | None, given: Any, flags: Mapping[str, Any], sets: list[dict[str, str]]
-) -> tuple[Model, AnyState, _Solving]:
+) -> tuple[Model, Any, _Solving]:
     if flags.get("rescale"):
         raise InputError("--rescale is for the fractions of the paper's game, not for a model")
     if {"noise", "budget"} & {*flags, *map(plain_name, given)}:

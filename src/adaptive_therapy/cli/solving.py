@@ -1,15 +1,12 @@
 """The `solve` command."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from adaptive_therapy.api.functions import Solution
+from adaptive_therapy.api.kinds import kind_of
 from adaptive_therapy.cli.output import json_text
 from adaptive_therapy.cli.scenarios import Scenario
-from adaptive_therapy.control.kinds import system_of
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.models.model import Model
 from adaptive_therapy.noise.odds import solve_noisy
 from adaptive_therapy.support.files.atomic import check_picture
 
@@ -20,24 +17,16 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
     check_picture(picture)
     problem, start = scenario.problem, scenario.start
     if start:
-        system_of(problem).coordinates(start)  # checks it
+        problem.system.coordinates(start)  # checks it
     solution, facts = (_with_noise if scenario.is_noisy else _without_noise)(scenario, cores)
     solution.save(out)
 
     from adaptive_therapy.support.plots import page
 
     page.save(solution.plot(), picture)
-    kind = {"model": problem.name} if isinstance(problem, Model) else {"regime": problem.regime}
-    facts = kind | facts | {"grid": str(out), "picture": str(picture)}
+    facts = problem.system.identity | facts | {"grid": str(out), "picture": str(picture)}
     if json:
-        print(
-            json_text(
-                dict(problem.parameters) | facts
-                if isinstance(problem, Model)
-                else facts | asdict(problem)
-            ),
-            end="",
-        )
+        print(json_text({**problem.system.parameters, **facts}), end="")
         return
     for name, value in facts.items():
         print(
@@ -46,7 +35,8 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
 
 
 def _without_noise(scenario: Scenario, cores: int | None) -> tuple[Any, dict[str, Any]]:
-    solution = Solution(scenario.task(scenario.problem).run(cores))
+    problem = scenario.problem
+    solution = kind_of(problem).solution(scenario.grid_spec(problem).solve(cores))
     facts = {name: getattr(solution, name) for name in ("method", "resolution", "incurable_area")}
     return solution, facts | ({"value": solution.value(scenario.start)} if scenario.start else {})
 

@@ -1,59 +1,94 @@
-"""What simulation, refinement and planning ask of a model. They know no equations themselves.
+"""What the shared code asks of an optimal control problem.
 
-A model has two states, which it maps to coordinates (x, y) that suit its flow. The methods with
-a body are closed forms that a model may have in addition.
+There are two kinds: the paper's game (`Problem`) and a user's `Model`. Runs, policies and tables
+treat them alike, through the `System` that each one carries. How a kind is solved and planned is a
+separate matter, in `kind.py`, so that describing a problem loads no solver.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
+from adaptive_therapy.support.inputs.forms import Form
+
 if TYPE_CHECKING:
-    from adaptive_therapy.control.motion import Flow
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-RECOVERS, FAILS, NEITHER = range(3)
-"""The fates of a start."""
 
-
-class System(ABC):
-    @property
-    @abstractmethod
-    def d_max(self) -> float: ...
+class ControlProblem(Protocol):
+    """Dynamics, an objective and limits. It cannot be changed, so it may be a key of a cache."""
 
     @property
-    @abstractmethod
-    def sigma(self) -> float: ...
+    def system(self) -> "System": ...
+
+
+P = TypeVar("P", bound=ControlProblem, covariant=True)
+
+
+class System(Protocol):
+    """A problem's answers to the questions of the shared code."""
 
     @property
-    @abstractmethod
-    def flow(self) -> "Flow":
-        """The flow and the barriers, in the form that kernels take."""
+    def d_max(self) -> float:
+        """The maximum tolerated dose (MTD)."""
 
-    @abstractmethod
+    @property
+    def sigma(self) -> float:
+        """The cost of one unit of time, or 0 if the objective has none."""
+
+    @property
+    def parameters(self) -> Mapping[str, float]: ...
+
+    @property
+    def state_names(self) -> Sequence[str]: ...
+
+    @property
+    def survival(self) -> bool:
+        """Whether the aim is the longest time to failure, and not the cheapest recovery."""
+
+    @property
+    def baselines(self) -> Sequence[str]:
+        """The names of the treatments with which a plan is compared."""
+
     def coordinates(self, state: Any, name: str = "start") -> tuple[float, float]:
-        """(x, y), or an InputError that calls the state by `name`."""
+        """A state in the coordinates (x, y) of grids, or an InputError that calls it `name`."""
 
-    @abstractmethod
-    def columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
-        """The model's own variables and the dose, from the middle and last columns of a path."""
-
-    @abstractmethod
     def forced_dose(self, x: float, y: float) -> float | None:
-        """Whatever a policy says: none after recovery, and MTD on the brink of failure."""
+        """The dose that overrides a policy: none after recovery, and MTD just before failure."""
 
-    def fate(self, x: float, y: float) -> int | None:
-        """Under the best policy, if that is known without a search."""
-        return None
+    # Reading and writing tables.
 
-    def room(self, x: float, y: float) -> float:
-        """A smooth measure that turns negative where an untreated tumour is bound to fail."""
-        return 1.0
+    def form(self) -> Form[Any, Any]:
+        """What the columns of a user's table mean."""
 
+    def input_columns(self, start: Any) -> dict[str, Any]:
+        """The start and the parameters, as they stand in a row of results."""
 
-def stretches(treatments: Sequence[Any] | np.ndarray) -> list[tuple[int, int]]:
-    """The first and last row of each arc of a path, from the treatment that follows each row."""
-    kinds = np.asarray(treatments)
-    firsts = [0, *np.flatnonzero(kinds[1:] != kinds[:-1]) + 1]
-    return list(zip(firsts, [*firsts[1:], len(kinds) - 1], strict=True))
+    def path_columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
+        """The named states and the dose, from those columns of `Run.path`."""
+
+    def plan_columns(self, baselines: dict[str, Any], certainty: str, note: str) -> dict[str, Any]:
+        """The end of a plan's row: the columns of its baselines, and any of the problem's own."""
+
+    # Words and pictures.
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """One fact that says which problem this is, such as its regime or its name."""
+
+    @property
+    def heading(self) -> str:
+        """The first line of a plan on the screen."""
+
+    @property
+    def manner_of_holding(self) -> str:
+        """What follows the word "Held", for the times at which part of the dose is given."""
+
+    def plot_path(self, ax: "Axes", path: "pd.DataFrame", line: Mapping[str, Any]) -> None:
+        """Draw a run among the states: as one line with these properties, or else by treatment."""
+
+    def plot_runs(self, runs: Sequence[tuple[str, "pd.DataFrame", str]]) -> "Figure":
+        """A figure of several runs, each given as its name, its steps and its totals in words."""

@@ -1,67 +1,47 @@
-"""The feedback policy that a solved grid implies."""
+"""The drug-on region of a feedback policy, and how it is read off a grid's values."""
 
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive_therapy.control.arcs.cells import beside
-from adaptive_therapy.control.policy import Policy, Zone
-from adaptive_therapy.game import equations
-from adaptive_therapy.game.equations import Real
-from adaptive_therapy.game.grids import Grid
-from adaptive_therapy.game.logit_scheme.grid import LogitGrid
-from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
-from adaptive_therapy.models.grid.grid import BoxGrid
 
 STRIPS_PER_ROW = 8
-NOISE = 1e-7
-"""Where the two doses are as good as this, a model's policy gives none."""
 
 
-def policy_of(grid: Grid) -> Policy:
-    if isinstance(grid, BoxGrid):
-        return Policy(grid.problem, _box(grid))
-    return Policy(grid.problem, _nearest(grid) if isinstance(grid, MeshGrid) else _logit(grid))
+class Zone(NamedTuple):
+    """A set of states, stored as horizontal strips with the x at which each enters or leaves it.
 
-
-def _nearest(grid: MeshGrid) -> Zone:
-    """The control of the nearest node in the nearest row.
-
-    The top row is left out. It always says MTD, which is the mesh's way of holding a tumour at
-    the failure barrier, and a simulation does that exactly.
+    This is exact for a nearest-node policy, and a thousandth of the size of the grid.
     """
-    size, rows = grid.resolution, grid.mesh.rows[:-1]
-    strips = []
-    for j, bits in zip(rows, grid.control, strict=False):
-        on = np.unpackbits(bits, count=size - j + 1, bitorder="little")[::-1]
-        halfway = np.flatnonzero(on[1:] != on[:-1]) + 0.5
-        flips = np.log(halfway / (size - j - halfway))
-        strips.append(np.append(-np.inf, flips) if on[0] else flips)
-    return Zone.of(equations.logit((rows[:-1] + 0.5) / size), strips)
+
+    borders: np.ndarray
+    """The y between each strip and the next."""
+    starts: np.ndarray
+    flips: np.ndarray
+    """Strip k has `flips[starts[k]:starts[k + 1]]`, and is in the set after an odd number."""
+
+    @staticmethod
+    def of(borders: np.ndarray, strips: Sequence[np.ndarray]) -> "Zone":
+        return Zone(borders, np.cumsum([0, *map(len, strips)]), np.concatenate(strips))
+
+    def covers(self, x: float | np.ndarray, y: float) -> np.ndarray:
+        """Whether each of the states at the height y is in the set."""
+        strip = np.searchsorted(self.borders, y)
+        flips = self.flips[self.starts[strip] : self.starts[strip + 1]]
+        return np.searchsorted(flips, x, side="right") % 2 == 1
 
 
-def _logit(grid: LogitGrid) -> Zone:
-    """Incurable nodes put off failure."""
-    lattice = grid.lattice
-    safest = 1e-3 * equations.vop_advantage(grid.problem, equations.expit(lattice.ys))[:, None]
-    return _between(grid.values, safest, lattice.y_r, lattice.dy, lattice.x_at)
+NOWHERE = Zone.of(np.empty(0), [np.empty(0)])
 
 
-@lru_cache(maxsize=2)  # each plan from a grid asks again
-def _box(grid: BoxGrid) -> Zone:
-    """Incurable nodes get MTD."""
-    (left, _, bottom, _), (dx, dy) = grid.layout.box, grid.layout.steps
-
-    def x_at(column: np.ndarray) -> np.ndarray:
-        return np.where(column > 0, left + dx * column, -np.inf)
-
-    return _between(grid.square / grid.system.unit - [[[NOISE]], [[0]]], 1e-3, bottom, dy, x_at)
-
-
-def _between(
-    values: np.ndarray, otherwise: Real, bottom: float, dy: float, x_at: Callable[..., Any]
+def between_nodes(
+    values: np.ndarray,
+    otherwise: float | np.ndarray,
+    bottom: float,
+    dy: float,
+    x_at: Callable[..., Any],
 ) -> Zone:
     """Where the gain from starting with MTD, interpolated between the nodes, is positive.
 

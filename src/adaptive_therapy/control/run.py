@@ -1,91 +1,33 @@
-"""A timed schedule, and the run that results from a schedule or a policy."""
+"""A run: the trajectory that results from a schedule or a policy, with its totals."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from adaptive_therapy.control.kinds import AnyProblem, AnyState, system_of
-from adaptive_therapy.control.problem import stretches
-from adaptive_therapy.errors import InputError
-from adaptive_therapy.models.model import Model
-from adaptive_therapy.support.checks import finite
+from adaptive_therapy.control.path import TREATMENTS, stretches
+from adaptive_therapy.control.problem import ControlProblem, P
+from adaptive_therapy.control.schedule import Intervals, Schedule
+from adaptive_therapy.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 Outcome = Literal["recovery", "failure", "neither"]
-Intervals = tuple[tuple[float, float], ...]
-
-TREATMENTS = ("off", "on", "hold")
-"""No drug; MTD; and the lesser dose that holds a tumour, at a barrier or on a singular arc."""
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class Schedule:
-    """The intervals of time in which MTD is given. The last may end at `math.inf`.
-
-    With `guarded`, drug is also given at the last moment that avoids failure, and for as long
-    as the tumour has to be held at the barrier. For a Model, `partial` lists (start, end, share):
-    times in which the drug is switched quickly, and is on for that share of the time.
-    """
-
-    intervals: Intervals
-    guarded: bool
-    partial: tuple[tuple[float, float, float], ...]
-
-    def __init__(
-        self,
-        intervals: Iterable[Sequence[float]] = (),
-        guarded: bool = False,
-        partial: Iterable[Sequence[float]] = (),
-    ) -> None:
-        try:
-            full = [(start, end) for start, end in intervals]
-        except (TypeError, ValueError):
-            raise InputError("a schedule is a list of (start, end) times, like [(0, 2)]") from None
-        try:
-            parts = [(start, end, share) for start, end, share in partial]
-        except (TypeError, ValueError):
-            raise InputError(
-                "partial is a list of (start, end, share), like [(0, 2, 0.5)]"
-            ) from None
-        full = sorted(_times(*pair) for pair in full)
-        parts = sorted((*_times(a, b), finite("a share", share)) for a, b, share in parts)
-        free_from = 0.0
-        for start, end, share in sorted([*((*pair, 1.0) for pair in full), *parts]):
-            if start < 0 or end < start:
-                raise InputError(f"the interval ({start:g}, {end:g}) needs 0 <= start <= end")
-            if start < free_from:
-                raise InputError(f"the interval ({start:g}, {end:g}) overlaps the one before it")
-            if not 0 <= share <= 1:
-                raise InputError(f"a share of MTD must lie between 0 and 1, not {share:g}")
-            free_from = end
-        object.__setattr__(self, "intervals", tuple(full))
-        object.__setattr__(self, "guarded", bool(guarded))
-        object.__setattr__(self, "partial", tuple(parts))
-
-    def __repr__(self) -> str:
-        partial = f", partial={self.partial}" if self.partial else ""
-        return f"Schedule(intervals={self.intervals}, guarded={self.guarded}{partial})"
-
-
-def _times(start: float, end: float) -> tuple[float, float]:
-    return finite("a start time", start), math.inf if end == math.inf else finite(
-        "an end time", end
-    )
+S = TypeVar("S")
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Generic[P, S]):
     """One course of treatment, from its start to a barrier or to the horizon."""
 
-    problem: AnyProblem
-    start: AnyState
+    problem: P
+    start: S
     schedule: Schedule
     """Repeats this run when simulated."""
     outcome: Outcome
@@ -120,7 +62,7 @@ class Run:
         """Total drugs plus sigma times total time, or infinity without recovery."""
         if self.outcome != "recovery":
             return math.inf
-        return self.total_drugs + system_of(self.problem).sigma * self.total_time
+        return self.total_drugs + self.problem.system.sigma * self.total_time
 
     @cached_property
     def arcs(self) -> tuple[tuple[float, float, str], ...]:
@@ -142,7 +84,7 @@ class Run:
         import pandas as pd
 
         kind = self.path[:, -1].astype(int)
-        columns = system_of(self.problem).columns(self.path[:, 1:-2], kind)
+        columns = self.problem.system.path_columns(self.path[:, 1:-2], kind)
         treatment, drugs = np.array(TREATMENTS)[kind], self.path[:, -2]
         return pd.DataFrame(
             {"time": self.path[:, 0], **columns, "treatment": treatment, "drugs": drugs}
@@ -154,29 +96,32 @@ class Run:
         Or draw only the path on `ax`, over any policy or run that is there, and return `ax`.
         Properties of a line, such as `color` and `label`, then make it one plain line.
         """
-        from adaptive_therapy.game.plots import triangle
-        from adaptive_therapy.models import plots as plane
         from adaptive_therapy.support.plots import style
 
         if ax is None and line:
             raise InputError(f"{min(line)} is for a path on your own axes: give ax too")
         if ax is None:
             return plot({"": self})
-        kind: Any = plane.Plane if isinstance(self.problem, Model) else triangle.Triangle
         with style.DRAWING:
-            panel, path = kind(ax, self.problem), self.to_frame()
-            return (panel.line(path, **line) if line else panel.run(path)).ax
+            self.problem.system.plot_path(ax, self.to_frame(), line)
+        return ax
 
 
-def plot(runs: Mapping[str, Run]) -> "Figure":
+AnyRun = Run[ControlProblem, Any]
+
+
+def plot(runs: Mapping[str, AnyRun]) -> "Figure":
     """Named runs of one problem, one above the other."""
-    from adaptive_therapy.game.plots import summaries
-    from adaptive_therapy.models import plots as plane
+    system = next(iter(runs.values())).problem.system
 
-    def totals(run: Run) -> str:
-        cost = f", cost {run.cost:.4g}" if system_of(run.problem).sigma else ""
-        return f"time {run.total_time:.4g}, drugs {run.total_drugs:.4g}{cost}"
+    def totals(run: AnyRun) -> str:
+        cost = f", cost {run.cost:.4g}" if system.sigma else ""
+        return f"{run.outcome}: time {run.total_time:.4g}, drugs {run.total_drugs:.4g}{cost}"
 
-    problem = next(iter(runs.values())).problem
-    rows = [(name, run.to_frame(), f"{run.outcome}: {totals(run)}") for name, run in runs.items()]
-    return (plane.runs if isinstance(problem, Model) else summaries.runs)(problem, rows)
+    return system.plot_runs([(name, run.to_frame(), totals(run)) for name, run in runs.items()])
+
+
+def warn_of_notes(run: AnyRun) -> None:
+    """As from the code that called the caller, which is the user's."""
+    for note in run.notes:
+        warnings.warn(note, InputWarning, stacklevel=3)

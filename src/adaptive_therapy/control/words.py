@@ -3,25 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from adaptive_therapy.control.kinds import AnyProblem
-from adaptive_therapy.control.run import Run
-from adaptive_therapy.models.model import Model
+from adaptive_therapy.control.problem import ControlProblem
+from adaptive_therapy.control.run import AnyRun
 
 TITLES = {"mtd": "constant MTD", "untreated": "no therapy"}
 MOST_SPANS = 12
 NOT_FOUND = "No recovery was found"
 
 
-def sentences(best: Run) -> Iterator[str]:
-    own, survival = isinstance(best.problem, Model), _seeks_survival(best.problem)
-    yield f"Model: {best.problem}" if own else f"Regime: {best.problem.regime}"
+def sentences(best: AnyRun) -> Iterator[str]:
+    system = best.problem.system
+    survival = system.survival
+    yield system.heading
     if best.outcome == "recovery" or survival:
         yield f"Drug on: {_spans(best, 'on') or 'never'}"
         if held := _spans(best, "hold"):
-            how = (
-                "with part of the dose" if own else "at the failure barrier, with just enough drug"
-            )
-            yield f"Held {how}: {held}"
+            yield f"Held {system.manner_of_holding}: {held}"
     else:
         lasts = best.outcome == "neither" and best.certainty != "horizon"
         verdict = "This start is incurable: no schedule recovers" if best.incurable else NOT_FOUND
@@ -32,19 +29,20 @@ def sentences(best: Run) -> Iterator[str]:
         yield f"It has not failed by time {best.total_time:.6g}, but is drifting, and still may."
 
 
-def totals(runs: Mapping[str, Run]) -> Iterator[tuple[str, ...]]:
+def totals(runs: Mapping[str, AnyRun]) -> Iterator[tuple[str, ...]]:
     """A header, and then a row for each run."""
-    own, survival = isinstance(runs["plan"].problem, Model), _seeks_survival(runs["plan"].problem)
-    yield "", "outcome", "time", "drugs", *["cost"][survival:]
+    has_cost = not runs["plan"].problem.system.survival
+    titles = ("time", "drugs", "cost") if has_cost else ("time", "drugs")
+    yield "", "outcome", *titles
     for key, run in runs.items():
         name, sums = (
             TITLES.get(key, key),
-            (run.total_time, run.total_drugs, run.cost)[: 3 - survival],
+            (run.total_time, run.total_drugs, run.cost)[: len(titles)],
         )
         if run.certainty == "horizon":
             yield name, "not yet", *(f">{total:.6g}" for total in sums[:2])
         elif run.outcome == "neither":
-            drugs = "0" if run.total_drugs == 0 and own else "inf"
+            drugs = "0" if run.total_drugs == 0 else "inf"
             yield name, "never ends", *("inf", drugs, "inf")[: len(sums)]
         else:
             yield name, run.outcome, *map(_number, sums)
@@ -54,17 +52,13 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 0.01 <= value < 1e7 else f"{value:.4g}"
 
 
-def _spans(run: Run, treatment: str) -> str:
+def _spans(run: AnyRun, treatment: str) -> str:
     spans = [f"{_number(a)} to {_number(b)}" for a, b in run.intervals(treatment)]
     more = f", and {len(spans) - MOST_SPANS} more (see --json)" * (len(spans) > MOST_SPANS)
     return ", ".join(spans[:MOST_SPANS]) + more
 
 
-def _seeks_survival(problem: AnyProblem) -> bool:
-    return isinstance(problem, Model) and problem.objective == "survival"
-
-
-def tally(problem: AnyProblem, rows: Sequence[Mapping[str, Any]]) -> str:
+def tally(problem: ControlProblem, rows: Sequence[Mapping[str, Any]]) -> str:
     outcomes = [row["outcome"] for row in rows if not row["error"]]
-    counted, verb = ("failure", "progress") if _seeks_survival(problem) else ("recovery", "recover")
+    counted, verb = ("failure", "progress") if problem.system.survival else ("recovery", "recover")
     return f"{outcomes.count(counted)} {verb}, {len(outcomes) - outcomes.count(counted)} do not"

@@ -1,19 +1,17 @@
 """Answers to one visitor's questions, worked out in turn and away from the page."""
 
 import asyncio
-import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from typing import Any
 
 import adaptive_therapy as at
-from adaptive_therapy.control.kinds import AnyProblem, AnyState
+from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.errors import cause_of
 from adaptive_therapy.explorer.board import Board
-from adaptive_therapy.explorer.subjects import Subject, Typed
+from adaptive_therapy.explorer.subject import Subject, Typed
 from adaptive_therapy.support.runtime.progress import listening
-
-MTD = at.Schedule([(0, math.inf)])
 
 
 @dataclass(frozen=True)
@@ -21,8 +19,8 @@ class Question:
     """As much as could be read, and why not the rest."""
 
     subject: Subject
-    problem: AnyProblem = None
-    start: AnyState = None
+    problem: Any = None
+    start: Any = None
     fault: str = ""
 
     @classmethod
@@ -50,7 +48,7 @@ class Superseded(BaseException):
 
 class Desk:
     def __init__(self) -> None:
-        self.wanted: AnyProblem = None
+        self.wanted: ControlProblem | None = None
         self.progress = ""
         self._worker = ThreadPoolExecutor(1)
         self._board = lru_cache(maxsize=6)(self._solved)
@@ -66,26 +64,24 @@ class Desk:
         self.wanted = None
         self._worker.shutdown(wait=False, cancel_futures=True)
 
-    def _heed(self, problem: AnyProblem, progress: str) -> None:
+    def _heed(self, problem: ControlProblem | None, progress: str) -> None:
         if self.wanted != problem:
             raise Superseded
         self.progress = progress
 
-    def _solved(self, problem: AnyProblem, resolution: int) -> Board:
-        solution = at.solve(problem, resolution=resolution)
+    def _solved(self, subject: Subject, problem: Any) -> Board:
+        solution = at.solve(problem, resolution=subject.resolution)
         self._heed(problem, "drawing")
-        return Board(solution)
+        return Board(subject, solution)
 
     def _worked_out(self, question: Question) -> Answer:
         problem, start = question.problem, question.start
         try:
             with listening(partial(self._heed, problem)):
-                board, runs = self._board(problem, question.subject.resolution), {}
+                board, runs = self._board(question.subject, problem), {}
                 self._heed(problem, "planning")
                 if start is not None:
-                    guide = board.solution if isinstance(problem, at.Model) else None
-                    runs["plan"] = at.plan(problem, start, solution=guide)
-                    runs["mtd"] = at.simulate(problem, start, "mtd" if guide else MTD)
+                    runs = question.subject.runs(board.solution, start)
                 return Answer(question, question.fault, board, board.picture(runs), runs)
         except Superseded:
             return Answer(question)

@@ -7,7 +7,7 @@ from typing import Any
 
 from shiny import ui
 
-from adaptive_therapy.explorer.subjects import Subject
+from adaptive_therapy.explorer.subject import Subject
 
 AT_ONCE = "$(document).on('input', 'input[type=text]', event => $(event.target).trigger('change'))"
 """Shiny waits for a pause in typing, during which an old answer would stand beside the new text."""

@@ -13,7 +13,7 @@ from adaptive_therapy.control.words import sentences, totals
 from adaptive_therapy.explorer.board import DPI, HEIGHT, WIDTH
 from adaptive_therapy.explorer.desk import Answer, Desk, Question
 from adaptive_therapy.explorer.layout import control, layout
-from adaptive_therapy.explorer.subjects import Subject, Typed
+from adaptive_therapy.explorer.subject import Subject, Typed
 from adaptive_therapy.support.files.tables import csv_text
 
 DOWNLOADS = {"png": "Picture", "steps": "Time series (CSV)", "sums": "Totals (CSV)"}

@@ -7,14 +7,16 @@ from typing import Annotated
 import pandas as pd
 
 from adaptive_therapy.control.rows import beside_mtd, paths_of
+from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.planning.plan import best_plan
 from adaptive_therapy.game.policy_map import Chart
-from adaptive_therapy.game.simulation import MTD, simulate
+from adaptive_therapy.game.schema import Parameters
+from adaptive_therapy.game.simulation import simulate
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import SOME, Named
-from adaptive_therapy.support.inputs.schema import Parameters, Positive
+from adaptive_therapy.replication.schema import Named
+from adaptive_therapy.support.schema import SOME, Positive
 
 
 class Settings(Parameters):

@@ -1,7 +1,7 @@
 """How much longer than MTD and AT50 does the best schedule last, and how often must one look?"""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import pandas as pd
 from pydantic import Field
@@ -12,16 +12,23 @@ from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.models.assignments import parameters_for
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning.plan import with_baselines
-from adaptive_therapy.replication.cases import Case
+from adaptive_therapy.models.schema import ModelKeys
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import SOME, ModelKeys
-from adaptive_therapy.support.inputs.schema import Positive, Section
+from adaptive_therapy.support.schema import SOME, Positive, Section
 
 
 class Settings(Section):
     model: ModelKeys
     cases: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=12)]
     intervals: Annotated[list[Positive], *SOME]
+
+
+class Case(NamedTuple):
+    name: str
+    label: str
+    problem: Model
+    grid: str = ""
+    """None is solved beforehand."""
 
 
 def cases(settings: Settings, _: Catalogue) -> list[Case]:
@@ -33,7 +40,7 @@ def cases(settings: Settings, _: Catalogue) -> list[Case]:
             values = parameters_for(model, given)
             (own := model.with_parameters(**values)).state()
         label = ", ".join(f"{key} {value:.2g}" for key, value in values.items() if value)
-        found.append(Case(name, label, own, None, "optimal"))
+        found.append(Case(name, label, own))
     return found
 
 

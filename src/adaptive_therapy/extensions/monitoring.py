@@ -17,7 +17,9 @@ from scipy import stats
 
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.motion import Point
-from adaptive_therapy.control.policy import Policy, Zone
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region_lookup import covers
 from adaptive_therapy.control.rows import paths_of
 from adaptive_therapy.game import equations, landmarks
 from adaptive_therapy.game import simulation_kernels as kernels
@@ -28,9 +30,9 @@ from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.game.simulation import NO_LOG, origin, timetable
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import SOME, Seed, Started
-from adaptive_therapy.support.inputs.schema import Count, Number, Positive, Section
+from adaptive_therapy.replication.schema import Started
 from adaptive_therapy.support.runtime.jit import helper, kernel
+from adaptive_therapy.support.schema import SOME, Count, Number, Positive, Section, Seed
 
 UNCERTAIN = ("b_a", "b_v", "c", "d_max")
 CONFIDENCE = 0.95
@@ -135,7 +137,7 @@ def _safe_level(problem: Problem) -> float:
 @helper
 def _treats(nominal: Dynamics, zone: Zone, safe: float, seen: Point, until: float) -> bool:
     """Treat inside the zone, or if the model says that the next biopsy would come too late."""
-    if kernels.covers(zone, seen.x, seen.y):
+    if covers(zone, seen.x, seen.y):
         return True
     if equations.conserved(nominal, seen.x, seen.y) < safe:
         return False

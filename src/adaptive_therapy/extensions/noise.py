@@ -13,20 +13,21 @@ from pydantic import Field
 from scipy import special, stats
 
 from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.control.schedule import MTD, Schedule
 from adaptive_therapy.game import equations
 from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import MTD, patience
+from adaptive_therapy.game.simulation import patience
 from adaptive_therapy.noise.equations import Noise, NoisyProblem
 from adaptive_therapy.noise.odds import Odds, solved
 from adaptive_therapy.noise.sampling.dosing import Rule
 from adaptive_therapy.noise.sampling.sampler import Sampler
+from adaptive_therapy.noise.schema import Budget, Volatilities
 from adaptive_therapy.noise.solver.solver import NoisyTask
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import SOME, Seed, Started
-from adaptive_therapy.support.inputs.schema import Budget, Count, Section, Volatilities
+from adaptive_therapy.replication.schema import Started
+from adaptive_therapy.support.schema import SOME, Count, Section, Seed
 
 THEIR_CASE = Problem(sigma=0.05, r_b=0.01, f_b=0.01), Noise.of(0.15), State(0.438, 0.4, 0.162)
 PUBLISHED = {

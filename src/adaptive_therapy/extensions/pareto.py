@@ -19,6 +19,7 @@ from pydantic import Field
 
 from adaptive_therapy.control.rows import beside_mtd, paths_of
 from adaptive_therapy.control.run import Run
+from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.planning.loops import looping
@@ -26,11 +27,12 @@ from adaptive_therapy.game.planning.plan import best_plan
 from adaptive_therapy.game.planning.switching_times import Search
 from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import MTD, run_schedule, schedule_of, simulate
+from adaptive_therapy.game.schema import Parameters
+from adaptive_therapy.game.simulation import run_schedule, schedule_of, simulate
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import SOME, Named
-from adaptive_therapy.support.inputs.schema import Count, Parameters, Positive
+from adaptive_therapy.replication.schema import Named
+from adaptive_therapy.support.schema import SOME, Count, Positive
 
 TIE_BREAK = 1e-9
 """The time penalty of the search: of two schedules with equal drugs, the quicker wins."""

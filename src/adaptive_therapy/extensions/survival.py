@@ -14,10 +14,9 @@ from pydantic import Field
 from scipy.optimize import differential_evolution
 
 from adaptive_therapy.control import motion
-from adaptive_therapy.control.grid_spec import DEFAULT_RESOLUTION, TOLERANCE
+from adaptive_therapy.control.grid_spec import TOLERANCE
 from adaptive_therapy.control.motion import Point
-from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.policy import Policy, policy_of
 from adaptive_therapy.control.rows import row_of
 from adaptive_therapy.game import equations, regions
 from adaptive_therapy.game import policy_map as chart
@@ -26,12 +25,13 @@ from adaptive_therapy.game import simulation_kernels as kernels
 from adaptive_therapy.game.flow import Dynamics
 from adaptive_therapy.game.logit_scheme import solver
 from adaptive_therapy.game.logit_scheme.grid import LogitGrid
+from adaptive_therapy.game.methods import LogitSpec
 from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import Labelled, Seed
-from adaptive_therapy.support.inputs.schema import Count, Section
+from adaptive_therapy.replication.schema import Labelled
+from adaptive_therapy.support.schema import Count, Section, Seed
 
 LONGEVITY = solver.Objective(per_time=-1.0, per_drug=0.0, goal=motion.FAILED, fate=regions.FAILS)
 HORIZON = 1e5
@@ -51,7 +51,7 @@ def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
     return [Case(name, c.label, c.over(catalogue.base), None, "optimal") for name, c in listed]
 
 
-def solve(problem: Problem, resolution: int = DEFAULT_RESOLUTION["logit"]) -> LogitGrid:
+def solve(problem: Problem, resolution: int = LogitSpec.default_resolution) -> LogitGrid:
     """Minus the longest time to failure, on the starts where failure is certain."""
     return solver.solve(problem, resolution, TOLERANCE, 1, lambda _: None, LONGEVITY)
 

@@ -8,12 +8,10 @@ from pathlib import Path
 import contourpy
 import numpy as np
 
-from adaptive_therapy.control.policy import Policy, Zone
-from adaptive_therapy.control.region import policy_of
-from adaptive_therapy.game import equations, regions
-from adaptive_therapy.game.grids import Grid
-from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
-from adaptive_therapy.game.mesh_scheme.mesh import PENALTY
+from adaptive_therapy.control.policy import Policy, policy_of
+from adaptive_therapy.control.region import Zone
+from adaptive_therapy.game import equations
+from adaptive_therapy.game.grid import GameGrid
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.files import archive
 from adaptive_therapy.support.files.atomic import PathLike
@@ -38,21 +36,14 @@ def logit_axes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    policy: Policy
+    policy: Policy[Problem]
     values: np.ndarray = field(repr=False)
     """On `axes`: infinite where incurable, and NaN where the grid's value may not be a cost."""
     incurable_area: float
 
     @classmethod
-    def of(cls, grid: Grid) -> "Chart":
-        x, y = logit_axes(grid.problem)
-        values = grid.sample(x, y).astype(np.float32)
-        if not isinstance(grid, MeshGrid):
-            values[np.isinf(values)] = np.nan
-            values[regions.best_policy(grid.problem, x, y) != regions.RECOVERS] = np.inf
-        elif grid.incurable_area:
-            # Some of the penalty seeps into curable nodes, and U alone cannot tell how much.
-            values = np.where(values > PENALTY / 2, np.float32(np.inf), np.float32(np.nan))
+    def of(cls, grid: GameGrid) -> "Chart":
+        values = grid.costs(*logit_axes(grid.problem)).astype(np.float32)
         return cls(policy_of(grid), values, grid.incurable_area)
 
     @property

@@ -2,12 +2,18 @@
 
 import math
 from dataclasses import asdict, dataclass, fields
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.checks import finite, whole
 
+if TYPE_CHECKING:
+    from adaptive_therapy.game.system import GameSystem
+
 Regime = Literal["cyclic", "angiogenic", "glycolytic"]
+
+FRACTIONS = ("x_d", "x_g", "x_v")
+"""The names of the three states."""
 
 LARGEST_GROUP = 1000
 LARGEST_RATE = 1e6
@@ -70,6 +76,13 @@ class Problem:
         if self.b_a / (self.n + 1) >= self.b_v - self.c:
             return "glycolytic"
         return "cyclic" if self.b_v - self.c < self.c * self.n else "angiogenic"
+
+    @property
+    def system(self) -> "GameSystem":
+        """The problem as the rest of the package sees it. It is not for users."""
+        from adaptive_therapy.game.system import GameSystem
+
+        return GameSystem(self)
 
     @property
     def y_r(self) -> float:

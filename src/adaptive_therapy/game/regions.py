@@ -10,11 +10,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from adaptive_therapy.control.problem import FAILS, NEITHER, RECOVERS
 from adaptive_therapy.game import equations
 from adaptive_therapy.game.equations import Real
 from adaptive_therapy.game.landmarks import FAR, crossing, turning_x, turning_y
 from adaptive_therapy.game.problem import ON_BARRIER, Problem
+
+RECOVERS, FAILS, NEITHER = range(3)
+"""The fates of a start."""
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,16 @@ import warnings
 import numpy as np
 
 from adaptive_therapy.control import motion
-from adaptive_therapy.control.kinds import AnyProblem, AnyState, system_of
 from adaptive_therapy.control.motion import Flow, Point
-from adaptive_therapy.control.policy import NOWHERE, Policy
-from adaptive_therapy.control.run import Outcome, Run, Schedule
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.control.region import NOWHERE
+from adaptive_therapy.control.run import Outcome, Run
+from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.errors import HorizonWarning, InputError
 from adaptive_therapy.game import simulation_kernels as kernels
-from adaptive_therapy.support.checks import finite
+from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.problem import Problem, State
+from adaptive_therapy.support.checks import positive
 
 HORIZON = 1000.0
 MOST_STEPS = 20_000_000
@@ -22,24 +25,22 @@ LOOKING_STRIDE = 0.01
 INSTANT = 1e-7
 """An arc shorter than this distance is not reported."""
 
-MTD = Schedule([(0, math.inf)])
 NO_LOG = np.empty((0, 5))
 
 _OUTCOMES: dict[int, Outcome] = {motion.RECOVERED: "recovery", motion.FAILED: "failure"}
 _TREATMENT_OF_MODE = np.zeros(motion.LOST + 1, int)
 _TREATMENT_OF_MODE[[motion.ON, motion.BRAKE]] = 1
-_TREATMENT_OF_MODE[[motion.PART, motion.HOLD, motion.EASE]] = 2
+_TREATMENT_OF_MODE[[motion.HOLD, motion.EASE]] = 2
 
 
 def simulate(
-    problem: AnyProblem,
-    start: AnyState,
+    problem: Problem,
+    start: State,
     control: object,
     *,
     horizon: float | None = None,
 ) -> Run:
-    """`at.simulate`, for a system whose guard knows the last moment that avoids failure."""
-    origin(problem, start)  # checks both
+    """`at.simulate` for the game."""
     if not isinstance(control, Schedule | Policy):
         raise InputError("the control must be a Schedule, or the policy of a solution")
     horizon = horizon_for(problem, control, horizon)
@@ -49,11 +50,11 @@ def simulate(
     run = run_policy(problem, start, control, horizon)
     if run.outcome == "neither":
         message = f"the policy reached neither barrier by time {horizon:g}"
-        warnings.warn(message, HorizonWarning, stacklevel=3)
+        warnings.warn(message, HorizonWarning, stacklevel=4)
     return run
 
 
-def horizon_for(problem: AnyProblem, control: object, horizon: float | None) -> float:
+def horizon_for(problem: Problem, control: object, horizon: float | None) -> float:
     """The given or the default horizon, with the control checked."""
     if isinstance(control, Schedule) and control.partial:
         raise InputError("a schedule with partial doses is for a Model, not the paper's game")
@@ -63,28 +64,27 @@ def horizon_for(problem: AnyProblem, control: object, horizon: float | None) -> 
     return checked_horizon(problem, horizon)
 
 
-def checked_horizon(problem: AnyProblem, horizon: float) -> float:
-    if (horizon := finite("horizon", horizon)) <= 0:
-        raise InputError(f"horizon must be greater than 0, not {horizon:g}")
+def checked_horizon(problem: Problem, horizon: float) -> float:
+    horizon = positive("horizon", horizon)
     if horizon > (longest := _longest(problem)):
         raise InputError(f"time {horizon:g} is too far ahead: this problem allows {longest:.3g}")
     return horizon
 
 
-def patience(problem: AnyProblem) -> float:
+def patience(problem: Problem) -> float:
     """The default horizon: HORIZON, unless the flow is far slower or faster than the paper's."""
-    model = system_of(problem).flow
+    model = Dynamics.of(problem)
     slowest = min(model.pace, model.push, 0.1)
     return min(HORIZON * (0.1 / slowest), _longest(problem) / 100)
 
 
-def _longest(problem: AnyProblem) -> float:
-    model = system_of(problem).flow
+def _longest(problem: Problem) -> float:
+    model = Dynamics.of(problem)
     return MOST_STEPS * model.stride / model.pace
 
 
-def origin(problem: AnyProblem, start: AnyState) -> Point:
-    return Point(0.0, *system_of(problem).coordinates(start), 0.0, motion.OFF)
+def origin(problem: Problem, start: State) -> Point:
+    return Point(0.0, *start.logit, 0.0, motion.OFF)
 
 
 def timetable(schedule: Schedule) -> np.ndarray:
@@ -99,7 +99,7 @@ def schedule_of(times: np.ndarray, guarded: bool = True) -> Schedule:
 
 
 def trace(
-    model: Flow, at: Point, policy: Policy, horizon: float, pause: bool = False
+    model: Flow, at: Point, policy: Policy[Problem], horizon: float, pause: bool = False
 ) -> tuple[Point, np.ndarray]:
     """The end of a run that follows `policy` from `at`, and its timetable."""
     times = np.empty(MOST_SWITCHES)
@@ -139,21 +139,21 @@ def without_chatter(
     return best[np.isfinite(best)] if keeps else times
 
 
-def run_policy(problem: AnyProblem, start: AnyState, policy: Policy, horizon: float) -> Run:
-    model, at = system_of(problem).flow, origin(problem, start)
+def run_policy(problem: Problem, start: State, policy: Policy[Problem], horizon: float) -> Run:
+    model, at = Dynamics.of(problem), origin(problem, start)
     _, times = trace(model, at, policy, horizon)
     times = without_chatter(model, at, times, horizon, 4 * LOOKING_STRIDE, 1e-4)
     return run_schedule(problem, start, schedule_of(times), horizon)
 
 
-def run_schedule(problem: AnyProblem, start: AnyState, schedule: Schedule, horizon: float) -> Run:
-    model = system_of(problem).flow._replace(guarded=schedule.guarded)
+def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: float) -> Run:
+    model = Dynamics.of(problem)._replace(guarded=schedule.guarded)
     return run_flow(problem, start, schedule, model, timetable(schedule), horizon)
 
 
 def run_flow(
-    problem: AnyProblem,
-    start: AnyState,
+    problem: Problem,
+    start: State,
     schedule: Schedule,
     model: Flow,
     times: np.ndarray,
@@ -168,10 +168,8 @@ def run_flow(
     return logged(problem, start, schedule, log[:count], end.mode)
 
 
-def logged(
-    problem: AnyProblem, start: AnyState, schedule: Schedule, log: np.ndarray, ending: int
-) -> Run:
-    model = system_of(problem).flow
+def logged(problem: Problem, start: State, schedule: Schedule, log: np.ndarray, ending: int) -> Run:
+    model = Dynamics.of(problem)
     log = log[~np.isnan(log).any(axis=1)]  # a step out of where the rates are defined
     # A switch is logged twice, and the later row has the treatment that follows. A pause of an
     # instant, before the ceiling forces the drug back on, goes the same way.
@@ -183,6 +181,6 @@ def logged(
     return Run(problem, start, schedule, _OUTCOMES.get(ending, "neither"), path)
 
 
-def compile_kernels(problem: AnyProblem, start: AnyState) -> None:
+def compile_kernels(problem: Problem, start: State) -> None:
     """Compile this module's kernels, or load them from the cache, by making one tiny run."""
     run_policy(problem, start, Policy(problem, NOWHERE), horizon=0.01)

@@ -7,8 +7,9 @@ import numpy as np
 
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.motion import Flow, Point
-from adaptive_therapy.control.policy import Zone
-from adaptive_therapy.support.runtime.jit import helper, inline, kernel
+from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region_lookup import covers
+from adaptive_therapy.support.runtime.jit import inline, kernel
 
 
 @inline
@@ -40,18 +41,6 @@ def keep_to(
         if at.mode >= motion.RECOVERED or at.t >= horizon:
             break
     return at, count
-
-
-@helper
-def covers(zone: Zone, x: float, y: float) -> bool:
-    low, high = 0, len(zone.borders)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if zone.borders[middle] < y else (low, middle)
-    inside = False
-    for k in range(zone.starts[low], zone.starts[low + 1]):
-        inside ^= zone.flips[k] <= x
-    return inside
 
 
 @kernel

@@ -7,6 +7,9 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.problem import ROUNDING, State
 from adaptive_therapy.support.files.numerals import decimal_mark, number
 
+ALIASES = {"def": "x_d", "gly": "x_g", "vop": "x_v"}
+"""The cell types' own names, which may stand for their fractions."""
+
 
 def state(shares: Sequence[float], rescale: bool = False) -> State:
     """Three shares that sum to 100 can only be percentages. With `rescale` any sum will do."""

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping, Set, Sized
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from adaptive_therapy.errors import InputError, InputWarning, located, unknown
 from adaptive_therapy.models import formulas
@@ -16,6 +16,9 @@ from adaptive_therapy.models.survey import Survey
 from adaptive_therapy.support.checks import finite, named_values
 from adaptive_therapy.support.files.atomic import PathLike
 from adaptive_therapy.support.files.documents import read_yaml
+
+if TYPE_CHECKING:
+    from adaptive_therapy.models.system import ModelSystem
 
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("shipped").glob("*.yaml"))}
 
@@ -140,6 +143,13 @@ class Model:
     def interval(self) -> float | None:
         """The time between visits, if the dose may change only at those."""
         return self._keys.get("interval")
+
+    @property
+    def system(self) -> "ModelSystem":
+        """The model as the rest of the package sees it. It is not for users."""
+        from adaptive_therapy.models.system import system_for
+
+        return system_for(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys from which `Model(**keys)` makes this model again."""

@@ -13,9 +13,8 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import LogitLocator, NullLocator
 from scipy import ndimage
 
-from adaptive_therapy.control.kinds import custom_system
-from adaptive_therapy.control.problem import stretches
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.path import stretches
+from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.models.axes import Axis
 from adaptive_therapy.models.grid.grid import BoxGrid
 from adaptive_therapy.models.model import Model
@@ -31,7 +30,7 @@ class Plane:
     """The ranges of a model, each on its own scale, with the limits marked."""
 
     def __init__(self, ax: Axes, model: Model, title: str = "") -> None:
-        self.ax, self.system = ax, custom_system(model)
+        self.ax, self.system = ax, model.system
         if is_framed(ax):
             return
         first, second = self.system.axes
@@ -187,7 +186,7 @@ def against_time(
     strips: Sequence[Axes], model: Model, path: pd.DataFrame, *rivals: pd.DataFrame, **look: Any
 ) -> None:
     """Each state, and below them the dose. Rivals are drawn with `look`, while the path lasts."""
-    for ax, axis in zip(strips, custom_system(model).axes, strict=False):
+    for ax, axis in zip(strips, model.system.axes, strict=False):
         narrow = path[axis.name].max() < 30 * path[axis.name].min()
         scale(ax, "y", axis._replace(scale="linear") if narrow or axis.scale == "logit" else axis)
         ax.plot(path.time, path[axis.name], color=style.INK, marker="")

@@ -1,19 +1,25 @@
-"""A user's model as the rest of the library sees it."""
+"""A model's answers to the shared code, a `control.problem.System`, and to its own solvers."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adaptive_therapy.control.problem import System
 from adaptive_therapy.models.axes import Axis
 from adaptive_therapy.models.equations import Equations
+from adaptive_therapy.models.form import ModelForm
 from adaptive_therapy.models.keys import BASELINES
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.survey import Survey
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from adaptive_therapy.models.grid.flow import Motion
 
 PATIENCE = 2000.0
@@ -21,8 +27,10 @@ PATIENCE = 2000.0
 
 
 @dataclass(frozen=True)
-class CustomSystem(System):
+class ModelSystem:
     model: Model
+
+    manner_of_holding = "with part of the dose"
 
     @property
     def d_max(self) -> float:
@@ -31,6 +39,14 @@ class CustomSystem(System):
     @property
     def sigma(self) -> float:
         return self.model.parameters.get("sigma", 0.0)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return self.model.parameters
+
+    @property
+    def state_names(self) -> Sequence[str]:
+        return self.model.states
 
     @property
     def equations(self) -> Equations:
@@ -95,9 +111,6 @@ class CustomSystem(System):
         x, y = (float(axis.coordinate(values[axis.name])) for axis in self.axes)
         return x, y
 
-    def columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip((*self.model.states, "dose"), states.T, strict=True))
-
     def forced_dose(self, x: float, y: float) -> float | None:
         """MTD on the limit. With visits, the dose that alone avoids failure until the next."""
         from adaptive_therapy.control import motion
@@ -114,3 +127,41 @@ class CustomSystem(System):
             for mode in (motion.OFF, motion.ON)
         )
         return None if off == on else self.d_max * off
+
+    def form(self) -> ModelForm:
+        return ModelForm(self.model)
+
+    def input_columns(self, start: Mapping[str, float]) -> dict[str, Any]:
+        return {**start, **self.model.parameters, "interval": self.model.interval or math.nan}
+
+    def path_columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip((*self.model.states, "dose"), states.T, strict=True))
+
+    def plan_columns(self, baselines: dict[str, Any], certainty: str, note: str) -> dict[str, Any]:
+        return {**baselines, "certainty": certainty, "note": note}
+
+    @property
+    def identity(self) -> dict[str, str]:
+        return {"model": self.model.name}
+
+    @property
+    def heading(self) -> str:
+        return f"Model: {self.model}"
+
+    def plot_path(self, ax: "Axes", path: "pd.DataFrame", line: Mapping[str, Any]) -> None:
+        from adaptive_therapy.models.plots import Plane
+
+        plane = Plane(ax, self.model)
+        if line:
+            plane.line(path, **line)
+        else:
+            plane.run(path)
+
+    def plot_runs(self, runs: Sequence[tuple[str, "pd.DataFrame", str]]) -> "Figure":
+        from adaptive_therapy.models import plots
+
+        return plots.runs(self.model, runs)
+
+
+system_for = lru_cache(maxsize=256)(ModelSystem)
+"""Equal models share one system, and with it the survey of their rates."""

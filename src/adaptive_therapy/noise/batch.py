@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.errors import InputWarning
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.noise.equations import Noise, NoisyProblem
@@ -20,6 +21,15 @@ from adaptive_therapy.support.runtime.workers import Failure, Workers, attempt
 
 Tumour = tuple[NoisyProblem, State]
 ANSWERS = ("recovery_probability", "probability_error", "first_dose")
+
+
+def has_noise(problem: ControlProblem | NoisyProblem) -> bool:
+    """A table with a column of noise gives a NoisyProblem for each row."""
+    return isinstance(problem, NoisyProblem)
+
+
+def without_noise(problem: ControlProblem | NoisyProblem) -> ControlProblem:
+    return problem.problem if isinstance(problem, NoisyProblem) else problem
 
 
 def task_for(tumours: Sequence[Tumour], resolution: int | None) -> NoisyTask:

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.control.starts import SAME, Starts
 from adaptive_therapy.errors import InputError, InputWarning
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.noise.budget_map import BudgetMap
 from adaptive_therapy.noise.equations import Noise
+from adaptive_therapy.noise.form import NoisyForm
 from adaptive_therapy.noise.solver.solver import ACCURACY, NoisyTask
 from adaptive_therapy.support.checks import whole
 from adaptive_therapy.support.files.atomic import PathLike
@@ -108,7 +109,7 @@ class Odds:
             threads: All cores by default. The result does not depend on it.
         """
         paths = whole("paths", paths)
-        threads = machine.cores() if threads is None else min(whole("threads", threads), 256)
+        threads = machine.threads(threads)
         return self._sampler(start, budget, seed, control, horizon).totals(paths, threads)
 
     def plot(self, budget: float | None = None, *, ax: "Axes | None" = None) -> Any:
@@ -154,8 +155,7 @@ class Odds:
         return np.minimum(budgets.astype(float), most or self.budget)
 
     def _budget(self, given: Any) -> float:
-        if np.ndim(given):
-            raise InputError("budget must be one number here")
+        _check_single(given)
         return float(self._budgets(given))
 
     def _budgets_for(
@@ -164,7 +164,7 @@ class Odds:
         """Each start's own budget, or else the given one. To have two is ambiguous."""
         budgets = self._budgets(starts.aligned(given, "budget"), least, most)
         try:
-            own, budgets = np.broadcast_arrays(starts.budgets, budgets)
+            own, budgets = np.broadcast_arrays(starts.column("budget"), budgets)
         except ValueError:
             shapes = f"{budgets.shape} do not fit starts of shape {starts.shape}"
             raise InputError(f"budgets of shape {shapes}") from None
@@ -173,9 +173,12 @@ class Odds:
             raise InputError("the column budget differs from the argument budget: give only one")
         return self._budgets(chosen, least, most)
 
+    def _starts(self, given: Any) -> Starts:
+        return Starts.of(NoisyForm(self.problem, noise=self._grid.noise), given)
+
     def _points(self, start: Any, budget: Any, name: str, least: float = 0) -> tuple[Any, Any]:
         """Rows of (x, y, budget), and what gives the answers the form of the question."""
-        starts = Starts.of(self.problem, start, noise=self._grid.noise)
+        starts = self._starts(start)
         budgets = self._budgets_for(starts, budget, least)
         points = np.stack(np.broadcast_arrays(*starts.coordinates, budgets), axis=-1)
         return points.reshape(-1, 3), lambda v: starts.answer(v.reshape(points.shape[:-1]), name)
@@ -187,11 +190,10 @@ class Odds:
         from adaptive_therapy.noise.sampling.dosing import Rule
         from adaptive_therapy.noise.sampling.sampler import Sampler
 
-        starts = Starts.of(self.problem, start, noise=self._grid.noise)
+        starts = self._starts(start)
         if starts.shape:
             raise InputError("start must be one state here, and not several")
-        if np.ndim(budget):
-            raise InputError("budget must be one number here")
+        _check_single(budget)
         (start,), seed = starts.states, whole("seed", seed, 0)
         owner = self if control is None else getattr(control, "__self__", control)
         if not isinstance(owner, Odds | Policy | Schedule):
@@ -219,6 +221,11 @@ class Odds:
         keen = np.nan_to_num(leanings(self._grid.fine, points))
         found = self._grid.chances(points, rising=False), keen
         return BudgetMap(self.problem, left, *(values.reshape(size, size) for values in found))
+
+
+def _check_single(budget: Any) -> None:
+    if np.ndim(budget):
+        raise InputError("budget must be one number here")
 
 
 def solve_noisy(

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from adaptive_therapy import extensions
-from adaptive_therapy.control.grid_spec import DEFAULT_RESOLUTION, TOLERANCE, Task
+from adaptive_therapy.control.grid_spec import TOLERANCE, GridSpec
 from adaptive_therapy.errors import InputError, located
+from adaptive_therapy.game.methods import MeshSpec
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.pipeline.home import HOME
 from adaptive_therapy.pipeline.settings import Settings, merge, read_config
@@ -59,13 +60,13 @@ class Project:
             return Exhibit(self.extension(name)[0])
         return self.replication.exhibits[name]
 
-    def task(self, grid: str) -> Task:
+    def grid_spec(self, grid: str) -> GridSpec:
         for name in extensions.NAMES:
-            if grid not in self.catalogue.tasks:
+            if grid not in self.catalogue.specs:
                 self.extension(name)
-        if grid not in self.catalogue.tasks:
+        if grid not in self.catalogue.specs:
             raise InputError(f"no problem in the configuration has the grid {grid}")
-        return self.catalogue.tasks[grid]
+        return self.catalogue.specs[grid]
 
     @property
     def draft(self) -> str:
@@ -73,7 +74,7 @@ class Project:
         resolution, tolerance = self.settings.resolution, self.settings.tolerance
         if tolerance != TOLERANCE:
             return f"draft-{resolution}-{tolerance:g}"
-        return "" if resolution == DEFAULT_RESOLUTION["paper"] else f"draft-{resolution}"
+        return "" if resolution == MeshSpec.default_resolution else f"draft-{resolution}"
 
     @property
     def results(self) -> str:
@@ -84,4 +85,4 @@ class Project:
         return f"{self.results}/figures" if self.draft else "figures"
 
     def check_memory(self) -> None:
-        max(self.catalogue.tasks.values(), key=lambda task: task.memory).check_memory()
+        max(self.catalogue.specs.values(), key=lambda spec: spec.memory).check_memory()

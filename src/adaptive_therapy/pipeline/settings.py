@@ -13,7 +13,7 @@ from adaptive_therapy.replication.settings import ReplicationSettings
 from adaptive_therapy.support.files.atomic import PathLike
 from adaptive_therapy.support.files.documents import found_beside, read_yaml
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.schema import spelled_as
+from adaptive_therapy.support.schema import spelled_as
 
 
 def _known_extensions(given: Mapping[str, Any]) -> dict[str, Any]:

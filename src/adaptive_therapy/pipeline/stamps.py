@@ -24,14 +24,17 @@ SKEW = 60
 """Seconds by which a file server's clock may lead ours without anything being amiss."""
 
 
-def digest(script: str, module: str = "", notebook: str = "") -> str:
-    """Of a script in workflow/scripts, and of the module or the notebook that it runs."""
+def digest(script: str, module: str = "", notebook: str = "", draws: bool = False) -> str:
+    """Of a script in workflow/scripts, and of the module or the notebook that it runs.
+
+    What plot methods import counts for a notebook, and for a script that `draws`.
+    """
     codes = [(HOME / "workflow" / "scripts" / f"{script}.py").read_bytes()] if script else []
     if module:
         codes.append(f"import {module}".encode())
     if notebook:
         codes += [text.encode() for text in cells.texts(notebook)]
-    return sources.digest(codes, drawing=bool(notebook))
+    return sources.digest(codes, drawing=draws or bool(notebook))
 
 
 class Stamps:

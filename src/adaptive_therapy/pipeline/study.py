@@ -8,23 +8,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from adaptive_therapy.control.kinds import AnyProblem
+from adaptive_therapy.api.kinds import kind_of
+from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.errors import InputError, located
 from adaptive_therapy.game.problem import PARAMETERS
+from adaptive_therapy.game.schema import Parameters, Start
 from adaptive_therapy.models.assignments import parameters_for, spelled, start_for
 from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.schema import ModelKeys
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.schema import SOME, ModelKeys
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.schema import (
-    Count,
-    Number,
-    Parameters,
-    Section,
-    Start,
-    Word,
-    spelled_as,
-)
+from adaptive_therapy.support.schema import SOME, Count, Number, Section, Word, spelled_as
 
 MOST_SCENARIOS = 10_000
 
@@ -56,7 +50,7 @@ class _Sweeping(Section):
         self,
         catalogue: Catalogue,
         scenarios: Mapping[str, Mapping[str, Any]],
-        problem_with: Callable[[dict[str, Any]], AnyProblem],
+        problem_with: Callable[[dict[str, Any]], ControlProblem],
     ) -> Iterator[tuple[str, StudyPoint]]:
         scenarios = scenarios or {"": {}}
         count = len(scenarios) * math.prod(map(len, self.sweep.values()))
@@ -70,7 +64,8 @@ class _Sweeping(Section):
             label = ", ".join(filter(None, [name, *(f"{k}={v:g}" for k, v in swept.items())]))
             with located(label or "base"):
                 problem = problem_with({**scenario, **swept})
-                grid = catalogue.grid(problem, self.method, self.resolution)
+                options = self.method, self.resolution, catalogue.tolerance
+                grid = catalogue.add(kind_of(problem).grid_spec(problem, *options))
             yield f"{number:04d}", StudyPoint(name, grid)
 
 

@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adaptive_therapy.control.kinds import AnyProblem
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.game.problem import State
+from adaptive_therapy.game.problem import Problem, State
 
 Control = Literal["untreated", "mtd", "schedule", "optimal", "wait"]
 ADDED = "added"
@@ -19,7 +18,7 @@ class Case:
     name: str
     """Its first letter is the panel."""
     label: str
-    problem: AnyProblem
+    problem: Problem
     start: State | None
     """Without one, the case is about areas of the triangle and not about a trajectory."""
     control: Control

@@ -1,12 +1,11 @@
 """The grids that a run needs, each under a name that says what determines it."""
 
-import hashlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
-from adaptive_therapy.control.grid_spec import Task
-from adaptive_therapy.control.kinds import AnyProblem
+from adaptive_therapy.control.grid_spec import GridSpec
 from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.schema import Started
@@ -19,19 +18,16 @@ class Catalogue:
     base: Problem
     starts: Mapping[str, State]
     tolerance: float
-    tasks: dict[str, Task] = field(default_factory=dict)
+    specs: dict[str, GridSpec] = field(default_factory=dict)
 
-    def grid(
-        self, problem: AnyProblem, method: str = "logit", resolution: int | None = None
-    ) -> str:
-        """Register a solve, and return its name."""
-        task = Task.of(problem, method, resolution, self.tolerance)
-        usual, own = asdict(Problem()), asdict(problem) if isinstance(problem, Problem) else {}
-        changed = [f"{k}{v:.4g}" for k, v in own.items() if v != usual[k]]
-        digest = hashlib.sha256(repr(task).encode()).hexdigest()[:8]
-        name = "-".join([task.method, str(task.resolution), *changed, digest]).replace("+", "")
-        self.tasks[name] = task
-        return name
+    def add(self, spec: GridSpec) -> str:
+        """Register a solve, and return the name of its grid."""
+        self.specs[spec.name] = spec
+        return spec.name
+
+    def grid(self, problem: Problem, method: str = "logit", resolution: int | None = None) -> str:
+        """`add`, for the game."""
+        return self.add(game_spec(problem, method, resolution, self.tolerance))
 
     def start(self, given: State | str) -> State:
         if isinstance(given, str) and given not in self.starts:

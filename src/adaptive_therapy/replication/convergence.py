@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning.plan import best_plan
 from adaptive_therapy.replication.cases import Case
 
@@ -22,10 +22,10 @@ def tabulate(cases: Sequence[Case], resolutions: Mapping[str, Sequence[int]]) ->
         name, problem, start = case.name, case.problem, case.origin
         best = best_plan(problem, start).cost
         for method, sizes in resolutions.items():
-            Task.of(problem, method, min(sizes)).run(threads=1)  # loads the kernels
+            game_spec(problem, method, min(sizes)).solve(threads=1)  # loads the kernels
             for size in sizes:
-                task, began = Task.of(problem, method, size), time.process_time()
-                value = float(task.run(threads=1).sample(*start.logit))
+                task, began = game_spec(problem, method, size), time.process_time()
+                value = float(task.solve(threads=1).sample(*start.logit))
                 rows.append(
                     (name, method, size, task.nodes, time.process_time() - began, value, best)
                 )

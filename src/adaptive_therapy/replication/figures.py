@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from adaptive_therapy.control.rows import paths_of, row_of
-from adaptive_therapy.control.run import Run, Schedule
+from adaptive_therapy.control.run import Run
+from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.game import landmarks, regions
 from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.game.problem import State
@@ -42,7 +43,8 @@ def tabulate(
 
 def _run(case: Case, start: State, chart: Chart | None) -> Run:
     # Imported here because numba and SciPy are slow to load, and not every figure needs them.
-    from adaptive_therapy.game.simulation import MTD, simulate
+    from adaptive_therapy.control.schedule import MTD
+    from adaptive_therapy.game.simulation import simulate
 
     if case.on_shockline or case.control == "wait":
         from adaptive_therapy.replication import shockline

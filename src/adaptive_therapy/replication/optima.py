@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from adaptive_therapy.api.functions import load
 from adaptive_therapy.control.rows import row_of
 from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.methods import load_grid
 from adaptive_therapy.game.planning.extremals import cheapest
 from adaptive_therapy.game.planning.plan import best_run
 from adaptive_therapy.game.planning.pontryagin import residuals
 from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.game.solution import solution_of
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.support.files.atomic import PathLike
 
@@ -28,7 +29,7 @@ def tabulate(
 def _rows(
     figures: Mapping[str, Sequence[Case]], mesh_path: PathLike, lattice_path: PathLike
 ) -> Iterator[dict[str, Any]]:
-    mesh, lattice = load(mesh_path), load(lattice_path)
+    mesh, lattice = solution_of(load_grid(mesh_path)), solution_of(load_grid(lattice_path))
     for figure, cases in figures.items():
         for case in cases:
             if case.problem != mesh.problem or case.control != "optimal" or case.start is None:

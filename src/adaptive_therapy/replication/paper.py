@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.replication.cases import Case, Exhibit

@@ -3,7 +3,7 @@
 from typing import Any
 
 from adaptive_therapy.replication.causes import Weight
-from adaptive_therapy.support.inputs.schema import Number, Positive, Section
+from adaptive_therapy.support.schema import Number, Positive, Section
 
 
 class Printed(Section):

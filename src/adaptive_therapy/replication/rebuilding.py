@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from adaptive_therapy.control.rows import TOTALS, paths_of, row_of
-from adaptive_therapy.game import grids
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
+from adaptive_therapy.game.methods import load_grid
 from adaptive_therapy.game.policy_map import Chart
 from adaptive_therapy.game.problem import State
 from adaptive_therapy.game.simulation import simulate
@@ -45,7 +45,7 @@ def mesh_means(
     """The resolution and the recipe's cost for each case, with one mesh in memory at a time."""
     means = {}
     for name, path in files.items():
-        grid = cast(MeshGrid, grids.load(path))
+        grid = cast(MeshGrid, load_grid(path))
         for key, case in cases.items():
             if case.grid == name:
                 means[key] = grid.resolution, mean_beside(grid, case.origin, offsets)

@@ -4,9 +4,10 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
+from adaptive_therapy.game.schema import Parameters, Start
 from adaptive_therapy.replication.cases import Control
 from adaptive_therapy.replication.schema import Labelled, Named, Started, Time
-from adaptive_therapy.support.inputs.schema import Count, Parameters, Positive, Section, Start
+from adaptive_therapy.support.schema import Count, Positive, Section
 
 
 class Panel(Labelled):

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 
 from adaptive_therapy.control.run import Run
+from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.planning.loops import next_bottom
 from adaptive_therapy.game.planning.switching_times import Search
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import HORIZON, MTD, run_schedule, schedule_of
+from adaptive_therapy.game.simulation import HORIZON, run_schedule, schedule_of
 
 
 def waiting_run(problem: Problem, start: State) -> Run:

@@ -21,6 +21,13 @@ def finite(name: str, value: Any) -> float:
     return number
 
 
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a float, or say why it is not a finite number above zero."""
+    if (number := finite(name, value)) <= 0:
+        raise InputError(f"{name} must be greater than 0, not {number:g}")
+    return number
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int, or say why it is not a whole number of at least `least`."""
     if (number := finite(name, value)) % 1 or number < least:

@@ -3,7 +3,7 @@ import pytest
 
 import adaptive_therapy as at
 from adaptive_therapy.control.arcs import sweeps
-from adaptive_therapy.control.grid_spec import Task
+from adaptive_therapy.game.methods import game_spec
 
 STALLING = at.Problem(18.25, 3.82, 1, 4, 0.867, 0.008, 0.0092, 0.0089)
 LOOPING = at.Problem(7.48, 3.65, 1, 6, 0.549, 0.0011, 0.0068, 0.0005)
@@ -14,15 +14,15 @@ LOOPING = at.Problem(7.48, 3.65, 1, 6, 0.549, 0.0011, 0.0068, 0.0005)
 def test_attending_to_the_lowest_news_changes_the_work_and_not_the_values(problem, monkeypatch):
     # The curvature correction is left out, since it depends on where the rough stage stopped.
     monkeypatch.setattr(sweeps, "bends", lambda values: np.zeros((*values.shape, 2), np.float32))
-    task = Task.of(problem, resolution=80, tolerance=1e-7)
-    focused = task.run()
+    task = game_spec(problem, resolution=80, tolerance=1e-7)
+    focused = task.solve()
     monkeypatch.setattr(sweeps, "EFFORT", 0)
-    np.testing.assert_allclose(focused.values, task.run().values, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(focused.values, task.solve().values, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.slow
 def test_a_stall_holds_up_only_the_nodes_in_it():
-    assert Task.of(STALLING).run().updates < 200
+    assert game_spec(STALLING).solve().updates < 200
 
 
 @pytest.mark.slow

@@ -5,8 +5,8 @@ from reference import BASE, OPTIMA, S1, WEAK
 
 import adaptive_therapy as at
 from adaptive_therapy.control.arcs import sweeps
-from adaptive_therapy.control.grid_spec import Task
 from adaptive_therapy.game import regions
+from adaptive_therapy.game.methods import game_spec
 
 
 @pytest.mark.parametrize("optimum", OPTIMA.values(), ids=OPTIMA)
@@ -23,7 +23,7 @@ def test_the_error_falls_at_least_quadratically():
 
 
 def test_exactly_the_curable_nodes_have_a_value_and_none_is_penalty_sized():
-    grid = Task.of(WEAK, resolution=100).run()
+    grid = game_spec(WEAK, resolution=100).solve()
     curable = regions.best_policy(WEAK, grid.lattice.xs, grid.lattice.ys[:, None]) == 0
     values = grid.values.min(axis=0)
     assert np.array_equal(np.isfinite(values), curable)
@@ -31,7 +31,7 @@ def test_exactly_the_curable_nodes_have_a_value_and_none_is_penalty_sized():
 
 
 def test_the_thread_count_changes_no_bit():
-    one, three = (Task.of(WEAK, resolution=100).run(threads).values for threads in (1, 3))
+    one, three = (game_spec(WEAK, resolution=100).solve(threads).values for threads in (1, 3))
     assert np.array_equal(one, three)
 
 

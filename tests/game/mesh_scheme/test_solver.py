@@ -7,10 +7,10 @@ from reference import ANGIOGENIC, AUTHORS, BASE, GLYCOLYTIC, WEAK, WIDE
 from sweeps import sampled
 
 import adaptive_therapy as at
-from adaptive_therapy.control.grid_spec import Task
 from adaptive_therapy.game.flow import Dynamics
 from adaptive_therapy.game.mesh_scheme import leaps, plain, solver, strokes
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
+from adaptive_therapy.game.methods import game_spec
 
 
 @cache
@@ -20,7 +20,7 @@ def shared(problem, resolution, tolerance=1e-10):
 
 
 def fast(problem, resolution, tolerance=1e-10, threads=1):
-    return Task.of(problem, "paper", resolution, tolerance).run(threads)
+    return game_spec(problem, "paper", resolution, tolerance).solve(threads)
 
 
 def test_the_mesh_has_the_nodes_that_it_counts():

@@ -6,8 +6,8 @@ import pytest
 from reference import BASE, S1, S2
 
 from adaptive_therapy import InputError, Problem
+from adaptive_therapy.game.form import GameForm
 from adaptive_therapy.support.files.workbooks import reading, writing
-from adaptive_therapy.support.inputs.forms import GameForm
 from adaptive_therapy.support.inputs.tumours import read_tumours
 
 HEADER = ["id", "x_d", "x_g", "x_v", "d_max"]

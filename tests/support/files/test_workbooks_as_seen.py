@@ -12,8 +12,9 @@ from openpyxl.cell.text import InlineFont
 from reference import BASE
 
 import adaptive_therapy as at
+from adaptive_therapy.game.form import GameForm
+from adaptive_therapy.models.form import ModelForm
 from adaptive_therapy.support.files.workbooks.formats import shown
-from adaptive_therapy.support.inputs.forms import GameForm, ModelForm
 from adaptive_therapy.support.inputs.tumours import read_tumours
 
 pytestmark = pytest.mark.filterwarnings("error")

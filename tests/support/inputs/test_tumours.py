@@ -6,9 +6,11 @@ import pytest
 from reference import BASE, S1, S2
 
 from adaptive_therapy import InputError, Model, Problem, plan
+from adaptive_therapy.game.form import GameForm
+from adaptive_therapy.models import form as model_form
+from adaptive_therapy.models.form import ModelForm
 from adaptive_therapy.models.survey import Survey
-from adaptive_therapy.support.inputs import forms, tumours
-from adaptive_therapy.support.inputs.forms import GameForm, ModelForm
+from adaptive_therapy.support.inputs import tumours
 from adaptive_therapy.support.inputs.tumours import read_tumours
 
 CLEAN = "id,x_d,x_g,x_v,d_max\n007,0.04,0.9,0.06,\nrené,0.15,0.5,0.35,1.5\n"
@@ -134,7 +136,7 @@ def test_a_models_table_takes_little_memory_and_few_surveys(tmp_path, monkeypatc
     tracemalloc.stop()
     assert found[-1].problem == form.base.with_parameters(cost=distinct * 0.0999)
     assert used / len(found) < (4000 if distinct else 2000)
-    assert len(surveyed) - 1 == (forms.SURVEYED_AT_ONCE if distinct else 1)
+    assert len(surveyed) - 1 == (model_form.SURVEYED_AT_ONCE if distinct else 1)
 
 
 def test_a_row_that_is_not_surveyed_at_once_is_surveyed_before_it_is_planned(monkeypatch):
@@ -142,7 +144,7 @@ def test_a_row_that_is_not_surveyed_at_once_is_surveyed_before_it_is_planned(mon
     table = {"K": [2e12, -1.0], "limit": [9e9, 7e10]}
     with pytest.raises(InputError, match=r"row 1, column K, limit: .* is undefined"):
         plan(Model(**keys), table)
-    monkeypatch.setattr(forms, "SURVEYED_AT_ONCE", 0)
+    monkeypatch.setattr(model_form, "SURVEYED_AT_ONCE", 0)
     with pytest.warns(UserWarning, match="1 of 1 rows have no plan"):
         assert "is undefined" in plan(Model(**keys), {"K": [-1.0]}).error[0]
 

@@ -1,4 +1,5 @@
 import ast
+import re
 
 import pytest
 
@@ -11,16 +12,15 @@ def needed(code, **options):
 
 
 def test_imports_are_followed_through_modules_and_into_functions():
-    found = needed("def f():\n    from adaptive_therapy.solvers import methods")
+    found = needed("def f():\n    from adaptive_therapy.game import methods")
     assert {"game/mesh_scheme/strokes.py", "game/problem.py", "support/runtime/jit.py"} <= found
     assert not any(name.startswith(("support/plots", "control/run")) for name in found)
 
 
 def test_the_public_names_lead_to_the_plots_only_for_code_that_draws():
     code = "import adaptive_therapy as at"
-    assert "game/planning/switching_times.py" in needed(
-        code
-    ) and "support/plots/style.py" not in needed(code)
+    assert "game/planning/switching_times.py" in needed(code)
+    assert "support/plots/style.py" not in needed(code)
     assert {"support/plots/style.py", "support/plots/style.mplstyle"} <= needed(code, drawing=True)
 
 
@@ -30,7 +30,7 @@ def parsed_imports(node, drawing):
     elif isinstance(node, ast.ImportFrom):
         for alias in node.names:
             yield sources.file_of(f"{node.module}.{alias.name}") or sources.file_of(node.module)
-    elif drawing or not (isinstance(node, ast.FunctionDef) and node.name in ("plot", "_plot")):
+    elif drawing or not (isinstance(node, ast.FunctionDef) and re.match("_?plot", node.name)):
         for child in ast.iter_child_nodes(node):
             if not isinstance(child, ast.expr):
                 yield from parsed_imports(child, drawing)

@@ -41,7 +41,7 @@ def test_warnings_reach_the_parent():
 
 def test_workers_do_not_outlive_a_killed_parent():
     code = (
-        "import time; from adaptive_therapy.runtime.workers import Workers\n"
+        "import time; from adaptive_therapy.support.runtime.workers import Workers\n"
         "with Workers(2) as w:\n"
         "    for _ in w.each(time.sleep, [0, 600, 600]): print(flush=True)"
     )

@@ -14,10 +14,10 @@ import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends
 from adaptive_therapy.control.arcs.equation import Arcs, Field, best, bounded, chosen
-from adaptive_therapy.control.grid import Report
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.support.runtime.interrupts import checkpoint
 from adaptive_therapy.support.runtime.jit import inline, kernel
+from adaptive_therapy.support.runtime.progress import Report
 
 ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
 """Directions of (rows, columns). They follow the cycle backwards, as values travel."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.arcs.equation import NO_STOP, STOPS, Arcs
-from adaptive_therapy.control.grid import Report
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.support.runtime.interrupts import Threads
 from adaptive_therapy.support.runtime.jit import kernel, method
+from adaptive_therapy.support.runtime.progress import Report
 
 Stop = tuple[Point, int, float, float, float]
 """Where the arc has got to; a cell, ARRIVED, or NO_STOP to pass over; cost; up; across."""

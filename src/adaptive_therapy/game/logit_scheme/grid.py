@@ -2,19 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends
-from adaptive_therapy.control.grid import Solved
-from adaptive_therapy.game import regions
+from adaptive_therapy.control.region import Zone, between_nodes
+from adaptive_therapy.game import equations, regions
 from adaptive_therapy.game.equations import Real
+from adaptive_therapy.game.grid import GameGrid
 from adaptive_therapy.game.logit_scheme.lattice import Lattice, locate
+from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.support.files import archive
+from adaptive_therapy.support.files.atomic import PathLike
 
 
 @dataclass(frozen=True, eq=False)
-class LogitGrid(Solved):
+class LogitGrid(GameGrid):
     """The best cost that begins with no drug (`values[0]`), and with MTD (`values[1]`)."""
 
     scale: float
@@ -49,3 +53,28 @@ class LogitGrid(Solved):
         correction = up * (1 - up) * self._bend[0, at] + across * (1 - across) * self._bend[1, at]
         with np.errstate(invalid="ignore"):
             return np.where(weight > 0, total / weight - correction, np.inf)
+
+    def costs(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The closed form decides what is curable. A way out that is narrower than a cell leaves
+        curable states without a value."""
+        values = self.sample(x, y)
+        is_curable = regions.best_policy(self.problem, x, y) == regions.RECOVERS
+        return np.where(is_curable, np.where(np.isinf(values), np.nan, values), np.inf)
+
+    @cached_property
+    def drug_region(self) -> Zone:
+        """Incurable nodes put off failure: they get the drug where A > 0, which narrows orbits."""
+        lattice = self.lattice
+        safest = 1e-3 * equations.vop_advantage(self.problem, equations.expit(lattice.ys))[:, None]
+        return between_nodes(self.values, safest, lattice.y_r, lattice.dy, lattice.x_at)
+
+    def save(self, path: PathLike) -> None:
+        archive.write(path, "grid", self._header(), {"values": self.values, "scale": self.scale})
+
+    @classmethod
+    def read(cls, reader: archive.Reader) -> Self:
+        problem, fields = Problem(**reader.header["problem"]), cls._fields_in(reader.header)
+        rows = fields["resolution"]
+        values = reader.array("values", "f", (2, rows + 1, 2 * rows + 1))
+        scale = reader.array("scale", "f", ()).item()
+        return cls(problem=problem, **fields, values=values, scale=scale)

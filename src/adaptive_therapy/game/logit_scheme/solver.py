@@ -20,7 +20,6 @@ from adaptive_therapy.control.arcs import tracing
 from adaptive_therapy.control.arcs.cells import corner_counts
 from adaptive_therapy.control.arcs.equation import ARRIVED, LEAST_PER_RADIAN, NO_STOP, Arcs, Field
 from adaptive_therapy.control.arcs.sweeps import converge
-from adaptive_therapy.control.grid import Report
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.errors import InputWarning
 from adaptive_therapy.game import regions
@@ -29,6 +28,7 @@ from adaptive_therapy.game.logit_scheme.grid import LogitGrid
 from adaptive_therapy.game.logit_scheme.lattice import Lattice, locate
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.runtime.jit import inline
+from adaptive_therapy.support.runtime.progress import Report
 
 inline(locate)
 

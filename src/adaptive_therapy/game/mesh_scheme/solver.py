@@ -11,7 +11,6 @@ from itertools import islice
 
 import numpy as np
 
-from adaptive_therapy.control.grid import Report
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.game.mesh_scheme import passes, stencil, strokes
 from adaptive_therapy.game.mesh_scheme import tiles as tiling
@@ -19,6 +18,7 @@ from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
 from adaptive_therapy.game.mesh_scheme.leaps import Cut
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 from adaptive_therapy.game.problem import Problem
+from adaptive_therapy.support.runtime.progress import Report
 
 MAX_PASSES = 200_000
 WORTH_SHARING = 400

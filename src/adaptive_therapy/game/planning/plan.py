@@ -15,26 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.control import planner
-from adaptive_therapy.control.grid_spec import Task
-from adaptive_therapy.control.kinds import AnyProblem, AnyState, system_of
-from adaptive_therapy.control.policy import Policy, Zone
-from adaptive_therapy.control.problem import FAILS, RECOVERS
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.policy import Policy, policy_of
+from adaptive_therapy.control.region import Zone
 from adaptive_therapy.control.run import Run
+from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.game import landmarks
+from adaptive_therapy.game import landmarks, regions
+from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning import extremals
 from adaptive_therapy.game.planning.extremals import Found
 from adaptive_therapy.game.planning.switching_times import Search
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import (
-    MTD,
-    patience,
-    run_policy,
-    run_schedule,
-    schedule_of,
-    trace,
-)
+from adaptive_therapy.game.regions import FAILS, RECOVERS
+from adaptive_therapy.game.simulation import patience, run_policy, run_schedule, schedule_of, trace
 
 RIVAL_MARGIN = 0.04
 """A rival is optimised if its first cost is within this share of the best first cost."""
@@ -47,7 +40,7 @@ class _Guess(NamedTuple):
     times: np.ndarray
 
 
-def best_plan(problem: Problem, start: State, policy: Policy | None = None) -> Run:
+def best_plan(problem: Problem, start: State, policy: Policy[Problem] | None = None) -> Run:
     """The cheapest recovery; for an incurable start, a run that shows what happens instead.
 
     Without a policy no grid is solved, unless the scan of extremals finds nothing.
@@ -55,28 +48,27 @@ def best_plan(problem: Problem, start: State, policy: Policy | None = None) -> R
     return _planned(_GameTask(problem, start, policy, scans_extremals=True))
 
 
-def best_run(policy: Policy, start: AnyState) -> Run:
+def best_run(policy: Policy[Problem], start: State) -> Run:
     """The same from the policy alone, as a check on the extremals."""
     return _planned(_GameTask(policy.problem, start, policy, scans_extremals=False))
 
 
 def _planned(task: "_GameTask") -> Run:
-    return planner.best_run(task) if task.fate in (RECOVERS, None) else task.fallback()
+    return planner.best_run(task) if task.fate == RECOVERS else task.fallback()
 
 
 @dataclass
 class _GameTask:
     """A `search.Task`."""
 
-    problem: AnyProblem
-    start: AnyState
-    policy: Policy | None
+    problem: Problem
+    start: State
+    policy: Policy[Problem] | None
     scans_extremals: bool
 
     @property
-    def fate(self) -> int | None:
-        system = system_of(self.problem)
-        return system.fate(*system.coordinates(self.start))
+    def fate(self) -> int:
+        return int(regions.best_policy(self.problem, *self.start.logit))
 
     def sources(self) -> Iterable[planner.Source[Found]]:
         return self._extremals, self._from_policy
@@ -119,7 +111,7 @@ class _GameTask:
         if (fate := self.fate) == RECOVERS:
             raise ConvergenceError("this start is curable, but only just: use a finer resolution")
         run = _incurable(self.policy or _safest(self.problem), self.start, fate)
-        return replace(run, incurable=fate is not None)
+        return replace(run, incurable=True)
 
 
 def _safest(problem: Problem) -> Policy:
@@ -130,17 +122,17 @@ def _safest(problem: Problem) -> Policy:
 
 @lru_cache(maxsize=16)
 def noise_free_policy(problem: Problem) -> Policy:
-    return policy_of(Task.of(problem).run())
+    return policy_of(game_spec(problem).solve())
 
 
-def run_of(problem: AnyProblem, start: AnyState, times: np.ndarray, horizon: float) -> Run:
+def run_of(problem: Problem, start: State, times: np.ndarray, horizon: float) -> Run:
     """The run of a timetable. Its schedule is guarded only if it needs to be."""
     run = run_schedule(problem, start, schedule_of(times), horizon)
     unguarded = run_schedule(problem, start, schedule_of(times, guarded=False), horizon)
     return unguarded if unguarded.cost == run.cost else run
 
 
-def _incurable(policy: Policy, start: AnyState, fate: int | None) -> Run:
+def _incurable(policy: Policy[Problem], start: State, fate: int) -> Run:
     """MTD if failure is certain, or else the policy, which holds it off."""
     problem = policy.problem
     horizon = patience(problem)
@@ -150,7 +142,7 @@ def _incurable(policy: Policy, start: AnyState, fate: int | None) -> Run:
     return max(runs, key=lambda run: run.total_time)
 
 
-def _rivals(policy: Policy, start: AnyState, known: float) -> tuple[Search, list[_Guess]]:
+def _rivals(policy: Policy[Problem], start: State, known: float) -> tuple[Search, list[_Guess]]:
     """The cheapest first guess of each kind, kinds differing in duration or number of bursts.
 
     Guesses that are far dearer than a `known` cost are left out, which may leave none.
@@ -186,7 +178,9 @@ def _recovering(search: Search, timetables: Iterable[np.ndarray]) -> list[_Guess
     return sorted(guesses, key=lambda guess: guess.cost)
 
 
-def _departures(search: Search, policy: Policy, traced: np.ndarray) -> Iterator[np.ndarray]:
+def _departures(
+    search: Search, policy: Policy[Problem], traced: np.ndarray
+) -> Iterator[np.ndarray]:
     """The policy's own timetable, the two constant ones, and departures from the policy."""
     yield from (traced, np.zeros(1), np.zeros(0))
 

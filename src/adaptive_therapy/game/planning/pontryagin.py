@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.game import equations
+from adaptive_therapy.game.problem import Problem, State
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Residuals:
     hamiltonian: float
 
 
-def residuals(run: Run) -> Residuals:
+def residuals(run: Run[Problem, State]) -> Residuals:
     """Check a recovering run, back to its start or to its last contact with the failure barrier.
 
     At such a contact the costate jumps by an unknown multiplier, so the test stops there.

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from adaptive_therapy.control import motion
-from adaptive_therapy.control.kinds import AnyProblem, AnyState, system_of
-from adaptive_therapy.control.motion import Flow, Point
-from adaptive_therapy.control.problem import System
+from adaptive_therapy.control.motion import Point
+from adaptive_therapy.game import equations, landmarks
 from adaptive_therapy.game import simulation_kernels as kernels
+from adaptive_therapy.game.flow import CLEARANCE, Dynamics
 from adaptive_therapy.game.planning.sqp import STEP, descend
+from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.game.simulation import NO_LOG, origin, without_chatter
 
 NEEDLES = 24
@@ -22,18 +23,20 @@ NEEDLE = 1e-3
 class Search:
     """Timetables from one start, judged by their cost, with or without a deadline for recovery."""
 
-    problem: AnyProblem
-    start: AnyState
+    problem: Problem
+    start: State
     horizon: float
     deadline: float = math.inf
 
     @cached_property
-    def system(self) -> System:
-        return system_of(self.problem)
+    def model(self) -> Dynamics:
+        return Dynamics.of(self.problem)
 
     @cached_property
-    def model(self) -> Flow:
-        return self.system.flow
+    def _touching_level(self) -> float:
+        """H on the drug-free orbit that passes just under the failure barrier."""
+        top = landmarks.turning_x(self.problem, 0.0), self.problem.y_f - 10 * CLEARANCE
+        return equations.conserved(self.problem, *top)
 
     @cached_property
     def origin(self) -> Point:
@@ -101,7 +104,9 @@ class Search:
         cost = motion.spent(self.model, end)
         cost = cost if end.mode == motion.RECOVERED else 2 * cost + 1e3
         with np.errstate(invalid="ignore"):
-            room = [self.system.room(*z) for z in log[2::2, 1:3]]
+            room = [
+                self._touching_level - equations.conserved(self.problem, *z) for z in log[2::2, 1:3]
+            ]
         return np.array([cost, *room, min(self.deadline, self.horizon) - end.t])
 
     def _descend(self, times: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from adaptive_therapy.control.problem import stretches
+from adaptive_therapy.control.path import stretches
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.plots import style
 

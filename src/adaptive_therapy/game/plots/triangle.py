@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Polygon
 
-from adaptive_therapy.control.problem import stretches
+from adaptive_therapy.control.path import stretches
 from adaptive_therapy.game import equations, regions
 from adaptive_therapy.game import policy_map as charts
 from adaptive_therapy.game.equations import Real

@@ -1,24 +1,32 @@
 """A user's model, solved."""
 
+import json
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends, beside, corner_counts, corners_of
-from adaptive_therapy.control.grid import Solved
-from adaptive_therapy.control.kinds import custom_system
+from adaptive_therapy.control.grid import Grid
+from adaptive_therapy.control.region import Zone, between_nodes
 from adaptive_therapy.models.grid.layout import Layout
-from adaptive_therapy.models.system import CustomSystem
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.system import ModelSystem
+from adaptive_therapy.support.checks import finite
+from adaptive_therapy.support.files import archive
+from adaptive_therapy.support.files.atomic import PathLike
 
 if TYPE_CHECKING:
     from adaptive_therapy.control.arcs.equation import Field
     from adaptive_therapy.models.grid.tracer import BoxTracer
 
+TIE = 1e-7
+"""Where the two doses are this nearly as good, in the unit of the values, no drug is given."""
+
 
 @dataclass(frozen=True, eq=False)
-class BoxGrid(Solved):
+class BoxGrid(Grid[Model]):
     """The best cost that begins with no drug, and with MTD. For survival, minus the time."""
 
     layout: Layout
@@ -34,8 +42,8 @@ class BoxGrid(Solved):
         return BoxGrid, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
-    def system(self) -> CustomSystem:
-        return custom_system(self.problem)
+    def system(self) -> ModelSystem:
+        return self.problem.system
 
     @property
     def square(self) -> np.ndarray:
@@ -94,3 +102,38 @@ class BoxGrid(Solved):
         a, b, c, d = (corner[row, column] for corner in corners_of(self.widened))
         across, up = across - column, up - row
         return (a + across * (b - a)) * (1 - up) + (c + across * (d - c)) * up
+
+    @cached_property
+    def drug_region(self) -> Zone:
+        """Incurable nodes get MTD."""
+        (left, _, bottom, _), (dx, dy) = self.layout.box, self.layout.steps
+
+        def x_at(column: np.ndarray) -> np.ndarray:
+            return np.where(column > 0, left + dx * column, -np.inf)
+
+        values = self.square / self.system.unit - [[[TIE]], [[0]]]
+        return between_nodes(values, 1e-3, bottom, dy, x_at)
+
+    def save(self, path: PathLike) -> None:
+        # As text, because the order of the states matters and the header's keys are sorted.
+        own = {"model": json.dumps(self.problem.to_dict()), "for_ever": self.for_ever}
+        arrays = {"values": self.values, "cut": self.layout.cut, "rim": self.layout.rim}
+        archive.write(path, "grid", self._header() | own, arrays, version=2)
+
+    @classmethod
+    def read(cls, reader: archive.Reader) -> Self:
+        header = reader.header
+        model, common = Model(**json.loads(header["model"])), cls._fields_in(header, 2)
+        (first, second), size = model.system.axes, common["resolution"]
+        cut = reader.array("cut", "i").astype(np.int64)
+        rim = reader.array("rim", "f", (2, 2 * cut.size)).astype(float)
+        if (
+            cut.ndim != 1
+            or not np.isfinite(rim).all()
+            or ((cut < 0) | (cut >= size * (size + 1))).any()
+        ):
+            raise ValueError("its rim lies outside the lattice")
+        layout = Layout((*first.ends, *second.ends), size, cut, rim)
+        values = reader.array("values", "f", (2, *layout.shape)).astype(float, order="C")
+        for_ever = finite("for_ever", header["for_ever"])
+        return cls(problem=model, **common, values=values, layout=layout, for_ever=for_ever)

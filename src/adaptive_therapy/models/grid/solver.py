@@ -16,13 +16,12 @@ import numpy as np
 from adaptive_therapy.control.arcs import sweeps, tracing
 from adaptive_therapy.control.arcs.cells import corner_counts
 from adaptive_therapy.control.arcs.equation import NO_STOP, Arcs, Field
-from adaptive_therapy.control.grid import Report
-from adaptive_therapy.control.kinds import custom_system
 from adaptive_therapy.models.grid.flow import ON_LIMIT
 from adaptive_therapy.models.grid.grid import BoxGrid
 from adaptive_therapy.models.grid.layout import Layout
 from adaptive_therapy.models.grid.tracer import BoxTracer, distances, tracer_of
 from adaptive_therapy.models.model import Model
+from adaptive_therapy.support.runtime.progress import Report
 
 
 class Limits(NamedTuple):
@@ -43,7 +42,7 @@ def solve(
     limits: Limits | None = None,
 ) -> BoxGrid:
     """With `resolution` cells along each range. Without `limits`, to the end."""
-    system = custom_system(model)
+    system = model.system
     layout = Layout.square(system.flow.box, resolution)
     if model.interval is None:
         layout = layout.with_rim(lambda points: distances(system.flow, points)[0] <= ON_LIMIT / 2)

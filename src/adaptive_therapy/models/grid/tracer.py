@@ -14,7 +14,7 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.grid import flow as flows
 from adaptive_therapy.models.grid.flow import Motion
 from adaptive_therapy.models.grid.layout import Layout
-from adaptive_therapy.models.system import CustomSystem
+from adaptive_therapy.models.system import ModelSystem
 from adaptive_therapy.support.runtime.jit import helper, inline, kernel
 
 STRIDE, CLEARANCE = 0.2, 2e-4
@@ -133,9 +133,7 @@ def _distances(model: Motion, points: np.ndarray, found: np.ndarray) -> None:
         found[1, k] = flows.nearest_recovery(model, points[0, k], points[1, k])[0]
 
 
-def tracer_of(
-    system: CustomSystem, layout: Layout, for_ever: float
-) -> tuple[BoxTracer, np.ndarray]:
+def tracer_of(system: ModelSystem, layout: Layout, for_ever: float) -> tuple[BoxTracer, np.ndarray]:
     """With costs in the system's unit; and the nodes that lie between the limits."""
     flow, steps, points = system.flow, layout.steps, layout.points
     failure, recovery = distances(flow, points)

@@ -14,8 +14,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from adaptive_therapy.control.arcs import tracing
-from adaptive_therapy.control.grid_spec import LEAST_MODEL_RESOLUTION, Task
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.method import LEAST_MODEL_RESOLUTION, model_spec
 from adaptive_therapy.models.grid.tracer import BoxTracer
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning.sources import thinning
@@ -45,7 +44,6 @@ def in_second_process(threads: int | None) -> Iterator[Callable[[], object]]:
 
 def compile_kernels() -> None:
     """By the smallest jobs that use them."""
-    grid = Task.of(Model.read("gompertz"), resolution=LEAST_MODEL_RESOLUTION).run(threads=1)
-    assert isinstance(grid, BoxGrid)
+    grid = model_spec(Model.read("gompertz"), resolution=LEAST_MODEL_RESOLUTION).solve(threads=1)
     grid.sample(0.0, 0.0)
     thinning.mark(thinning.Scratch.of(2, 1), np.zeros((2, 1)), np.zeros(2), 1, np.zeros(2, bool))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adaptive_therapy.control.grid_spec import MODEL_RESOLUTION
 from adaptive_therapy.control.run import Run
+from adaptive_therapy.models.grid.method import MODEL_RESOLUTION
 from adaptive_therapy.models.planning.sources import policy
 from adaptive_therapy.models.planning.task import ModelTask
 

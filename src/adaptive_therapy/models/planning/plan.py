@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from adaptive_therapy.control import planner as search
-from adaptive_therapy.control.kinds import custom_system
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.models.grid.grid import BoxGrid
 from adaptive_therapy.models.model import Model
@@ -26,7 +25,7 @@ def with_baselines(
     model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
 ) -> dict[str, Run]:
     """The plan, under that name, and then each baseline under its own."""
-    known, names = _planned(model, start, grid, threads), custom_system(model).baselines
+    known, names = _planned(model, start, grid, threads), model.system.baselines
     return {
         name: known.get(name) or running.simulate(model, start, name) for name in ("plan", *names)
     }

@@ -15,7 +15,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from adaptive_therapy.control import planner as search
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.planning.candidates import Candidate, least_first, of_run
 from adaptive_therapy.models.planning.continuous import Continuous

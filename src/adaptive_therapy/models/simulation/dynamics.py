@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_therapy.control.kinds import custom_system
 from adaptive_therapy.models.axes import WIDTH
 from adaptive_therapy.models.formulas import Tree
 from adaptive_therapy.models.model import Model
@@ -48,7 +47,7 @@ class Dynamics:
 
     @property
     def survey(self) -> Survey:
-        return custom_system(self.model).survey
+        return self.model.system.survey
 
     @property
     def survival(self) -> bool:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.control.policy import Zone
-from adaptive_therapy.game.simulation_kernels import covers
+from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region_lookup import covers
 from adaptive_therapy.models.axes import SCALES
 from adaptive_therapy.models.simulation import kernels
 from adaptive_therapy.models.simulation.dynamics import Dynamics, carried

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.control.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from adaptive_therapy.control.kinds import custom_system
 from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.run import Outcome, Run, Schedule
+from adaptive_therapy.control.run import Outcome, Run
+from adaptive_therapy.control.schedule import MTD, Schedule
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.simulation import ode
@@ -19,11 +19,11 @@ from adaptive_therapy.models.simulation.ode import Ode
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 from adaptive_therapy.models.simulation.rules import Obeying
 from adaptive_therapy.models.simulation.trace import Trace
-from adaptive_therapy.support.checks import finite
+from adaptive_therapy.support.checks import positive
 
 FIXED = {
     "untreated": Schedule(),
-    "mtd": Schedule([(0, math.inf)]),
+    "mtd": MTD,
     "containment": Schedule(guarded=True),
 }
 PROLONGED = (1, 10, 100)
@@ -72,9 +72,8 @@ class OpenLoop:
 
 def simulate(model: Model, start: Any, control: Any, horizon: float | None = None) -> Run:
     """By default a run is followed until it ends, settles, or has taken very long."""
-    dynamics, system = Dynamics.of(model, start), custom_system(model)
-    if horizon is not None and (horizon := finite("horizon", horizon)) <= 0:
-        raise InputError(f"horizon must be greater than 0, not {horizon:g}")
+    dynamics, system = Dynamics.of(model, start), model.system
+    horizon = None if horizon is None else positive("horizon", horizon)
     if isinstance(control, str):
         if control not in system.baselines:
             raise InputError(unknown("baseline", control, system.baselines))
@@ -87,7 +86,7 @@ def simulate(model: Model, start: Any, control: Any, horizon: float | None = Non
         return replace(run, schedule=control)
     if not isinstance(control, Policy):
         raise InputError("the control must be a Schedule, a solution's policy or a baseline's name")
-    if not isinstance(control.problem, Model) or custom_system(control.problem).axes != system.axes:
+    if getattr(control.problem.system, "axes", None) != system.axes:
         raise InputError("the policy is for other states, ranges or scales")
     return fed_back(dynamics, control, horizon)
 
@@ -115,7 +114,7 @@ def left_at(dynamics: Dynamics, schedule: Piecewise, time: float) -> Run:
 
 
 def obeyed(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run:
-    rule, system = dynamics.model._equations.rules[name], custom_system(dynamics.model)
+    rule, system = dynamics.model._equations.rules[name], dynamics.model.system
     watching = dynamics.ode(trigger=rule.resume.tree), dynamics.ode(trigger=rule.stop.tree)
     controller = Obeying(_trace(dynamics, horizon), watching, system.rule_interval(name))
     run = _completed(controller, horizon, dynamics.patience)

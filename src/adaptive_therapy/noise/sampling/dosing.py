@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.control.motion import OFF, mode_at
-from adaptive_therapy.control.policy import NOWHERE, Policy, Zone
-from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.control.policy import Policy
+from adaptive_therapy.control.region import NOWHERE, Zone
+from adaptive_therapy.control.region_lookup import covers
+from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.game.flow import Dynamics
 from adaptive_therapy.game.problem import ON_BARRIER
 from adaptive_therapy.game.simulation import timetable
-from adaptive_therapy.game.simulation_kernels import covers
 from adaptive_therapy.game.system import BRINK
 from adaptive_therapy.noise.solver.grid import BudgetGrid
 from adaptive_therapy.noise.solver.lattice import Scales

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.game.problem import ON_BARRIER, Problem, State
+from adaptive_therapy.game.problem import FRACTIONS, ON_BARRIER, Problem, State
 from adaptive_therapy.noise.equations import Noise
 from adaptive_therapy.noise.sampling import growth
 from adaptive_therapy.noise.sampling.dosing import Rule
-from adaptive_therapy.support.inputs.schema import FRACTIONS
 from adaptive_therapy.support.runtime import machine
 from adaptive_therapy.support.runtime.interrupts import Threads, checkpoint
 from adaptive_therapy.support.runtime.progress import progress

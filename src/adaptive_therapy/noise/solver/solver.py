@@ -9,10 +9,9 @@ import numpy as np
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.problem import Problem
-from adaptive_therapy.models.model import Model
 from adaptive_therapy.noise.equations import Noise, checked_budget
 from adaptive_therapy.noise.solver.lattice import ORDER, Scales
-from adaptive_therapy.support.checks import expect, whole
+from adaptive_therapy.support.checks import whole
 from adaptive_therapy.support.runtime import machine
 from adaptive_therapy.support.runtime.machine import INTERPRETER
 from adaptive_therapy.support.runtime.progress import progress
@@ -43,9 +42,11 @@ class NoisyTask:
 
     @classmethod
     def of(cls, problem: Any, noise: Any, budget: Any, resolution: Any = None) -> "NoisyTask":
-        if isinstance(problem, Model):
-            raise InputError("noise is solved for the paper's game, and not for a Model")
-        expect("problem", problem, Problem)
+        if not isinstance(problem, Problem):
+            raise InputError(
+                "problem must be a Problem: noise is solved for the paper's game, and not for a "
+                + type(problem).__name__
+            )
         rows = None if resolution is None else whole("resolution", resolution, LEAST_ROWS)
         task = cls(problem, Noise.of(noise), checked_budget(budget), rows)
         task._check_memory(rows or task._first_rows(), 0)

@@ -5,9 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from adaptive_therapy.api.functions import solve
-from adaptive_therapy.control.run import Schedule
+from adaptive_therapy.control.policy import policy_of
+from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.game.landmarks import drug_bound
+from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning.extremals import cheapest
 from adaptive_therapy.game.planning.loops import looping
 from adaptive_therapy.game.planning.plan import best_plan
@@ -82,7 +83,7 @@ def start_is_on_shockline(e: Evidence, _: str) -> Finding:
     gap = abs(waiting / at_once - 1)
     problem, start = e.problem("figure3", "b3"), e.start("figure3", "b3")
     coarse, fine = (
-        simulate(problem, start, solve(problem, "paper", size, threads=1).policy).cost
+        simulate(problem, start, policy_of(game_spec(problem, "paper", size).solve(threads=1))).cost
         for size in STRADDLING
     )
     cause = causes.UNKNOWN

@@ -6,13 +6,22 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from adaptive_therapy.support.checks import whole
+
 INTERPRETER = 250e6
 """Bytes for Python, NumPy and numba, with room to compile."""
+MOST_THREADS = 256
+"""No work here divides usefully into more parts, and each thread costs memory."""
 LIMITS = {"cgroup2": ("memory.max", "memory.high"), "cgroup": ("memory.limit_in_bytes",)}
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def threads(wanted: int | None) -> int:
+    """The number of threads for a user's argument: by default, one for each core."""
+    return cores() if wanted is None else min(whole("threads", wanted), MOST_THREADS)
 
 
 def memory() -> float:

@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
+Report = Callable[[str], None]
+"""Receives a line of progress now and then."""
+
 PATIENCE = 0.5
 """Seconds before the first line, so that quick work shows none."""
 

@@ -16,8 +16,8 @@ PACKAGE = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(
     r"(?m)(?:^|[;:])[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:\\\n|[\w., ])+)"
 )
-_PLOT_METHOD = re.compile(r"(?m)^( *)def _?plot\(.*\n(?:\1[ )].*\n|\n)*")
-"""Its signature, and the lines that are indented under it."""
+_PLOT_METHOD = re.compile(r"(?m)^( *)def _?plot\w*\(.*\n(?:\1[ )].*\n|\n)*")
+"""A function whose name begins with plot: its signature, and the lines indented under it."""
 
 
 @cache

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adaptive_therapy.control.kinds import custom_system
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.models.planning.candidates import Candidate, judged, of_point, of_run, values
 from adaptive_therapy.models.simulation import ode, running
@@ -41,7 +40,7 @@ def candidates(dynamics: Dynamics, rule_runs: dict[str, Run]) -> Iterator[Candid
 
 def _rules(dynamics: Dynamics, runs: dict[str, Run]) -> Iterator[Candidate]:
     """Those of the model's file that a plan could follow, which with visits must look at them."""
-    system, interval = custom_system(dynamics.model), dynamics.model.interval
+    system, interval = dynamics.model.system, dynamics.model.interval
     for name in system.equations.rules:
         visits = (system.rule_interval(name) or 0.0) / (interval or math.inf)
         if math.isclose(visits, round(visits)):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from adaptive_therapy.control.region import policy_of
+from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.models.grid import solver
 from adaptive_therapy.models.grid.grid import BoxGrid
 from adaptive_therapy.models.model import Model

@@ -1,0 +1,84 @@
+"""A user's model in the explorer."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+import adaptive_therapy as at
+from adaptive_therapy.errors import located
+from adaptive_therapy.explorer.subject import MTD_LINE, Arrangement, Subject, Typed, text_of
+from adaptive_therapy.models import plots
+from adaptive_therapy.models.assignments import parameters_for, start_for
+from adaptive_therapy.models.grid.method import MODEL_RESOLUTION
+from adaptive_therapy.support.plots import style
+
+
+@dataclass(eq=False)
+class Custom(Subject[at.Model, Mapping[str, float]]):
+    source: str
+    """As it was given to --model."""
+    resolution = MODEL_RESOLUTION
+    meanings = {"interval": "Time between visits, or none"}  # noqa: RUF012
+
+    def __post_init__(self) -> None:
+        self.model = at.Model.read(self.source)
+        self.title, self.start_label = Path(self.source).name, ", ".join(self.model.states)
+        self.first = Typed(self._texts(self.model), "")
+
+    @staticmethod
+    def _texts(model: at.Model) -> dict[str, str]:
+        values = {name: text_of(value) for name, value in model.parameters.items()}
+        return values | {"interval": text_of(model.interval) if model.interval else "none"}
+
+    def problem(self, parameters: Mapping[str, str]) -> at.Model:
+        given = {**parameters, "interval": parameters["interval"].strip() or "none"}
+        return self.model.with_parameters(**parameters_for(self.model, given))
+
+    def start(self, problem: at.Model, text: str) -> Mapping[str, float]:
+        with located("start"):
+            given = start_for(problem, text.strip() or None)
+        return problem.state(given)
+
+    def start_at(self, problem: at.Model, across: float, up: float) -> str | None:
+        parts = []
+        for axis, value in zip(problem.system.axes, (across, up), strict=True):
+            room = min(value - axis.low, axis.high - value)
+            if not room > 0:
+                return None
+            texts = (f"{value:.{digits}g}" for digits in range(3, 18))
+            near = next(text for text in texts if abs(float(text) - value) <= room / 200)
+            parts.append(f"{axis.name}={near}")
+        return ", ".join(parts)
+
+    def flags(self, problem: at.Model, start: Mapping[str, float]) -> Iterator[str]:
+        yield from ("--model", self.source)
+        yield from ("--start", ",".join(f"{name}={text_of(v)}" for name, v in start.items()))
+        for name, text in self._texts(problem).items():
+            if text != self.first.parameters[name]:
+                yield from ("--set", f"{name}={text}")
+        yield from ("--resolution", str(self.resolution))  # so that it plans from the same grid
+
+    def runs(self, solution: at.Solution, start: Mapping[str, float]) -> dict[str, at.Run]:
+        model = solution.problem
+        plan = at.plan(model, start, solution=solution)
+        return {"plan": plan, "mtd": at.simulate(model, start, "mtd")}
+
+    def arrangement(self, problem: at.Model) -> Arrangement:
+        apart = "never progresses" if problem.system.survival else "no recovery found"
+        return Arrangement(
+            policy=(0.65, 0.15, 3.8, 3.45),
+            in_time=[
+                (5.3, 0.15 + 1.3 * k, 3.55, high) for k, high in enumerate((1.15, 1.15, 0.85))
+            ],
+            regions=("drug off", "drug on", apart, "either dose"),
+            keys_in_time=[Line2D([], [], color=style.INK, marker="", label="plan, against time")],
+            legend_columns=6,
+            footnote=str(problem),
+        )
+
+    def draw_in_time(self, axes: Sequence[Axes], runs: Mapping[str, at.Run]) -> None:
+        paths = [run.to_frame() for run in runs.values()]
+        plots.against_time(axes, runs["plan"].problem, *paths, **MTD_LINE)

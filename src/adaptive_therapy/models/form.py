@@ -1,0 +1,103 @@
+"""What the columns of a table of a model's tumours mean, and how one state may be given."""
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from adaptive_therapy.errors import InputError, unknown
+from adaptive_therapy.models.formulas import normal
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.support.files.text import plain_name
+from adaptive_therapy.support.inputs.forms import Blamed, Form, Values, meant
+
+SURVEYED_AT_ONCE = 200
+"""Sampling a model's rates takes a millisecond or two. So only this many of a table's models are
+sampled before the work begins, and any later one when its turn comes."""
+
+
+@dataclass
+class ModelForm(Form[Model, Mapping[str, float]]):
+    base: Model
+    start: Mapping[str, float] = field(default_factory=dict)
+    """For a state that has no column, in place of the file's."""
+    _models: dict[tuple[Any, ...], Model] = field(default_factory=dict, repr=False)
+
+    warns_of_titles = True  # its names are too free for a title to be refused as misspelt
+
+    @property
+    def state_names(self) -> Sequence[str]:
+        return self.base.states
+
+    @property
+    def parameter_names(self) -> Sequence[str]:
+        return [*self.base.parameters, "interval"]
+
+    @property
+    def known(self) -> list[str]:
+        return [*self.state_names, *self.parameter_names]
+
+    @property
+    def wanted(self) -> str:
+        return f"a column that the model knows: {', '.join(self.known)}"
+
+    def names(self, header: Sequence[str]) -> list[str | None]:
+        titles = [normal(title) for title in header]
+        free = [name for name in self.known if name not in titles]
+        return [title if title in self.known else meant(title, free) for title in titles]
+
+    def default(self, name: str) -> float:
+        if name == "interval":
+            return self.base.interval or math.nan
+        return {**self.base._start, **self.start, **self.base.parameters}.get(name, math.nan)
+
+    def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
+        notes = [
+            f"read '{title}' as {name}" for name, title in columns.items() if normal(title) != name
+        ]
+        missing = {plain_name(name): name for name in self.known if name not in columns}
+        shown = []
+        for title in ignored:
+            close = difflib.get_close_matches(plain_name(title), missing, 1, cutoff=0.8)
+            shown.append(f"{title} (did you mean {missing[close[0]]}?)" if close else title)
+        passed = f"passed over the columns that are not the model's: {', '.join(shown)}"
+        return [*notes, passed] if shown else notes
+
+    def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        if not values:  # such as a footnote, which would otherwise be planned with the defaults
+            raise Blamed(InputError("it has no values"), [])
+        start = {name: values[name] for name in self.base.states if name in values}
+        try:
+            model = self._model({k: v for k, v in values.items() if k not in start})
+            return model.state({**self.start, **start}), model
+        except InputError as error:
+            raise Blamed(error, list(values)) from None
+
+    def _model(self, parameters: Mapping[str, float]) -> Model:
+        """Rows with the same parameters share one."""
+        if (key := tuple(parameters.items())) not in self._models:
+            model = self.base._unsurveyed(parameters)
+            if len(self._models) < SURVEYED_AT_ONCE:
+                model._survey.check()
+            self._models[key] = model
+        return self._models[key]
+
+    def typed_values(self, given: Mapping[Any, Any], name: str) -> Values | None:
+        """A key that is nobody's is a slip, which the file's own start would otherwise hide."""
+        keys = [normal(str(key)) for key in given]
+        if strays := [key for key in keys if key not in (*self.known, "id")]:
+            raise InputError(f"{name}: {unknown('state', strays[0], self.known)}")
+        return dict(self.base.state(given, name)) if set(keys) <= set(self.state_names) else None
+
+    def unnamed_state(self, given: Any, name: str) -> Mapping[str, float]:
+        return self.base.state(given, name)
+
+    def named_state(self, values: Values, name: str) -> Mapping[str, float]:
+        if not values:
+            raise InputError(f"{name} has no values")
+        return self.base.state({k: values[k] for k in self.state_names if k in values}, name)
+
+    def problem_with(self, values: Values) -> Model:
+        own = self.parameters_in(values)
+        return self.base.with_parameters(**own) if own else self.base

@@ -1,0 +1,51 @@
+"""The one method by which a model is solved on a grid."""
+
+import warnings
+
+from adaptive_therapy.control.grid_spec import TOLERANCE, GridSpec
+from adaptive_therapy.errors import InputError, InputWarning
+from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.support.checks import whole
+from adaptive_therapy.support.runtime.progress import Report
+
+MODEL_RESOLUTION, LEAST_MODEL_RESOLUTION = 160, 16
+
+WIDENED = (
+    "the recovery set is about as small as a cell, so the grid has widened it by one, and its "
+    "values are too low. A narrower range or a log scale may help. Plans use the true set"
+)
+
+
+class ModelSpec(GridSpec[Model, BoxGrid]):
+    method = BoxGrid.method
+    default_resolution = MODEL_RESOLUTION
+    bytes_per_node = 900  # the two arcs that leave it, and a copy while the curable set grows
+
+    @property
+    def nodes(self) -> int:
+        return (whole("resolution", self.resolution, LEAST_MODEL_RESOLUTION) + 1) ** 2
+
+    def _solve(self, threads: int, report: Report) -> BoxGrid:
+        from adaptive_therapy.models.grid import solver  # this loads numba
+
+        return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
+
+    def solve(self, threads: int | None = None) -> BoxGrid:
+        grid = super().solve(threads)
+        if grid.slack:
+            warnings.warn(WIDENED, InputWarning, stacklevel=3)
+        return grid
+
+
+def model_spec(
+    problem: Model,
+    method: str = "arcs",
+    resolution: int | None = None,
+    tolerance: float = TOLERANCE,
+) -> ModelSpec:
+    """From a user's arguments, which are checked."""
+    if method not in ("logit", "arcs"):  # the default of `solve` is the game's form of this scheme
+        raise InputError(f"a model is solved by the method 'arcs', not {method!r}")
+    size = MODEL_RESOLUTION if resolution is None else resolution
+    return ModelSpec(problem, size, tolerance).checked()

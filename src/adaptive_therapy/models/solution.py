@@ -1,0 +1,49 @@
+"""A model's solution on a grid."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adaptive_therapy.control.run import warn_of_notes
+from adaptive_therapy.control.solution import Solution
+from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelSolution(Solution[Model]):
+    _grid: BoxGrid
+
+    @property
+    def _guide(self) -> BoxGrid:
+        """The planner ranks its runs by the values, so the policy alone would not do."""
+        return self._grid
+
+    def _read(self, x: np.ndarray, y: np.ndarray, refine: bool) -> np.ndarray:
+        if refine or not len(x):
+            return np.full(len(x), np.nan)
+        values = self._grid.sample(x, y)
+        if self.problem.system.survival:  # the grid holds minus the time
+            return np.where(self._grid.never_fails(values), np.inf, np.abs(values))
+        return np.abs(values)
+
+    def _followed(self, start: Mapping[str, float]) -> float:
+        from adaptive_therapy.models.planning.plan import best_plan  # this loads numba
+
+        run = best_plan(self.problem, start, self._grid)
+        warn_of_notes(run)
+        if self.problem.system.survival:
+            return run.total_time if run.outcome == "failure" else math.inf
+        return run.cost
+
+    def _plot(self, paths: Sequence["pd.DataFrame"], ax: "Axes | None") -> Any:
+        from adaptive_therapy.models import plots
+
+        return plots.policy(self._grid, paths, ax)
