@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 from adaptive_therapy.support.runtime.interrupts import checkpoint
 from adaptive_therapy.support.runtime.jit import helper, inline, method
 
-OFF, ON, PART, HOLD, EASE, BRAKE, RECOVERED, FAILED, LOST = range(9)
-"""Modes: no drug; MTD; a set share of it; the dose that holds at a barrier, in place of less or in
+OFF, ON, HOLD, EASE, BRAKE, RECOVERED, FAILED, LOST = range(8)
+"""Modes: no drug; MTD; the dose that holds at a barrier, in place of less or in
 place of MTD; MTD forced by a barrier ahead. And three ends, of which the last is giving up."""
 
 ENDLESS = 30_000_000
@@ -53,9 +53,6 @@ class Flow(Protocol):
     @property
     def _replace(self) -> Callable[..., "Flow"]: ...
 
-    def ask(self, arc: int) -> tuple["Flow", int]:
-        """The flow and the mode for an arc of a timetable."""
-
     def slope(self, x: float, y: float, mode: int) -> Slope: ...
 
     def mode_at(self, x: float, y: float, mode: int) -> int:
@@ -68,7 +65,7 @@ class Flow(Protocol):
         """The share of a step after which the path turns back from a barrier nearby, or else 1."""
 
 
-ask, slope, mode_at, step, turn = map(method, ("ask", "slope", "mode_at", "step", "turn"))
+slope, mode_at, step, turn = map(method, ("slope", "mode_at", "step", "turn"))
 
 
 @inline

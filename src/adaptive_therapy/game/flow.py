@@ -65,9 +65,6 @@ class Dynamics(NamedTuple):
     def push(self) -> float:
         return self.d_max
 
-    def ask(self, arc: int) -> tuple["Dynamics", int]:
-        return self, arc % 2
-
     def slope(self, x: float, y: float, mode: int) -> Slope:
         dx, growth = equations.logit_velocity(self, x, y, 0.0)
         dose = 0.0 if mode == OFF else growth if mode == HOLD else self.d_max

@@ -31,11 +31,10 @@ def keep_to(
     count = steps = 0
     for arc in range(len(times) + 1):
         until = min(times[arc], horizon) if arc < len(times) else horizon
-        flow, mode = motion.ask(model, arc)
-        at = motion.switched(flow, at, mode)
+        at = motion.switched(model, at, arc % 2)  # OFF and ON in turn
         count = note(log, count, at)
         while at.t < until and at.mode < motion.RECOVERED:
-            at, steps = motion.advance_within_limit(flow, at, until, steps)
+            at, steps = motion.advance_within_limit(model, at, until, steps)
             if dense:
                 count = note(log, count, at)
         if at.mode >= motion.RECOVERED or at.t >= horizon:

@@ -17,7 +17,6 @@ from adaptive_therapy.control.motion import (
     LOST,
     OFF,
     ON,
-    PART,
     RECOVERED,
     Point,
     Slope,
@@ -31,7 +30,6 @@ CLEARANCE = 1e-6
 ON_LIMIT = 1e-12
 """A state this near a limit is on it but for rounding, and has not crossed it."""
 FAR = 1e3
-NO_SHARES = np.empty(0)
 
 Side = tuple[float, float, float]
 """The distance in (x, y) past a face, to first order, and the direction in which it grows."""
@@ -51,27 +49,17 @@ class Motion(NamedTuple):
     sigma: float
     pace: float
     push: float
-    shares: np.ndarray = NO_SHARES
-    """Of each arc of a timetable. Without them, each time toggles the drug."""
-    share: float = 0.0
-    """What is given when MTD is not asked for."""
     stride: float = 0.04
     reach: tuple[float, float] = (1.0, 1.0)
     """The share of a stride that a step may cover in x, and in y."""
     guarded: bool = True
     clearance: float = CLEARANCE
-    forgiving: bool = False
-    """Whether a run goes on past failure, so that a search can see by how much it missed."""
     slack: float = 0.0
-    """How near to recovery counts as recovery. At minus infinity a run goes on past that too."""
-
-    def ask(self, arc: int) -> tuple["Motion", int]:
-        share = self.shares[arc] if len(self.shares) else float(arc % 2)
-        return with_share(self, 0.0 if share == 1 else share), ON if share == 1 else OFF
+    """How near to recovery counts as recovery."""
 
     def slope(self, x: float, y: float, mode: int) -> Slope:
         f = velocities(self, x, y)
-        share = 1.0 if mode in (ON, EASE) else self.share
+        share = 1.0 if mode in (ON, EASE) else 0.0
         if mode in (HOLD, EASE):
             share = holding_share(self, f, guarded_face(self, x, y, f, mode == EASE), share)
         return f[0] + share * (f[2] - f[0]), f[1] + share * (f[3] - f[1]), share * self.d_max
@@ -80,22 +68,22 @@ class Motion(NamedTuple):
         if not abs(x) + abs(y) < 1e6:
             return LOST
         side = nearest_failure(self, x, y)
-        if side[0] > ON_LIMIT and not self.forgiving:
+        if side[0] > ON_LIMIT:
             return FAILED
-        if self.slack > -FAR and nearest_recovery(self, x, y)[0] + self.slack > ON_LIMIT:
+        if nearest_recovery(self, x, y)[0] + self.slack > ON_LIMIT:
             return RECOVERED
         full, holding = mode in (ON, EASE), mode in (HOLD, EASE)
-        asked = ON if full else PART if self.share else OFF
+        asked = ON if full else OFF
         near = -self.clearance * (10 if holding else 1)
         if not self.guarded or side[0] < near:
             return asked
         f = velocities(self, x, y)
         side = guarded_face(self, x, y, f, full)
         off, on = pressures(self, f, side)
-        own = on if full else off + self.share * (on - off)
+        own = on if full else off
         if side[0] < near or own <= 0:
             return asked
-        if min(off, on) <= 0 or self.forgiving:
+        if min(off, on) <= 0:
             return EASE if full else HOLD
         return FAILED if holding else asked
 
@@ -110,18 +98,10 @@ class Motion(NamedTuple):
             side = face(self, address, at.x, at.y)
             free = self.guarded and side[0] < -1.5 * self.clearance
             h = min(h, time_to(side, k, -self.clearance if free else 0.0))
-        return min(h, time_to(nearest_recovery(self, at.x, at.y), k, -max(self.slack, 0.0)))
+        return min(h, time_to(nearest_recovery(self, at.x, at.y), k, -self.slack))
 
     def turn(self, at: Point, k: Slope, end: Point, h: float) -> float:
         return 1.0
-
-
-@inline
-def with_share(m: Motion, share: float) -> Motion:
-    return Motion(
-        m.rates, m.failure, m.recovery, m.constants, m.box, m.d_max, m.sigma, m.pace, m.push,
-        m.shares, share, m.stride, m.reach, m.guarded, m.clearance, m.forgiving, m.slack,
-    )  # fmt: skip
 
 
 @inline

@@ -62,10 +62,3 @@ class Piecewise:
         """Without the switches from a time on."""
         count = int(np.searchsorted(self.switches, time))
         return Piecewise(self.switches[:count], self.controls[: count + 1], self.guarded)
-
-    def then(self, time: float, other: "Piecewise") -> "Piecewise":
-        """This schedule up to a time, and from then on the other."""
-        first, later = self.until(time), other.switches[other.switches > time]
-        starts = np.concatenate([first.starts, [time], later])
-        controls = np.vstack([first.controls, other.at(np.append(time, later))])
-        return Piecewise.of(starts, controls, self.guarded or other.guarded)

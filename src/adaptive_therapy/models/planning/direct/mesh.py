@@ -109,9 +109,6 @@ class Mesh:
         arcs = 0 * self.arcs if self.varying.any() else self.arcs
         return replace(self, free=np.ones_like(self.free), arcs=arcs, held=np.full(len(self), -1))
 
-    def schedule(self) -> Piecewise:
-        return Piecewise.of(self.edges[:-1], self.controls)
-
 
 def node_times(edges: np.ndarray) -> np.ndarray:
     return np.append(edges[0], edges[:-1, None] + np.diff(edges)[:, None] * RADAU)
