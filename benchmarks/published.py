@@ -16,12 +16,12 @@ from published_cases import CASES
 
 import adaptive_therapy as at
 from adaptive_therapy.game.methods import game_spec
-from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.models.planning import candidates
 from adaptive_therapy.models.planning.direct import polish
 from adaptive_therapy.models.planning.sources import policy
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import Dynamics, carried
+from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
 from adaptive_therapy.models.simulation.functions import Symbols
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
@@ -57,20 +57,20 @@ def libraries() -> None:
     model = at.Model.read(Path(__file__).parents[1] / "examples/game.yaml")
     dynamics = Dynamics.of(model.with_parameters(**asdict(BASE)), (0.6, 0.9))
     guess = Piecewise.of(GUESS, [[1.0], [0.0], [1.0]])
-    run = at.simulate(dynamics.model, dynamics.start, guess.schedule())
+    run = at.simulate(dynamics.model, dynamics.start, guess.to_schedule())
 
     ours = least(lambda: candidates.judged(dynamics, guess, 100, exact=True))
     print(
         f"One run: {ours * 1e3:.2f} ms. SciPy's LSODA: {least(lambda: by_scipy(run)) / ours:.0f} x."
     )
 
-    symbols, count = Symbols(dynamics.form), 2000
+    symbols, count = Symbols(dynamics.structure), 2000
     given = casadi.vertcat(symbols.control, symbols.constants)
     problem = {"x": symbols.coordinates, "p": given, "ode": symbols.rates()[2]}
     stage = casadi.integrator("stage", "cvodes", problem, 0, 0.2, {"reltol": 1e-7}).map(count)
-    points = np.tile(dynamics.origin(), (count, 1))
+    points = np.tile(dynamics.initial_point(), (count, 1))
     theirs = least(lambda: stage(x0=points[:, ode.STATES :].T, p=np.append(0, dynamics.constants)))
-    ours = least(lambda: carried(dynamics.rough_ode(), points, 0.2, dynamics.corners[0]))
+    ours = least(lambda: integrated(dynamics.rough_ode(), points, 0.2, dynamics.vertices[0]))
     print(
         f"One stage of a search: {ours / count * 1e6:.2f} us a run. CVODES: {theirs / ours:.0f} x."
     )
@@ -79,7 +79,7 @@ def libraries() -> None:
         first = polish.relaxed(dynamics, candidates.judged(dynamics, guess, 100))
         return polish.finished(dynamics, first).least
 
-    search = Search(BASE, START, 100)
+    search = SwitchingTimeSearch(BASE, START, 100)
     ours = least(lambda: search.refine(GUESS))
     costs = f"{search.cost(search.refine(GUESS)):.6f} and {by_ipopt():.6f}"
     print(

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
-from adaptive_therapy.game import regions
+from adaptive_therapy.game import reachability
 from adaptive_therapy.game.methods import game_spec
 
 
@@ -69,8 +69,8 @@ def curable_case(rng, at_barrier=False):
         limits = spread(0.1, 24), spread(1e-3, 0.3), spread(1e-4, 0.1), spread(1e-4, 0.2)
         problem = at.Problem(b_a, b_v, c, n, *limits)
         start = random_start(rng, problem, 0.6)
-        curable = regions.best_policy(problem, *start.logit) == regions.RECOVERS
-        doomed = regions.constant_dose(problem, 0.0, *start.logit) == regions.FAILS
+        curable = reachability.best_outcome(problem, *start.logit) == reachability.RECOVERS
+        doomed = reachability.outcome_under_dose(problem, 0.0, *start.logit) == reachability.FAILS
         if curable and (not at_barrier or (doomed and problem.regime == "cyclic")):
             return problem, start
 

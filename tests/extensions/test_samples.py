@@ -6,7 +6,7 @@ from oracle import solved
 from reference import OPTIMA
 
 from adaptive_therapy import extensions
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.pipeline.project import Project
 
 pytestmark = pytest.mark.slow
@@ -16,8 +16,10 @@ def sample(name, case, **settings):
     """The table of one of an extension's cases."""
     cases, own = Project({"extensions": {name: settings}}).extension(name)
     cases = [each for each in cases if each.name == case]
-    charts = {each.grid: Chart.of(solved(each.problem)._grid) for each in cases if each.grid}
-    return extensions.load(name).tabulate(cases, charts, own)[0]
+    policy_maps = {
+        each.grid: PolicyMap.of(solved(each.problem)._grid) for each in cases if each.grid
+    }
+    return extensions.load(name).tabulate(cases, policy_maps, own)[0]
 
 
 def test_survival_times_agree_with_direct_search():

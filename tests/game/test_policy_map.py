@@ -4,10 +4,9 @@ from reference import BASE, WEAK
 
 import adaptive_therapy as at
 from adaptive_therapy.control.policy import policy_of
-from adaptive_therapy.game import equations, regions
-from adaptive_therapy.game import policy_map as charts
+from adaptive_therapy.game import equations, reachability
 from adaptive_therapy.game.methods import game_spec
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import INCURABLE, PolicyMap
 
 
 @pytest.fixture(scope="module")
@@ -16,11 +15,11 @@ def grid():
 
 
 def test_a_mesh_policy_gives_each_nodes_own_control(grid):
-    zone = policy_of(grid).on
+    region = policy_of(grid).on
     for j in grid.mesh.rows[:-1]:
         bits = np.unpackbits(grid.control[j - grid.mesh.first], count=401 - j, bitorder="little")
         x = equations.logit(1 - np.arange(401 - j) / (400 - j))
-        assert np.array_equal(zone.covers(x, equations.logit(j / 400)), bits)
+        assert np.array_equal(region.contains(x, equations.logit(j / 400)), bits)
 
 
 def test_a_policy_gives_the_drug_on_the_brink_of_failure(grid):
@@ -30,30 +29,30 @@ def test_a_policy_gives_the_drug_on_the_brink_of_failure(grid):
 
 
 def test_level_curves_lie_on_their_level(grid):
-    q, p = np.concatenate(Chart.of(grid).level_curves([2.5])).T
+    q, p = np.concatenate(PolicyMap.of(grid).level_curves([2.5])).T
     inner = (q > 0.02) & (q < 0.98)  # beside an edge the value is too steep for a chart
     values = grid.sample(equations.logit(q[inner]), equations.logit(p[inner]))
     assert inner.sum() > 1000 and values == pytest.approx(2.5, abs=0.01)
 
 
 def test_switching_curves_have_the_drug_on_one_side_only():
-    chart = Chart.of(game_spec(BASE, resolution=120).solve())
-    q, p = max(chart.switching_curves(), key=len).T
+    policy_map = PolicyMap.of(game_spec(BASE, resolution=120).solve())
+    q, p = max(policy_map.switching_curves(), key=len).T
     flank = (p > 0.2) & (p < 0.5) & (q > 0.1)
     for x, y in zip(equations.logit(q[flank]), equations.logit(p[flank]), strict=True):
-        assert chart.policy.on.covers(np.array([x - 0.05, x + 0.05]), y).sum() == 1
+        assert policy_map.policy.on.contains(np.array([x - 0.05, x + 0.05]), y).sum() == 1
     assert flank.sum() > 100
 
 
 def test_values_that_may_hold_the_penalty_are_not_contoured():
-    chart = Chart.of(game_spec(WEAK, "paper", 400).solve())
-    assert (chart.regions == charts.INCURABLE).any()
-    assert chart.level_curves([1, 3, 100]) == []
+    policy_map = PolicyMap.of(game_spec(WEAK, "paper", 400).solve())
+    assert (policy_map.regions == INCURABLE).any()
+    assert policy_map.level_curves([1, 3, 100]) == []
 
 
 def test_a_chart_comes_back_from_its_file(tmp_path):
-    chart = Chart.of(game_spec(WEAK, resolution=60).solve())
-    chart.save(tmp_path / "policy.npz")
-    again = Chart.load(tmp_path / "policy.npz")
-    assert np.array_equal(again.regions, chart.regions)
-    assert again.incurable_area == regions.shares(WEAK)[1:].sum()
+    policy_map = PolicyMap.of(game_spec(WEAK, resolution=60).solve())
+    policy_map.save(tmp_path / "policy.npz")
+    again = PolicyMap.load(tmp_path / "policy.npz")
+    assert np.array_equal(again.regions, policy_map.regions)
+    assert again.incurable_area == reachability.area_shares(WEAK)[1:].sum()

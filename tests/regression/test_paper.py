@@ -5,7 +5,7 @@ import math
 import pytest
 from reference import AREAS, DRUG_BOUND, OPTIMA
 
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 
 # Printed total time, total drugs and overall cost.
 PRINTED = {
@@ -142,4 +142,4 @@ def test_the_grids_are_under_3_gb_and_the_policies_are_small(results, table):
     names = {name for k in (4, 5, 6, 9, 10) for name in table(f"figure{k}").grid.dropna()}
     assert len(names) == 15
     assert sum((results / "grids" / f"{name}.npz").stat().st_size for name in names) < 2.9e9
-    assert all(Chart.load(results / "policies" / f"{n}.npz").values.nbytes < 3e6 for n in names)
+    assert all(PolicyMap.load(results / "policies" / f"{n}.npz").values.nbytes < 3e6 for n in names)

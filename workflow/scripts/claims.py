@@ -4,7 +4,7 @@ import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 from pathlib import Path
 
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.replication import claims
 from adaptive_therapy.replication.evidence import Evidence
@@ -13,5 +13,5 @@ from adaptive_therapy.support.files.tables import read_csv, write_csv
 log_to(snakemake.log[0])
 tables = {Path(path).stem: read_csv(path) for path in snakemake.input.tables}
 listed, changes = snakemake.params.given
-evidence = Evidence(tables, Chart.load(snakemake.input.policy).policy, changes)
+evidence = Evidence(tables, PolicyMap.load(snakemake.input.policy).policy, changes)
 write_csv(snakemake.output[0], claims.judge(listed, evidence))

@@ -2,13 +2,13 @@
 
 import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
-from adaptive_therapy.game.policy_map import load_charts
+from adaptive_therapy.game.policy_map import load_policy_maps
 from adaptive_therapy.pipeline.jobs import log_to
 from adaptive_therapy.replication import figures
 from adaptive_therapy.support.files.tables import write_csv
 
 log_to(snakemake.log[0])
 cases, printed = snakemake.params.given
-table, paths = figures.tabulate(cases, load_charts(snakemake.input.policies), printed)
+table, paths = figures.tabulate(cases, load_policy_maps(snakemake.input.policies), printed)
 write_csv(snakemake.output.table, table)
 write_csv(snakemake.output.paths, paths)

@@ -3,8 +3,8 @@
 import adaptive_therapy.support.runtime.short_lived  # isort: skip
 
 from adaptive_therapy.game.methods import load_grid
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.pipeline.jobs import log_to
 
 log_to(snakemake.log[0])
-Chart.of(load_grid(snakemake.input.grid)).save(snakemake.output[0])
+PolicyMap.of(load_grid(snakemake.input.grid)).save(snakemake.output[0])

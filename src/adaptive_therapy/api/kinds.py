@@ -8,13 +8,13 @@ from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.kind import GameKind
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.kind import ModelKind
 from adaptive_therapy.models.model import Model
 
 # These annotations have mypy check each kind against the protocol.
 _GAME: Kind[Problem, State, Policy[Problem]] = GameKind()
-_MODEL: Kind[Model, Mapping[str, float], BoxGrid] = ModelKind()
+_MODEL: Kind[Model, Mapping[str, float], ModelGrid] = ModelKind()
 
 KINDS: dict[type, Kind[Any, Any, Any]] = {Problem: _GAME, Model: _MODEL}
 

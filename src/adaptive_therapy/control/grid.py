@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, Self
 import numpy as np
 
 from adaptive_therapy.control.problem import P
-from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region import DrugRegion
 from adaptive_therapy.support.checks import whole
 from adaptive_therapy.support.files import archive
 from adaptive_therapy.support.files.atomic import PathLike
@@ -33,7 +33,7 @@ class Grid(ABC, Generic[P]):
 
     @property
     @abstractmethod
-    def drug_region(self) -> Zone:
+    def drug_region(self) -> DrugRegion:
         """Where starting with MTD is better than starting without the drug."""
 
     @abstractmethod

@@ -35,11 +35,11 @@ class Flow(Protocol):
     @property
     def sigma(self) -> float: ...
     @property
-    def pace(self) -> float:
+    def drift_speed(self) -> float:
         """A typical speed in (x, y) without the drug: for a cycle, about its angular speed."""
 
     @property
-    def push(self) -> float:
+    def drug_speed(self) -> float:
         """The speed that MTD adds to that."""
 
     @property
@@ -69,45 +69,45 @@ slope, mode_at, step, turn = map(method, ("slope", "mode_at", "step", "turn"))
 
 
 @inline
-def spent(model: Flow, at: Point) -> float:
+def cost_so_far(flow: Flow, at: Point) -> float:
     """The cost of a run so far."""
-    return at.drugs + model.sigma * at.t
+    return at.drugs + flow.sigma * at.t
 
 
 @helper
-def runge_kutta(model: Flow, at: Point, k: Slope, h: float) -> Point:
+def runge_kutta(flow: Flow, at: Point, k: Slope, h: float) -> Point:
     """The classical fourth-order step from `at`, where the slope is k."""
-    b = slope(model, at.x + h / 2 * k[0], at.y + h / 2 * k[1], at.mode)
-    c = slope(model, at.x + h / 2 * b[0], at.y + h / 2 * b[1], at.mode)
-    d = slope(model, at.x + h * c[0], at.y + h * c[1], at.mode)
+    b = slope(flow, at.x + h / 2 * k[0], at.y + h / 2 * k[1], at.mode)
+    c = slope(flow, at.x + h / 2 * b[0], at.y + h / 2 * b[1], at.mode)
+    d = slope(flow, at.x + h * c[0], at.y + h * c[1], at.mode)
     x = at.x + h / 6 * (k[0] + 2 * (b[0] + c[0]) + d[0])
     y = at.y + h / 6 * (k[1] + 2 * (b[1] + c[1]) + d[1])
     drugs = at.drugs + h / 6 * (k[2] + 2 * (b[2] + c[2]) + d[2])
-    return Point(at.t + h, x, y, drugs, mode_at(model, x, y, at.mode))
+    return Point(at.t + h, x, y, drugs, mode_at(flow, x, y, at.mode))
 
 
 @helper
-def switched(model: Flow, at: Point, mode: int) -> Point:
+def with_mode(flow: Flow, at: Point, mode: int) -> Point:
     """`at`, after asking for `mode`."""
-    return Point(at.t, at.x, at.y, at.drugs, mode_at(model, at.x, at.y, mode))
+    return Point(at.t, at.x, at.y, at.drugs, mode_at(flow, at.x, at.y, mode))
 
 
 @helper
-def advance(model: Flow, at: Point, until: float) -> Point:
+def advance(flow: Flow, at: Point, until: float) -> Point:
     """One step, which ends early at the time `until` or where the mode changes."""
     checkpoint()  # every loop that follows a run passes here
-    k = slope(model, at.x, at.y, at.mode)
-    h = min(until - at.t, step(model, at, k))
-    end = runge_kutta(model, at, k, h)
+    k = slope(flow, at.x, at.y, at.mode)
+    h = min(until - at.t, step(flow, at, k))
+    end = runge_kutta(flow, at, k, h)
     # A path can cross a barrier and come back within one step, so stop where it turns.
-    share = turn(model, at, k, end, h)
+    share = turn(flow, at, k, end, h)
     if 1e-6 < share < 1:
         h *= share
-        end = runge_kutta(model, at, k, h)
+        end = runge_kutta(flow, at, k, h)
     if end.mode != at.mode:
         before = 0.0
         for _ in range(48):
-            trial = runge_kutta(model, at, k, (before + h) / 2)
+            trial = runge_kutta(flow, at, k, (before + h) / 2)
             if trial.mode == at.mode:
                 before = (before + h) / 2
             else:
@@ -122,17 +122,17 @@ def work(before: Point, after: Point) -> int:
 
 
 @inline
-def advance_within_limit(model: Flow, at: Point, until: float, steps: int) -> tuple[Point, int]:
+def advance_within_limit(flow: Flow, at: Point, until: float, steps: int) -> tuple[Point, int]:
     """`advance`, with a count of the run's work. Past `ENDLESS` the run is given up."""
-    end = advance(model, at, until)
+    end = advance(flow, at, until)
     steps += work(at, end)
     return Point(end.t, end.x, end.y, end.drugs, LOST) if steps > ENDLESS else end, steps
 
 
 @helper
-def carried(model: Flow, at: Point, mode: int, until: float) -> Point:
+def integrate_until(flow: Flow, at: Point, mode: int, until: float) -> Point:
     """Where asking for one mode leads by the time `until`, unless the run ends first."""
-    at, steps = switched(model, at, mode), 0
+    at, steps = with_mode(flow, at, mode), 0
     while at.t < until and at.mode < RECOVERED:
-        at, steps = advance_within_limit(model, at, until, steps)
+        at, steps = advance_within_limit(flow, at, until, steps)
     return at

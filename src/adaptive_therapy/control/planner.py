@@ -20,7 +20,7 @@ Source = Callable[[Sequence[Proposal]], Iterable[Proposal]]
 bound."""
 
 
-class Task(Protocol[Proposal]):
+class PlanningTask(Protocol[Proposal]):
     """What the planner asks of a problem and a start."""
 
     def sources(self) -> Iterable[Source[Proposal]]:
@@ -48,7 +48,7 @@ SAME = 1e-7
 """Values this close, as a share, are a tie. A replay is accurate to about a tenth of it."""
 
 
-def proposals(task: Task[Proposal]) -> tuple[list[list[Proposal]], Run | None]:
+def proposals(task: PlanningTask[Proposal]) -> tuple[list[list[Proposal]], Run | None]:
     """Those of each source in turn, until one shows a run that cannot be beaten."""
     by_source: list[list[Proposal]] = []
     for source in task.sources():
@@ -61,7 +61,7 @@ def proposals(task: Task[Proposal]) -> tuple[list[list[Proposal]], Run | None]:
     return by_source, None
 
 
-def best_run(task: Task[Proposal]) -> Run:
+def best_run(task: PlanningTask[Proposal]) -> Run:
     by_source, unbeaten = proposals(task)
     if unbeaten:
         return unbeaten

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive_therapy.control.grid import Grid
 from adaptive_therapy.control.problem import P
-from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region import DrugRegion
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Policy(Generic[P]):
     """MTD in one zone and no drug outside it. Call it with a state to get the dose."""
 
     problem: P
-    on: Zone = field(repr=False)
+    on: DrugRegion = field(repr=False)
 
     def __call__(self, state: Any) -> Any:
         """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour.
@@ -32,7 +32,7 @@ class Policy(Generic[P]):
         system = self.problem.system
         if (forced := system.forced_dose(x, y)) is not None:
             return forced
-        return system.d_max if self.on.covers(x, y) else 0.0
+        return system.d_max if self.on.contains(x, y) else 0.0
 
 
 def policy_of(grid: Grid[P]) -> Policy[P]:

@@ -10,7 +10,7 @@ from adaptive_therapy.control.arcs.cells import beside
 STRIPS_PER_ROW = 8
 
 
-class Zone(NamedTuple):
+class DrugRegion(NamedTuple):
     """A set of states, stored as horizontal strips with the x at which each enters or leaves it.
 
     This is exact for a nearest-node policy, and a thousandth of the size of the grid.
@@ -23,17 +23,17 @@ class Zone(NamedTuple):
     """Strip k has `flips[starts[k]:starts[k + 1]]`, and is in the set after an odd number."""
 
     @staticmethod
-    def of(borders: np.ndarray, strips: Sequence[np.ndarray]) -> "Zone":
-        return Zone(borders, np.cumsum([0, *map(len, strips)]), np.concatenate(strips))
+    def of(borders: np.ndarray, strips: Sequence[np.ndarray]) -> "DrugRegion":
+        return DrugRegion(borders, np.cumsum([0, *map(len, strips)]), np.concatenate(strips))
 
-    def covers(self, x: float | np.ndarray, y: float) -> np.ndarray:
+    def contains(self, x: float | np.ndarray, y: float) -> np.ndarray:
         """Whether each of the states at the height y is in the set."""
         strip = np.searchsorted(self.borders, y)
         flips = self.flips[self.starts[strip] : self.starts[strip + 1]]
         return np.searchsorted(flips, x, side="right") % 2 == 1
 
 
-NOWHERE = Zone.of(np.empty(0), [np.empty(0)])
+NOWHERE = DrugRegion.of(np.empty(0), [np.empty(0)])
 
 
 def between_nodes(
@@ -42,7 +42,7 @@ def between_nodes(
     bottom: float,
     dy: float,
     x_at: Callable[..., Any],
-) -> Zone:
+) -> DrugRegion:
     """Where the gain from starting with MTD, interpolated between the nodes, is positive.
 
     A node without a value copies a neighbour that has one, or else has the gain `otherwise`.
@@ -59,4 +59,4 @@ def between_nodes(
     column = left - 1 + fine[strip, left] / (fine[strip, left] - fine[strip, left + 1])
     borders = bottom + dy * np.arange(1, len(fine)) / STRIPS_PER_ROW
     starts = np.searchsorted(strip, np.arange(len(fine) + 1))
-    return Zone(borders, starts, x_at(np.maximum(column, 0)))
+    return DrugRegion(borders, starts, x_at(np.maximum(column, 0)))

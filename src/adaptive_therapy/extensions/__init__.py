@@ -19,7 +19,7 @@ class Extension(Protocol):
         """Its problems. Those that name a grid of the catalogue are solved beforehand."""
 
     def tabulate(
-        self, cases: Sequence[Any], charts: Mapping[str, Any], settings: Any
+        self, cases: Sequence[Any], policy_maps: Mapping[str, Any], settings: Any
     ) -> tuple[Any, Any]:
         """Its table, and the trajectories or maps that its notebook draws."""
 

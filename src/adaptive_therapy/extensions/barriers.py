@@ -10,7 +10,7 @@ from adaptive_therapy.control.rows import beside_mtd, paths_of
 from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.planning.plan import best_plan
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.schema import Parameters
 from adaptive_therapy.game.simulation import simulate
 from adaptive_therapy.replication.cases import Case
@@ -33,12 +33,12 @@ def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
 
 
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], _: Settings
+    cases: Sequence[Case], policy_maps: Mapping[str, PolicyMap], _: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """For each pair of barriers, the optimum beside MTD; and both trajectories."""
     rows, runs = [], {}
     for case in cases:
-        runs[case.name] = best = best_plan(case.problem, case.origin, charts[case.grid].policy)
+        runs[case.name] = best = best_plan(case.problem, case.origin, policy_maps[case.grid].policy)
         runs[f"{case.name} mtd"] = mtd = simulate(case.problem, case.origin, MTD)
         rows.append(
             {

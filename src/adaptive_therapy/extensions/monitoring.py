@@ -18,16 +18,16 @@ from scipy import stats
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.region import Zone
-from adaptive_therapy.control.region_lookup import covers
+from adaptive_therapy.control.region import DrugRegion
+from adaptive_therapy.control.region_lookup import contains
 from adaptive_therapy.control.rows import paths_of
 from adaptive_therapy.game import equations, landmarks
 from adaptive_therapy.game import simulation_kernels as kernels
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.planning.plan import best_plan
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import NO_LOG, origin, timetable
+from adaptive_therapy.game.simulation import NO_LOG, initial_point, switch_times_of
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.schema import Started
@@ -74,18 +74,20 @@ class Trials:
 
     def fixed(self, times: np.ndarray) -> np.ndarray:
         """The last point of each trial under a timetable."""
-        nominal = Dynamics.of(self.problem)._replace(guarded=False)
+        nominal = GameFlow.of(self.problem)._replace(guarded=False)
         distinct, which = np.unique(self.rates, axis=0, return_inverse=True)  # one, with no error
         models = (nominal._replace(**dict(zip(UNCERTAIN, r, strict=True))) for r in distinct)
-        at = origin(self.problem, self.start)
-        ends = [kernels.keep_to(m, at, times, self.horizon, NO_LOG, False)[0] for m in models]
+        at = initial_point(self.problem, self.start)
+        ends = [kernels.run_open_loop(m, at, times, self.horizon, NO_LOG, False)[0] for m in models]
         return np.array(ends)[which]
 
     def monitored(self, policy: Policy, interval: float, cells: int, seed: int) -> np.ndarray:
         """The same when the policy reads a biopsy every `interval`, and its dose is then kept."""
         rng = np.random.default_rng([seed, 1])
-        points = np.tile(np.array(origin(self.problem, self.start), float), (len(self.rates), 1))
-        nominal, safe = Dynamics.of(self.problem), _safe_level(self.problem)
+        points = np.tile(
+            np.array(initial_point(self.problem, self.start), float), (len(self.rates), 1)
+        )
+        nominal, safe = GameFlow.of(self.problem), _safe_level(self.problem)
         for now in np.arange(0, self.horizon, interval):
             if not len(live := np.flatnonzero(points[:, 4] < motion.RECOVERED)):
                 break
@@ -135,13 +137,13 @@ def _safe_level(problem: Problem) -> float:
 
 
 @helper
-def _treats(nominal: Dynamics, zone: Zone, safe: float, seen: Point, until: float) -> bool:
+def _treats(nominal: GameFlow, region: DrugRegion, safe: float, seen: Point, until: float) -> bool:
     """Treat inside the zone, or if the model says that the next biopsy would come too late."""
-    if covers(zone, seen.x, seen.y):
+    if contains(region, seen.x, seen.y):
         return True
     if equations.conserved(nominal, seen.x, seen.y) < safe:
         return False
-    at = motion.switched(nominal, seen, motion.OFF)
+    at = motion.with_mode(nominal, seen, motion.OFF)
     while at.t < until and at.mode == motion.OFF:
         at = motion.advance(nominal, at, until)
     return at.mode != motion.OFF and at.mode != motion.RECOVERED
@@ -149,26 +151,28 @@ def _treats(nominal: Dynamics, zone: Zone, safe: float, seen: Point, until: floa
 
 @kernel
 def _dose_until(
-    nominal: Dynamics,
+    nominal: GameFlow,
     rates: np.ndarray,
     points: np.ndarray,
     live: np.ndarray,
     seen: np.ndarray,
-    zone: Zone,
+    region: DrugRegion,
     safe: float,
     until: float,
 ) -> None:
     for k in range(len(live)):
         r, p = rates[live[k]], points[live[k]]
-        model = Dynamics(r[0], r[1], r[2], nominal.n, r[3], *nominal[5:-1], False)
+        model = GameFlow(r[0], r[1], r[2], nominal.n, r[3], *nominal[5:-1], False)
         measured = Point(p[0], seen[k, 0], seen[k, 1], 0.0, motion.OFF)
-        on = _treats(nominal, zone, safe, measured, until)
-        at = motion.carried(model, Point(p[0], p[1], p[2], p[3], motion.OFF), int(on), until)
+        on = _treats(nominal, region, safe, measured, until)
+        at = motion.integrate_until(
+            model, Point(p[0], p[1], p[2], p[3], motion.OFF), int(on), until
+        )
         p[0], p[1], p[2], p[3], p[4] = at
 
 
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Settings
+    cases: Sequence[Case], policy_maps: Mapping[str, PolicyMap], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows = [
         {"panel": case.name[0], "case": case.name, "label": case.label}
@@ -176,7 +180,7 @@ def tabulate(
         | asdict(case.origin)
         | asdict(case.problem)
         for case in cases
-        for row in _compare(charts[case.grid].policy, case.origin, settings)
+        for row in _compare(policy_maps[case.grid].policy, case.origin, settings)
     ]
     return pd.DataFrame(rows), paths_of({})
 
@@ -184,7 +188,7 @@ def tabulate(
 def _compare(policy: Policy, start: State, settings: Settings) -> Iterator[dict[str, Any]]:
     planned = best_plan(policy.problem, start, policy)
     # Without feedback a hold at the barrier cannot be kept, so only the bursts are.
-    times = timetable(replace(planned.schedule, intervals=planned.intervals("on")))
+    times = switch_times_of(replace(planned.schedule, intervals=planned.intervals("on")))
     fixed = {
         "MTD": np.zeros(1),
         "fixed schedule": times[times < planned.total_time],

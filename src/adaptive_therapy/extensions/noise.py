@@ -15,9 +15,9 @@ from scipy import special, stats
 from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.control.schedule import MTD, Schedule
 from adaptive_therapy.game import equations
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import patience
+from adaptive_therapy.game.simulation import default_horizon
 from adaptive_therapy.noise.equations import Noise, NoisyProblem
 from adaptive_therapy.noise.odds import Odds, solved
 from adaptive_therapy.noise.sampling.dosing import Rule
@@ -77,7 +77,7 @@ class _Experiment:
     def sampler(self, rule: Rule, budget: float) -> Sampler:
         problem, seed = self.case.problem, self.settings.seed
         return Sampler(
-            problem, self.own.noise, rule, self.case.origin, budget, patience(problem), seed
+            problem, self.own.noise, rule, self.case.origin, budget, default_horizon(problem), seed
         )
 
     def samples(self, odds: Odds) -> Iterator[tuple[str, float, pd.DataFrame]]:
@@ -155,13 +155,13 @@ def _covariance(sampler: Sampler, paths: int = 400_000) -> dict[str, Any]:
 
 
 def tabulate(
-    cases: Sequence[Case], charts: Mapping[str, Chart], settings: Settings
+    cases: Sequence[Case], policy_maps: Mapping[str, PolicyMap], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows: list[dict[str, Any]] = []
     drawn: list[pd.DataFrame] = []
     for case in cases:
         experiment = _Experiment(
-            case, settings.cases[case.name], charts[case.grid].policy, settings
+            case, settings.cases[case.name], policy_maps[case.grid].policy, settings
         )
         own_rows, own_drawn = experiment.results(odds := experiment.solve(experiment.own.noise))
         rows, drawn = rows + own_rows, drawn + own_drawn

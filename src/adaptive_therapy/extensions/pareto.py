@@ -24,8 +24,8 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.planning.loops import looping
 from adaptive_therapy.game.planning.plan import best_plan
-from adaptive_therapy.game.planning.switching_times import Search
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.game.schema import Parameters
 from adaptive_therapy.game.simulation import run_schedule, schedule_of, simulate
@@ -60,7 +60,7 @@ def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
 
 
 def tabulate(
-    cases: Sequence[Case], _: Mapping[str, Chart], settings: Settings
+    cases: Sequence[Case], _: Mapping[str, PolicyMap], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row for each point of each start's front. Cases of one name differ only in sigma."""
     rows = []
@@ -89,7 +89,7 @@ def front(
     problem: Problem, start: State, longest: float, points: int, marks: Sequence[float] = ()
 ) -> list[Run]:
     """Non-dominated runs, quickest first. `marks` are deadlines to include."""
-    search = Search(replace(problem, sigma=TIE_BREAK), start, horizon=2 * longest + 1)
+    search = SwitchingTimeSearch(replace(problem, sigma=TIE_BREAK), start, horizon=2 * longest + 1)
     pool = _pool(search, longest)
     if not pool:
         raise InputError(f"found no schedule that recovers from {start} by time {longest:g}")
@@ -117,7 +117,7 @@ def front(
     add([*np.geomspace(max(quickest, 1e-9), longest, points // 2), *marks])
     for _ in range(3):  # spend the other half of the points where the front has the widest gaps
         ordered = np.array(sorted(found))
-        excess = np.array([search.end(found[d]).drugs for d in ordered]) - drug_bound(
+        excess = np.array([search.final_point(found[d]).drugs for d in ordered]) - drug_bound(
             problem, start
         )
         drop = -np.diff(np.log(np.maximum(excess, 1e-9)))
@@ -135,31 +135,31 @@ def front(
     return kept
 
 
-def _pinned(search: Search, times: np.ndarray, deadline: float) -> np.ndarray:
+def _pinned(search: SwitchingTimeSearch, times: np.ndarray, deadline: float) -> np.ndarray:
     """A timetable whose time to recovery is the same on every processor.
 
     Where more time would save no drug the deadline is slack, and the optimum is flat in time. Its
     last digits then depend on rounding. So the time is cut to three digits, and made the deadline.
     """
-    end = search.end(times)
+    end = search.final_point(times)
     if not 0 < end.t < deadline * (1 - 1e-7):
         return times
     unit = 10.0 ** (math.floor(math.log10(end.t)) - 2)
     limited = replace(search, deadline=unit * math.floor(end.t / unit))
     pinned = limited.refine(times)
-    return pinned if limited.cost(pinned) < search.price(end) + FLAT else times
+    return pinned if limited.cost(pinned) < search.cost_at(end) + FLAT else times
 
 
-def _pool(search: Search, longest: float) -> list[tuple[float, np.ndarray]]:
+def _pool(search: SwitchingTimeSearch, longest: float) -> list[tuple[float, np.ndarray]]:
     """(time, timetable) for a seeded spread of recovering schedules, the most wasteful first."""
-    rng, model = np.random.default_rng(0), search.model
+    rng, flow = np.random.default_rng(0), search.flow
     trials = [np.zeros(1), np.zeros(0), *(looping(search, bursts) for bursts in range(1, 12))]
     for bursts in rng.integers(1, 4, POOL):
         lengths = rng.dirichlet(np.ones(2 * bursts))[:-1] * longest * rng.random() ** 2
-        lengths[1::2] = np.minimum(lengths[1::2], 3 * rng.random(bursts - 1) / model.d_max)
+        lengths[1::2] = np.minimum(lengths[1::2], 3 * rng.random(bursts - 1) / flow.d_max)
         trials.append(np.cumsum(lengths * (rng.random(len(lengths)) > 0.15)))
-    ends = [(search.end(times, longest), times) for times in trials]
-    ends = sorted((e for e in ends if search.price(e[0]) < math.inf), key=lambda e: -e[0].drugs)
+    ends = [(search.final_point(times, longest), times) for times in trials]
+    ends = sorted((e for e in ends if search.cost_at(e[0]) < math.inf), key=lambda e: -e[0].drugs)
     return [(end.t, times[times < end.t]) for end, times in ends]
 
 

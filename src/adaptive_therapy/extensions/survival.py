@@ -18,22 +18,22 @@ from adaptive_therapy.control.grid_spec import TOLERANCE
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.control.policy import Policy, policy_of
 from adaptive_therapy.control.rows import row_of
-from adaptive_therapy.game import equations, regions
-from adaptive_therapy.game import policy_map as chart
-from adaptive_therapy.game import simulation as simulate
+from adaptive_therapy.game import equations, reachability, simulation
 from adaptive_therapy.game import simulation_kernels as kernels
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.logit_scheme import solver
 from adaptive_therapy.game.logit_scheme.grid import LogitGrid
 from adaptive_therapy.game.methods import LogitSpec
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap, axes, logit_axes
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.schema import Labelled
 from adaptive_therapy.support.schema import Count, Section, Seed
 
-LONGEVITY = solver.Objective(per_time=-1.0, per_drug=0.0, goal=motion.FAILED, fate=regions.FAILS)
+LONGEVITY = solver.Objective(
+    per_time=-1.0, per_drug=0.0, goal=motion.FAILED, outcome=reachability.FAILS
+)
 HORIZON = 1e5
 COARSENING = 2
 """The map takes every second sample of a chart."""
@@ -56,16 +56,18 @@ def solve(problem: Problem, resolution: int = LogitSpec.default_resolution) -> L
     return solver.solve(problem, resolution, TOLERANCE, 1, lambda _: None, LONGEVITY)
 
 
-def _unguarded(problem: Problem, x: float, y: float) -> tuple[Dynamics, Point]:
-    return Dynamics.of(problem)._replace(guarded=False), Point(0.0, x, y, 0.0, motion.OFF)
+def _unguarded(problem: Problem, x: float, y: float) -> tuple[GameFlow, Point]:
+    return GameFlow.of(problem)._replace(guarded=False), Point(0.0, x, y, 0.0, motion.OFF)
 
 
 def _trace(policy: Policy, x: float, y: float) -> tuple[Point, np.ndarray]:
-    return simulate.trace(*_unguarded(policy.problem, x, y), policy, HORIZON)
+    return simulation.follow_policy(*_unguarded(policy.problem, x, y), policy, HORIZON)
 
 
 def time_to_failure(problem: Problem, x: float, y: float, times: np.ndarray) -> float:
-    return kernels.keep_to(*_unguarded(problem, x, y), times, HORIZON, simulate.NO_LOG, False)[0].t
+    return kernels.run_open_loop(
+        *_unguarded(problem, x, y), times, HORIZON, simulation.NO_LOG, False
+    )[0].t
 
 
 def searched_time(problem: Problem, start: State, seed: int) -> float:
@@ -80,14 +82,14 @@ def searched_time(problem: Problem, start: State, seed: int) -> float:
 
 
 def tabulate(
-    cases: Sequence[Case], _: Mapping[str, Chart], settings: Settings
+    cases: Sequence[Case], _: Mapping[str, PolicyMap], settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Sampled starts with the shares of their case; and the map of every case."""
     rows, maps = [], []
     for case in cases:
         grid = solve(case.problem)
         maps.append(_map(grid).assign(case=case.name))
-        _cured, fails, held = regions.shares(case.problem)
+        _cured, fails, held = reachability.area_shares(case.problem)
         about = {"panel": case.name[0], "case": case.name, "label": case.label}
         areas = {"incurable_area": fails + held, "held_for_ever_area": held}
         sampled = list(_samples(grid, maps[-1], settings.samples, settings.seed))
@@ -102,11 +104,11 @@ def _map(grid: LogitGrid) -> pd.DataFrame:
     match it. So every gain on the map is one that a real schedule attains.
     """
     problem, policy = grid.problem, policy_of(grid)
-    xs, ys = chart.logit_axes(problem)
-    fates = regions.best_policy(problem, xs[::COARSENING], ys[::COARSENING])
-    row, column = COARSENING * np.array(np.nonzero(fates == regions.FAILS))
+    xs, ys = logit_axes(problem)
+    fates = reachability.best_outcome(problem, xs[::COARSENING], ys[::COARSENING])
+    row, column = COARSENING * np.array(np.nonzero(fates == reachability.FAILS))
     x, y = xs[column], ys[row, 0]
-    q, p = chart.axes(problem)
+    q, p = axes(problem)
     table = pd.DataFrame({"q": q[column], "p": p[row]})
     for name, times in CONSTANT.items():
         table[f"{name}_time"] = [
@@ -124,7 +126,7 @@ def _samples(
     for sample in inner.sample(min(count, len(inner)), random_state=seed).itertuples():
         start = State(*equations.fractions(sample.q, sample.p))
         _, times = _trace(policy, *start.logit)
-        run = simulate.run_schedule(problem, start, simulate.schedule_of(times, False), HORIZON)
+        run = simulation.run_schedule(problem, start, simulation.schedule_of(times, False), HORIZON)
         yield {
             **row_of(run),
             "value": -float(grid.sample(*start.logit)),

@@ -31,7 +31,7 @@ CLEARANCE = 1e-7
 """The ceiling lies this far below the failure barrier, well above the integration error."""
 
 
-class Dynamics(NamedTuple):
+class GameFlow(NamedTuple):
     """A problem in the form that kernels take."""
 
     b_a: float
@@ -45,7 +45,7 @@ class Dynamics(NamedTuple):
     y_turn: float
     ceiling: float
     """H under MTD along the part of the ceiling that is below the barrier."""
-    pace: float
+    drift_speed: float
     stride: float = 0.04
     stretch: float = 0.3
     """Steps lengthen by this share per unit of |x| or |y|, because A and B level off there."""
@@ -53,16 +53,16 @@ class Dynamics(NamedTuple):
 
     @staticmethod
     @lru_cache(maxsize=256)
-    def of(problem: Problem) -> "Dynamics":
+    def of(problem: Problem) -> "GameFlow":
         p = problem
         corner = landmarks.turning_x(p, p.d_max), p.y_f - CLEARANCE
         ceiling = float(equations.conserved(p, *corner, p.d_max)) if p.b_v > p.c else math.inf
-        pace = max(math.sqrt(p.b_v * abs(p.b_v - p.c)) / 4, 1e-3)
+        drift_speed = max(math.sqrt(p.b_v * abs(p.b_v - p.c)) / 4, 1e-3)
         rates = (p.b_a, p.b_v, p.c, p.n, p.d_max, p.sigma)
-        return Dynamics(*rates, p.y_r, p.y_f, landmarks.turning_y(p), ceiling, pace)
+        return GameFlow(*rates, p.y_r, p.y_f, landmarks.turning_y(p), ceiling, drift_speed)
 
     @property
-    def push(self) -> float:
+    def drug_speed(self) -> float:
         return self.d_max
 
     def slope(self, x: float, y: float, mode: int) -> Slope:
@@ -92,7 +92,7 @@ class Dynamics(NamedTuple):
 
     def step(self, at: Point, k: Slope) -> float:
         far_x, far_y = 1 + self.stretch * min(abs(at.x), 30.0), 1 + self.stretch * abs(at.y)
-        speed = max(abs(k[0]) / far_x, abs(k[1]) / far_y, self.pace / max(far_x, far_y))
+        speed = max(abs(k[0]) / far_x, abs(k[1]) / far_y, self.drift_speed / max(far_x, far_y))
         return self.stride / speed
 
     def turn(self, at: Point, k: Slope, end: Point, h: float) -> float:

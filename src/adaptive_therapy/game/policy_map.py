@@ -9,7 +9,7 @@ import contourpy
 import numpy as np
 
 from adaptive_therapy.control.policy import Policy, policy_of
-from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region import DrugRegion
 from adaptive_therapy.game import equations
 from adaptive_therapy.game.grid import GameGrid
 from adaptive_therapy.game.problem import Problem
@@ -35,14 +35,14 @@ def logit_axes(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class PolicyMap:
     policy: Policy[Problem]
     values: np.ndarray = field(repr=False)
     """On `axes`: infinite where incurable, and NaN where the grid's value may not be a cost."""
     incurable_area: float
 
     @classmethod
-    def of(cls, grid: GameGrid) -> "Chart":
+    def of(cls, grid: GameGrid) -> "PolicyMap":
         values = grid.costs(*logit_axes(grid.problem)).astype(np.float32)
         return cls(policy_of(grid), values, grid.incurable_area)
 
@@ -54,7 +54,7 @@ class Chart:
     def regions(self) -> np.ndarray:
         """OFF, ON or INCURABLE at each sample."""
         x, y = logit_axes(self.problem)
-        on = np.array([self.policy.on.covers(x, height) for height in y[:, 0]])
+        on = np.array([self.policy.on.contains(x, height) for height in y[:, 0]])
         return np.where(np.isinf(self.values), INCURABLE, on)
 
     @property
@@ -80,13 +80,13 @@ class Chart:
         archive.write(path, "policy", header, {"values": self.values, **self.policy.on._asdict()})
 
     @classmethod
-    def load(cls, path: PathLike) -> "Chart":
+    def load(cls, path: PathLike) -> "PolicyMap":
         with archive.reading(path, "policy") as reader:
-            zone = Zone(*(reader.array(name, "fi") for name in Zone._fields))
-            policy = Policy(Problem(**reader.header["problem"]), zone)
+            region = DrugRegion(*(reader.array(name, "fi") for name in DrugRegion._fields))
+            policy = Policy(Problem(**reader.header["problem"]), region)
             return cls(policy, reader.array("values", "f"), reader.header["incurable_area"])
 
 
-def load_charts(paths: Iterable[PathLike]) -> dict[str, Chart]:
+def load_policy_maps(paths: Iterable[PathLike]) -> dict[str, PolicyMap]:
     """Charts by the name of their grid, which is that of their file."""
-    return {Path(path).stem: Chart.load(path) for path in paths}
+    return {Path(path).stem: PolicyMap.load(path) for path in paths}

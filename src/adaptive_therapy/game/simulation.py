@@ -13,7 +13,7 @@ from adaptive_therapy.control.run import Outcome, Run
 from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.errors import HorizonWarning, InputError
 from adaptive_therapy.game import simulation_kernels as kernels
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.support.checks import positive
 
@@ -59,8 +59,8 @@ def horizon_for(problem: Problem, control: object, horizon: float | None) -> flo
     if isinstance(control, Schedule) and control.partial:
         raise InputError("a schedule with partial doses is for a Model, not the paper's game")
     if horizon is None:
-        times = timetable(control) if isinstance(control, Schedule) else np.empty(0)
-        horizon = min(patience(problem) + times.max(initial=0.0), _longest(problem))
+        times = switch_times_of(control) if isinstance(control, Schedule) else np.empty(0)
+        horizon = min(default_horizon(problem) + times.max(initial=0.0), _longest(problem))
     return checked_horizon(problem, horizon)
 
 
@@ -71,45 +71,45 @@ def checked_horizon(problem: Problem, horizon: float) -> float:
     return horizon
 
 
-def patience(problem: Problem) -> float:
+def default_horizon(problem: Problem) -> float:
     """The default horizon: HORIZON, unless the flow is far slower or faster than the paper's."""
-    model = Dynamics.of(problem)
-    slowest = min(model.pace, model.push, 0.1)
+    flow = GameFlow.of(problem)
+    slowest = min(flow.drift_speed, flow.drug_speed, 0.1)
     return min(HORIZON * (0.1 / slowest), _longest(problem) / 100)
 
 
 def _longest(problem: Problem) -> float:
-    model = Dynamics.of(problem)
-    return MOST_STEPS * model.stride / model.pace
+    flow = GameFlow.of(problem)
+    return MOST_STEPS * flow.stride / flow.drift_speed
 
 
-def origin(problem: Problem, start: State) -> Point:
+def initial_point(problem: Problem, start: State) -> Point:
     return Point(0.0, *start.logit, 0.0, motion.OFF)
 
 
-def timetable(schedule: Schedule) -> np.ndarray:
+def switch_times_of(schedule: Schedule) -> np.ndarray:
     times = np.array(schedule.intervals, float).ravel()
     return times[np.isfinite(times)]
 
 
 def schedule_of(times: np.ndarray, guarded: bool = True) -> Schedule:
-    """The inverse of `timetable`."""
+    """The inverse of `switch_times_of`."""
     edges = [*times.tolist(), math.inf]
     return Schedule(zip(edges[::2], edges[1::2], strict=False), guarded)
 
 
-def trace(
-    model: Flow, at: Point, policy: Policy[Problem], horizon: float, pause: bool = False
+def follow_policy(
+    flow: Flow, at: Point, policy: Policy[Problem], horizon: float, pause: bool = False
 ) -> tuple[Point, np.ndarray]:
     """The end of a run that follows `policy` from `at`, and its timetable."""
     times = np.empty(MOST_SWITCHES)
-    looking = model._replace(stride=LOOKING_STRIDE)
-    end, count = kernels.follow(looking, at, policy.on, horizon, pause, times)
+    looking = flow._replace(stride=LOOKING_STRIDE)
+    end, count = kernels.run_closed_loop(looking, at, policy.on, horizon, pause, times)
     return end, times[:count].copy()
 
 
 def without_chatter(
-    model: Flow, at: Point, times: np.ndarray, horizon: float, gap: float, slack: float
+    flow: Flow, at: Point, times: np.ndarray, horizon: float, gap: float, slack: float
 ) -> np.ndarray:
     """Join bursts that are less than `gap` radians of the cycle apart.
 
@@ -119,7 +119,7 @@ def without_chatter(
     edges = np.append(times, [math.inf] * (len(times) % 2))
     starts, ends = edges[::2], edges[1::2]
     pauses = starts[1:] - ends[:-1]
-    brief = pauses * model.pace < gap
+    brief = pauses * flow.drift_speed < gap
     if not brief.any():
         return times
     first, last = np.flatnonzero([True, *~brief]), np.flatnonzero([*~brief, True])
@@ -129,51 +129,53 @@ def without_chatter(
         for late, early in ((0, 0), (1, 0), (0, 1))
     ]
 
-    def spent(trial: np.ndarray) -> tuple[int, float]:
-        end, _ = kernels.keep_to(model, at, trial, horizon, NO_LOG, False)
-        return max(end.mode, motion.BRAKE), motion.spent(model, end)
+    def cost_so_far(trial: np.ndarray) -> tuple[int, float]:
+        end, _ = kernels.run_open_loop(flow, at, trial, horizon, NO_LOG, False)
+        return max(end.mode, motion.BRAKE), motion.cost_so_far(flow, end)
 
-    outcome, cost = spent(times)
-    best = min(versions, key=lambda v: (spent(v)[0] != outcome, spent(v)[1]))
-    keeps = spent(best)[0] == outcome and spent(best)[1] <= cost * (1 + slack)
+    outcome, cost = cost_so_far(times)
+    best = min(versions, key=lambda v: (cost_so_far(v)[0] != outcome, cost_so_far(v)[1]))
+    keeps = cost_so_far(best)[0] == outcome and cost_so_far(best)[1] <= cost * (1 + slack)
     return best[np.isfinite(best)] if keeps else times
 
 
 def run_policy(problem: Problem, start: State, policy: Policy[Problem], horizon: float) -> Run:
-    model, at = Dynamics.of(problem), origin(problem, start)
-    _, times = trace(model, at, policy, horizon)
-    times = without_chatter(model, at, times, horizon, 4 * LOOKING_STRIDE, 1e-4)
+    flow, at = GameFlow.of(problem), initial_point(problem, start)
+    _, times = follow_policy(flow, at, policy, horizon)
+    times = without_chatter(flow, at, times, horizon, 4 * LOOKING_STRIDE, 1e-4)
     return run_schedule(problem, start, schedule_of(times), horizon)
 
 
 def run_schedule(problem: Problem, start: State, schedule: Schedule, horizon: float) -> Run:
-    model = Dynamics.of(problem)._replace(guarded=schedule.guarded)
-    return run_flow(problem, start, schedule, model, timetable(schedule), horizon)
+    flow = GameFlow.of(problem)._replace(guarded=schedule.guarded)
+    return run_flow(problem, start, schedule, flow, switch_times_of(schedule), horizon)
 
 
 def run_flow(
     problem: Problem,
     start: State,
     schedule: Schedule,
-    model: Flow,
+    flow: Flow,
     times: np.ndarray,
     horizon: float,
 ) -> Run:
     """The run of a schedule that has been put into the form that kernels take."""
     log = np.empty((4096, 5))
-    end, count = kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
+    end, count = kernels.run_open_loop(
+        flow, initial_point(problem, start), times, horizon, log, True
+    )
     if count > len(log):
         log = np.empty((count, 5))
-        kernels.keep_to(model, origin(problem, start), times, horizon, log, True)
+        kernels.run_open_loop(flow, initial_point(problem, start), times, horizon, log, True)
     return logged(problem, start, schedule, log[:count], end.mode)
 
 
 def logged(problem: Problem, start: State, schedule: Schedule, log: np.ndarray, ending: int) -> Run:
-    model = Dynamics.of(problem)
+    flow = GameFlow.of(problem)
     log = log[~np.isnan(log).any(axis=1)]  # a step out of where the rates are defined
     # A switch is logged twice, and the later row has the treatment that follows. A pause of an
     # instant, before the ceiling forces the drug back on, goes the same way.
-    lasting = np.diff(log[:, 0], append=math.inf) * (model.pace + model.push) > INSTANT
+    lasting = np.diff(log[:, 0], append=math.inf) * (flow.drift_speed + flow.drug_speed) > INSTANT
     path = log[lasting]
     path[0, :4] = log[0, :4]
     path[:, 4] = _TREATMENT_OF_MODE[path[:, 4].astype(int)]

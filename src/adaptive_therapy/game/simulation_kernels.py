@@ -7,8 +7,8 @@ import numpy as np
 
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.motion import Flow, Point
-from adaptive_therapy.control.region import Zone
-from adaptive_therapy.control.region_lookup import covers
+from adaptive_therapy.control.region import DrugRegion
+from adaptive_therapy.control.region_lookup import contains
 from adaptive_therapy.support.runtime.jit import inline, kernel
 
 
@@ -21,8 +21,8 @@ def note(log: np.ndarray, count: int, at: Point) -> int:
 
 
 @kernel
-def keep_to(
-    model: Flow, at: Point, times: np.ndarray, horizon: float, log: np.ndarray, dense: bool
+def run_open_loop(
+    flow: Flow, at: Point, times: np.ndarray, horizon: float, log: np.ndarray, dense: bool
 ) -> tuple[Point, int]:
     """Run a timetable. Log every step if `dense`, or else the start of each arc.
 
@@ -31,10 +31,10 @@ def keep_to(
     count = steps = 0
     for arc in range(len(times) + 1):
         until = min(times[arc], horizon) if arc < len(times) else horizon
-        at = motion.switched(model, at, arc % 2)  # OFF and ON in turn
+        at = motion.with_mode(flow, at, arc % 2)  # OFF and ON in turn
         count = note(log, count, at)
         while at.t < until and at.mode < motion.RECOVERED:
-            at, steps = motion.advance_within_limit(model, at, until, steps)
+            at, steps = motion.advance_within_limit(flow, at, until, steps)
             if dense:
                 count = note(log, count, at)
         if at.mode >= motion.RECOVERED or at.t >= horizon:
@@ -43,8 +43,8 @@ def keep_to(
 
 
 @kernel
-def follow(
-    model: Flow, at: Point, zone: Zone, horizon: float, pause: bool, times: np.ndarray
+def run_closed_loop(
+    flow: Flow, at: Point, region: DrugRegion, horizon: float, pause: bool, times: np.ndarray
 ) -> tuple[Point, int]:
     """Follow a policy and write down its timetable. Returns the last point and the switch count.
 
@@ -52,21 +52,23 @@ def follow(
     With `pause`, the drug is withheld until the tumour has once been outside the zone.
     """
     on, count, fresh, steps = False, 0, False, 0
-    at = motion.switched(model, at, motion.OFF)
+    at = motion.with_mode(flow, at, motion.OFF)
     while at.t < horizon and at.mode < motion.RECOVERED and count < len(times):
-        wanted = covers(zone, at.x, at.y)
+        wanted = contains(region, at.x, at.y)
         pause &= wanted
         if wanted != on and not pause:
             on, fresh = wanted, True
             times[count], count = at.t, count + 1
-            at = motion.switched(model, at, int(on))
-        end, steps = motion.advance_within_limit(model, at, horizon, steps)
-        if not fresh and covers(zone, end.x, end.y) != wanted:
+            at = motion.with_mode(flow, at, int(on))
+        end, steps = motion.advance_within_limit(flow, at, horizon, steps)
+        if not fresh and contains(region, end.x, end.y) != wanted:
             before = at.t
             for _ in range(12):
-                trial = motion.advance(model, at, (before + end.t) / 2)
+                trial = motion.advance(flow, at, (before + end.t) / 2)
                 before, end = (
-                    (trial.t, end) if covers(zone, trial.x, trial.y) == wanted else (before, trial)
+                    (trial.t, end)
+                    if contains(region, trial.x, trial.y) == wanted
+                    else (before, trial)
                 )
         at, fresh = end, False
     return at, count

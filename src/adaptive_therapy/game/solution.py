@@ -41,9 +41,9 @@ class GameSolution(Solution[Problem]):
 
     def _plot(self, paths: Sequence["pd.DataFrame"], ax: "Axes | None") -> Any:
         from adaptive_therapy.game.plots import summaries
-        from adaptive_therapy.game.policy_map import Chart
+        from adaptive_therapy.game.policy_map import PolicyMap
 
-        return summaries.policy(Chart.of(self._grid), paths, ax)
+        return summaries.policy(PolicyMap.of(self._grid), paths, ax)
 
 
 class LogitSolution(GameSolution):
@@ -60,10 +60,10 @@ class LogitSolution(GameSolution):
 class MeshSolution(GameSolution):
     def _followed(self, start: State) -> float:
         """The mesh value U, unless following the policy shows that it holds some penalty."""
-        from adaptive_therapy.game.simulation import patience, run_policy  # this loads numba
+        from adaptive_therapy.game.simulation import default_horizon, run_policy  # this loads numba
 
         value = float(self._grid.sample(*start.logit))
-        real = run_policy(self.problem, start, self.policy, patience(self.problem)).cost
+        real = run_policy(self.problem, start, self.policy, default_horizon(self.problem)).cost
         return real if real == math.inf or value > real * (1 + SEEPAGE) else value
 
 

@@ -47,12 +47,12 @@ class GameSystem:
 
     def forced_dose(self, x: float, y: float) -> float | None:
         from adaptive_therapy.control.motion import OFF  # these load numba
-        from adaptive_therapy.game.flow import Dynamics
+        from adaptive_therapy.game.flow import GameFlow
 
         if y < self.problem.y_r - ON_BARRIER:
             return 0.0
         ahead = min(y + BRINK, self.problem.y_f)
-        return None if Dynamics.of(self.problem).mode_at(x, ahead, OFF) == OFF else self.d_max
+        return None if GameFlow.of(self.problem).mode_at(x, ahead, OFF) == OFF else self.d_max
 
     def form(self) -> GameForm:
         return GameForm(self.problem)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from adaptive_therapy.control.run import Run
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.grid.method import model_spec
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.solution import ModelSolution
@@ -16,12 +16,12 @@ ModelState = Mapping[str, float]
 
 
 class ModelKind:
-    grids = MappingProxyType({BoxGrid.method: BoxGrid})
+    grids = MappingProxyType({ModelGrid.method: ModelGrid})
     plans_per_job = 1  # a plan takes about a second, so sending it costs nothing in comparison
     plans_worth_a_process = 3
     grid_spec = staticmethod(model_spec)
 
-    def solution(self, grid: BoxGrid) -> ModelSolution:
+    def solution(self, grid: ModelGrid) -> ModelSolution:
         return ModelSolution(grid)
 
     def simulate(
@@ -32,14 +32,14 @@ class ModelKind:
         return simulate(problem, start, control, horizon)
 
     def plan(
-        self, problem: Model, start: ModelState, guide: BoxGrid | None
+        self, problem: Model, start: ModelState, guide: ModelGrid | None
     ) -> Run[Model, ModelState]:
         from adaptive_therapy.models.planning.plan import best_plan
 
         return best_plan(problem, start, guide)
 
     def plan_and_baselines(
-        self, problem: Model, start: ModelState, guide: BoxGrid | None, threads: int | None
+        self, problem: Model, start: ModelState, guide: ModelGrid | None, threads: int | None
     ) -> dict[str, Run[Model, ModelState]]:
         from adaptive_therapy.models.planning.plan import with_baselines
 

@@ -16,7 +16,7 @@ from scipy import ndimage
 from adaptive_therapy.control.path import stretches
 from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.models.axes import Axis
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.plots import style
 from adaptive_therapy.support.plots.page import Page, is_framed
@@ -66,10 +66,10 @@ class Plane:
         levels = {key: np.clip(found[key], -1e300, 1e300) for key in reversed(found)}
         return {key: z for key, z in levels.items() if np.nanmin(z) <= 0 < np.nanmax(z)}
 
-    def policy(self, grid: BoxGrid) -> list[str]:
+    def policy(self, grid: ModelGrid) -> list[str]:
         """Paint the regions, and return their names."""
-        zone, (x, y) = policy_of(grid).on, self.points
-        kinds = np.array([zone.covers(x[0], height) for height in y[:, 0]]).astype(int)
+        region, (x, y) = policy_of(grid).on, self.points
+        kinds = np.array([region.contains(x[0], height) for height in y[:, 0]]).astype(int)
         values = grid.estimate(x, y)
         apart = grid.never_fails(values) if grid.for_ever else np.isnan(values)
         kinds[_ties(grid)] = 3
@@ -101,7 +101,7 @@ class Plane:
         return self
 
 
-def _ties(grid: BoxGrid) -> np.ndarray:
+def _ties(grid: ModelGrid) -> np.ndarray:
     """At the samples. Only a patch counts, and not the curve along which the dose switches."""
     with np.errstate(invalid="ignore"):
         gaps = np.abs(grid.square[0] - grid.square[1]) / grid.system.unit
@@ -141,14 +141,14 @@ def _treatments(paths: Sequence[pd.DataFrame]) -> list[Any]:
     return [style.key(kind, label) for kind, label in labels.items() if kind in used]
 
 
-def _painted(plane: Plane, grid: BoxGrid, paths: Sequence[pd.DataFrame]) -> list[str]:
+def _painted(plane: Plane, grid: ModelGrid, paths: Sequence[pd.DataFrame]) -> list[str]:
     for path in paths:
         plane.run(path)
     return plane.policy(grid)
 
 
 def policy(
-    grid: BoxGrid, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None
+    grid: ModelGrid, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None
 ) -> Page | Axes:
     """The regions of a policy, and any trajectories on them."""
     if ax is not None:

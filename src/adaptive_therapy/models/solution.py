@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_therapy.control.run import warn_of_notes
 from adaptive_therapy.control.solution import Solution
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 
 if TYPE_CHECKING:
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelSolution(Solution[Model]):
-    _grid: BoxGrid
+    _grid: ModelGrid
 
     @property
-    def _guide(self) -> BoxGrid:
+    def _guide(self) -> ModelGrid:
         """The planner ranks its runs by the values, so the policy alone would not do."""
         return self._grid
 

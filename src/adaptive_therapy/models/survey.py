@@ -32,9 +32,9 @@ divisors has more, and then those examined are spread evenly over its divisors."
 class Speeds(NamedTuple):
     """Medians over the ranges, in the coordinates of the axes."""
 
-    pace: float
+    drift_speed: float
     """Without the drug."""
-    push: float
+    drug_speed: float
     """What MTD adds to that."""
     slowest: float
     """Of the slower state, under the dose that moves it more."""
@@ -102,11 +102,14 @@ class Survey:
         states = self.open_states
         stretch = [axis.stretch(x) + 0 * x for axis, x in zip(self.axes, states, strict=True)]
         off, on = (self.rates_at(states, dose) / stretch for dose in self.doses)
-        pace, push = _typical(np.hypot(*off)), _typical(np.hypot(*(on - off)))
+        drift_speed, drug_speed = _typical(np.hypot(*off)), _typical(np.hypot(*(on - off)))
         slowest = min(map(_typical, np.maximum(abs(off), abs(on))))
         # None may be nothing beside another, since times and steps are scaled by them.
-        pace, push = max(pace, 1e-3 * push) or 1.0, max(push, 1e-3 * pace) or 1.0
-        return Speeds(pace, push, min(max(slowest, 1e-3 * pace), pace))
+        drift_speed, drug_speed = (
+            max(drift_speed, 1e-3 * drug_speed) or 1.0,
+            max(drug_speed, 1e-3 * drift_speed) or 1.0,
+        )
+        return Speeds(drift_speed, drug_speed, min(max(slowest, 1e-3 * drift_speed), drift_speed))
 
     @cached_property
     def is_linear_in_dose(self) -> bool:

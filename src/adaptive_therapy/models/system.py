@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from adaptive_therapy.models.grid.flow import Motion
+    from adaptive_therapy.models.grid.flow import ModelFlow
 
 PATIENCE = 2000.0
 """A grid's horizon, in the time that the slower state takes to move one unit of (x, y)."""
@@ -68,11 +68,15 @@ class ModelSystem:
     @property
     def unit(self) -> float:
         """A typical value of the objective for moving one unit of (x, y)."""
-        pace, push, _ = self.survey.speeds
-        return 1 / pace if self.survival else (self.d_max + self.sigma) / (pace + push)
+        drift_speed, drug_speed, _ = self.survey.speeds
+        return (
+            1 / drift_speed
+            if self.survival
+            else (self.d_max + self.sigma) / (drift_speed + drug_speed)
+        )
 
     @property
-    def patience(self) -> float:
+    def default_horizon(self) -> float:
         return float(f"{PATIENCE / self.survey.speeds.slowest:.1g}")
 
     @property
@@ -85,15 +89,15 @@ class ModelSystem:
         return self.model._intervals.get(name, self.model.interval)
 
     @cached_property
-    def flow(self) -> "Motion":
+    def flow(self) -> "ModelFlow":
         from adaptive_therapy.models.grid import planar  # these load CasADi and numba
-        from adaptive_therapy.models.grid.flow import Motion
+        from adaptive_therapy.models.grid.flow import ModelFlow
 
         speeds, (first, second) = self.survey.speeds, self.axes
         code = planar.compiled(self.equations)
         scales = first.low, first.unit, second.low, second.unit
         constants = [*self.model.parameters.values(), *scales, *self.survey.doses]
-        return Motion(
+        return ModelFlow(
             code.rates,
             np.array(code.failure, np.int64),
             np.array(code.recovery, np.int64),
@@ -101,8 +105,8 @@ class ModelSystem:
             (*first.ends, *second.ends),
             self.d_max,
             self.sigma,
-            speeds.pace,
-            speeds.push,
+            speeds.drift_speed,
+            speeds.drug_speed,
             guarded=self.model.interval is None,
         )
 
@@ -122,7 +126,7 @@ class ModelSystem:
         if interval is None:
             return self.d_max if flow.mode_at(x, y, motion.OFF) == motion.HOLD else None
         off, on = (
-            motion.carried(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
+            motion.integrate_until(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
             == motion.FAILED
             for mode in (motion.OFF, motion.ON)
         )

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from IPython.display import Image
 
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import problem_of
 from adaptive_therapy.replication.changes import changes_in
 from adaptive_therapy.support.files.tables import read_csv
@@ -43,8 +43,8 @@ class Results:
         paths = self.read(f"trajectories/{self.name}.csv")
         return paths[paths.case == case]
 
-    def chart(self, row: Any) -> Chart:
-        return Chart.load(Path(self.folder, "policies", f"{row.grid}.npz"))
+    def policy_map(self, row: Any) -> PolicyMap:
+        return PolicyMap.load(Path(self.folder, "policies", f"{row.grid}.npz"))
 
     problem = staticmethod(problem_of)
 

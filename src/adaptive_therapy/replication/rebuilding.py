@@ -14,7 +14,7 @@ from adaptive_therapy.control.rows import TOTALS, paths_of, row_of
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
 from adaptive_therapy.game.methods import load_grid
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import State
 from adaptive_therapy.game.simulation import simulate
 from adaptive_therapy.replication.cases import Case
@@ -55,14 +55,14 @@ def mesh_means(
 def tabulate(
     cases: Mapping[Key, Case],
     means: Mapping[Key, tuple[int, float]],
-    charts: Mapping[str, Chart],
+    policy_maps: Mapping[str, PolicyMap],
     optima: pd.DataFrame,
     claims: Claims,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The print, the recipe, what that mesh's policy really does, and the optimum."""
     rows, runs, best = [], {}, optima.set_index(["figure", "case"])
     for (figure, name), case in cases.items():
-        run = simulate(case.problem, case.origin, charts[case.grid].policy)
+        run = simulate(case.problem, case.origin, policy_maps[case.grid].policy)
         printed = {} if case.changed else claims.printed(figure).get(name, {})
         resolution, cost = means[figure, name]
         runs[f"{figure}.{name}"] = run

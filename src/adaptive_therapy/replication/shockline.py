@@ -9,17 +9,17 @@ from adaptive_therapy.control.run import Run
 from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.planning.loops import next_bottom
-from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.game.simulation import HORIZON, run_schedule, schedule_of
 
 
 def waiting_run(problem: Problem, start: State) -> Run:
     """The locally optimal run that lets the tumour go round once before treating."""
-    search = Search(problem, start, HORIZON)
-    if (bottom := next_bottom(search, np.empty(0), 1 / search.model.pace)) is None:
+    search = SwitchingTimeSearch(problem, start, HORIZON)
+    if (bottom := next_bottom(search, np.empty(0), 1 / search.flow.drift_speed)) is None:
         raise InputError(f"an untreated tumour does not cycle from {start}")
-    guess = np.array([bottom - 0.25 / search.model.pace])
+    guess = np.array([bottom - 0.25 / search.flow.drift_speed])
     return run_schedule(problem, start, schedule_of(search.refine(guess)), HORIZON)
 
 

@@ -5,7 +5,7 @@ from reference import BASE, OPTIMA, S1, WEAK
 
 import adaptive_therapy as at
 from adaptive_therapy.control.arcs import sweeps
-from adaptive_therapy.game import regions
+from adaptive_therapy.game import reachability
 from adaptive_therapy.game.methods import game_spec
 
 
@@ -24,7 +24,7 @@ def test_the_error_falls_at_least_quadratically():
 
 def test_exactly_the_curable_nodes_have_a_value_and_none_is_penalty_sized():
     grid = game_spec(WEAK, resolution=100).solve()
-    curable = regions.best_policy(WEAK, grid.lattice.xs, grid.lattice.ys[:, None]) == 0
+    curable = reachability.best_outcome(WEAK, grid.lattice.xs, grid.lattice.ys[:, None]) == 0
     values = grid.values.min(axis=0)
     assert np.array_equal(np.isfinite(values), curable)
     assert 0 <= values[curable].min() < values[curable].max() < 7

@@ -7,7 +7,7 @@ from reference import ANGIOGENIC, AUTHORS, BASE, GLYCOLYTIC, WEAK, WIDE
 from sweeps import sampled
 
 import adaptive_therapy as at
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.mesh_scheme import leaps, plain, solver, strokes
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 from adaptive_therapy.game.methods import game_spec
@@ -82,7 +82,7 @@ def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
 
 
 def test_the_stored_control_has_the_lower_candidate():
-    grid, mesh, model = fast(BASE, 90), Mesh.of(BASE, 90), Dynamics.of(BASE)
+    grid, mesh, model = fast(BASE, 90), Mesh.of(BASE, 90), GameFlow.of(BASE)
     values = mesh.initialise(np.empty(mesh.starts[-1]))
     for j in mesh.rows:
         mesh.interior(values, j)[:] = grid.row(j)

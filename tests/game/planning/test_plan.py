@@ -8,7 +8,7 @@ from reference import BASE, HELD, OPTIMA, S1, WEAK, WIDE
 from sweeps import sampled
 
 import adaptive_therapy as at
-from adaptive_therapy.game import landmarks, regions
+from adaptive_therapy.game import landmarks, reachability
 from adaptive_therapy.game.planning import pontryagin
 from adaptive_therapy.game.planning.plan import best_run
 from adaptive_therapy.replication import shockline
@@ -81,7 +81,9 @@ def test_a_start_just_outside_the_incurable_area_is_cured(seed):
     outside[0] = 1 - outside.sum()
     for _ in range(14):
         middle = (inside + outside) / 2
-        curable = regions.best_policy(problem, *at.State(*middle).logit) == regions.RECOVERS
+        curable = (
+            reachability.best_outcome(problem, *at.State(*middle).logit) == reachability.RECOVERS
+        )
         inside, outside = (middle, outside) if curable else (inside, middle)
     assert_real(planned(problem, at.State(*inside)))
     assert planned(problem, at.State(*outside)).outcome == "failure"

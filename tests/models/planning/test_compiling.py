@@ -24,4 +24,4 @@ def test_the_second_process_succeeds_and_leaves_nothing_to_compile(monkeypatch):
         patch.setattr(compiling, "is_yet_to_be_cached", lambda *_: True)
         with compiling.in_second_process(2) as wait:
             assert wait() == 0
-    assert not compiling.is_yet_to_be_cached(compiling.tracing._trace, compiling.BoxTracer)
+    assert not compiling.is_yet_to_be_cached(compiling.tracing._trace, compiling.ModelTracer)

@@ -51,7 +51,7 @@ def test_the_way_a_model_is_written_changes_nothing(seed, rewriting):
 def test_threads_change_no_bit(seed):
     code = (
         "from random_models import random_model\n"
-        "from adaptive_therapy.planner.model import best_plan\n"
+        "from adaptive_therapy.models.planning.plan import best_plan\n"
         f"print(best_plan(random_model({seed}), None, threads=4).path.tobytes().hex())"
     )
     many = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "4")

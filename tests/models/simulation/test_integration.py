@@ -43,7 +43,7 @@ def test_a_stiff_model_takes_few_steps_and_stays_accurate():
 
 def test_a_population_comes_back_from_far_below_the_smallest_number():
     trace = traced("x * (y - 5) * 100", "d", (1, 0), 10, low=0)
-    assert trace.dynamics.form.scales == ("log", "linear")
+    assert trace.dynamics.structure.scales == ("log", "linear")
     assert trace.rows()[0][:, ode.STATES].min() == pytest.approx(-1250, rel=1e-3)
     assert last_state(trace)[0] == pytest.approx(1, rel=1e-6)
 

@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends
-from adaptive_therapy.control.region import Zone, between_nodes
-from adaptive_therapy.game import equations, regions
+from adaptive_therapy.control.region import DrugRegion, between_nodes
+from adaptive_therapy.game import equations, reachability
 from adaptive_therapy.game.equations import Real
 from adaptive_therapy.game.grid import GameGrid
 from adaptive_therapy.game.logit_scheme.lattice import Lattice, locate
@@ -30,8 +30,8 @@ class LogitGrid(GameGrid):
 
     @cached_property
     def incurable_area(self) -> float:
-        fates = regions.shares(self.problem)
-        return float(fates[regions.FAILS] + fates[regions.NEITHER])
+        fates = reachability.area_shares(self.problem)
+        return float(fates[reachability.FAILS] + fates[reachability.NEITHER])
 
     @cached_property
     def _best(self) -> np.ndarray:
@@ -58,11 +58,11 @@ class LogitGrid(GameGrid):
         """The closed form decides what is curable. A way out that is narrower than a cell leaves
         curable states without a value."""
         values = self.sample(x, y)
-        is_curable = regions.best_policy(self.problem, x, y) == regions.RECOVERS
+        is_curable = reachability.best_outcome(self.problem, x, y) == reachability.RECOVERS
         return np.where(is_curable, np.where(np.isinf(values), np.nan, values), np.inf)
 
     @cached_property
-    def drug_region(self) -> Zone:
+    def drug_region(self) -> DrugRegion:
         """Incurable nodes put off failure: they get the drug where A > 0, which narrows orbits."""
         lattice = self.lattice
         safest = 1e-3 * equations.vop_advantage(self.problem, equations.expit(lattice.ys))[:, None]

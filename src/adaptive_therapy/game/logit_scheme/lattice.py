@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.game import regions
+from adaptive_therapy.game import reachability
 from adaptive_therapy.game.equations import Real
 from adaptive_therapy.game.problem import Problem
 
@@ -32,7 +32,7 @@ class Lattice(NamedTuple):
                 f"resolution {resolution} is too coarse for these barriers: use at least {least}"
             )
         if scale is None:
-            run_up = regions.run_up(problem)
+            run_up = reachability.run_up(problem)
             widths = (3.0, abs(problem.y_r), abs(problem.y_f), run_up / 6 if run_up < 1e4 else 0)
             scale = 2 * max(widths)
         dy = height / resolution

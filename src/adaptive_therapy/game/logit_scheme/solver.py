@@ -22,8 +22,8 @@ from adaptive_therapy.control.arcs.equation import ARRIVED, LEAST_PER_RADIAN, NO
 from adaptive_therapy.control.arcs.sweeps import converge
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.errors import InputWarning
-from adaptive_therapy.game import regions
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game import reachability
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.logit_scheme.grid import LogitGrid
 from adaptive_therapy.game.logit_scheme.lattice import Lattice, locate
 from adaptive_therapy.game.problem import Problem
@@ -44,8 +44,8 @@ class Objective(NamedTuple):
     per_drug: float
     goal: int
     """The mode in which a run must end."""
-    fate: int
-    """The starts that have a finite value, by their `regions.best_policy`."""
+    outcome: int
+    """The starts that have a finite value, by their `reachability.best_outcome`."""
 
 
 def solve(
@@ -59,7 +59,9 @@ def solve(
     """Solve with `resolution` cells between the barriers; by default, for the cheapest recovery."""
     objective = objective or _cheapest_recovery(problem)
     lattice = Lattice.of(problem, resolution)
-    inside = regions.best_policy(problem, lattice.xs, lattice.ys[:, None]) == objective.fate
+    inside = (
+        reachability.best_outcome(problem, lattice.xs, lattice.ys[:, None]) == objective.outcome
+    )
     arcs = _trace(problem, lattice, inside, objective, threads, report)
 
     # From above every real cost, the cheapest routes arrive first. No value may rise further, as
@@ -73,14 +75,14 @@ def solve(
 
 
 def _cheapest_recovery(problem: Problem) -> Objective:
-    least = LEAST_PER_RADIAN * Dynamics.of(problem).pace
+    least = LEAST_PER_RADIAN * GameFlow.of(problem).drift_speed
     if problem.sigma < least:
         message = (
             f"sigma = {problem.sigma:g} is too small for the grid, which uses {least:.2g}: plans "
             "and values are costed with your sigma, but slower ones may be slightly cheaper"
         )
         warnings.warn(message, InputWarning, stacklevel=2)
-    return Objective(max(problem.sigma, least), 1.0, motion.RECOVERED, regions.RECOVERS)
+    return Objective(max(problem.sigma, least), 1.0, motion.RECOVERED, reachability.RECOVERS)
 
 
 def _trace(
@@ -92,15 +94,15 @@ def _trace(
     report: Report,
 ) -> Arcs:
     guarded = objective.goal == motion.RECOVERED
-    model = Dynamics.of(problem)._replace(stride=SPACING * lattice.dy, stretch=0.0, guarded=guarded)
-    tracer = _LogitTracer(model, lattice, objective, lattice.xs, corner_counts(inside))
+    flow = GameFlow.of(problem)._replace(stride=SPACING * lattice.dy, stretch=0.0, guarded=guarded)
+    tracer = _LogitTracer(flow, lattice, objective, lattice.xs, corner_counts(inside))
     arcs = tracing.blank(inside.size)
     tracing.trace(tracer, np.flatnonzero(inside), arcs, threads, report)
     return arcs
 
 
 class _LogitTracer(NamedTuple):
-    model: Dynamics
+    flow: GameFlow
     lattice: Lattice
     objective: Objective
     xs: np.ndarray
@@ -110,10 +112,10 @@ class _LogitTracer(NamedTuple):
     def start(self, node: int, dose: int) -> Point:
         row, column = divmod(node, len(self.xs))
         y = self.lattice.y_r + row * self.lattice.dy
-        return motion.switched(self.model, Point(0.0, self.xs[column], y, 0.0, dose), dose)
+        return motion.with_mode(self.flow, Point(0.0, self.xs[column], y, 0.0, dose), dose)
 
     def stop(self, at: Point, dose: int, last: bool) -> tracing.Stop:
-        at = motion.advance(self.model, at, np.inf)
+        at = motion.advance(self.flow, at, np.inf)
         cell, up, across = locate(self.lattice, at.x, at.y)
         cost = self.objective.per_time * at.t + self.objective.per_drug * at.drugs
         if at.mode >= motion.RECOVERED or self.corners[cell] == 0:

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region import DrugRegion
 from adaptive_therapy.game import equations
 from adaptive_therapy.game.equations import Real
 from adaptive_therapy.game.grid import GameGrid
@@ -57,7 +57,7 @@ class MeshGrid(GameGrid):
         return np.where(values > PENALTY / 2, np.inf, np.nan if self.incurable_area else values)
 
     @cached_property
-    def drug_region(self) -> Zone:
+    def drug_region(self) -> DrugRegion:
         """By the control of the nearest node in the nearest row.
 
         The top row is left out. It always says MTD, which is the mesh's way of holding a tumour at
@@ -70,7 +70,7 @@ class MeshGrid(GameGrid):
             halfway = np.flatnonzero(on[1:] != on[:-1]) + 0.5
             flips = np.log(halfway / (size - j - halfway))
             strips.append(np.append(-np.inf, flips) if on[0] else flips)
-        return Zone.of(equations.logit((rows[:-1] + 0.5) / size), strips)
+        return DrugRegion.of(equations.logit((rows[:-1] + 0.5) / size), strips)
 
     def save(self, path: PathLike) -> None:
         archive.write(

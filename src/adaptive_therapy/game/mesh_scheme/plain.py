@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.game import equations
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.runtime.interrupts import checkpoint
@@ -35,10 +35,10 @@ def triangle(f_d: float, f_g: float) -> tuple[Step, Step]:
 
 @inline
 def candidate(
-    model: Dynamics, values: np.ndarray, starts: np.ndarray, size: int, i: int, j: int, d: float
+    flow: GameFlow, values: np.ndarray, starts: np.ndarray, size: int, i: int, j: int, d: float
 ) -> float:
     """The right-hand side of the scheme at node (i, j) for the dose d."""
-    f_d, f_g, _ = equations.simplex_velocity(model, 1 - i / (size - j), j / size, d)
+    f_d, f_g, _ = equations.simplex_velocity(flow, 1 - i / (size - j), j / size, d)
     (i_1, j_1), (i_2, j_2) = triangle(f_d, f_g)
     # f = a_1 (i_1, j_1) + a_2 (i_2, j_2), by Cramer's rule; the determinant is 1 or -1.
     a_1, a_2 = abs(f_d * j_2 - f_g * i_2), abs(f_g * i_1 - f_d * j_1)
@@ -47,12 +47,12 @@ def candidate(
     tau = 1 / (size * (a_1 + a_2))
     w_1 = a_1 / (a_1 + a_2)
     u_1, u_2 = values[starts[j + j_1] + i + i_1], values[starts[j + j_2] + i + i_2]
-    return tau * (d + model.sigma) + w_1 * u_1 + (1 - w_1) * u_2
+    return tau * (d + flow.sigma) + w_1 * u_1 + (1 - w_1) * u_2
 
 
 @kernel
 def _sweep(
-    model: Dynamics, values: np.ndarray, starts: np.ndarray, size: int, rows: np.ndarray, left: bool
+    flow: GameFlow, values: np.ndarray, starts: np.ndarray, size: int, rows: np.ndarray, left: bool
 ) -> float:
     change = 0.0
     for j in rows:
@@ -60,8 +60,8 @@ def _sweep(
         for step in range(size - j + 1):
             i = size - j - step if left else step
             best = min(
-                candidate(model, values, starts, size, i, j, 0.0),
-                candidate(model, values, starts, size, i, j, model.d_max),
+                candidate(flow, values, starts, size, i, j, 0.0),
+                candidate(flow, values, starts, size, i, j, flow.d_max),
             )
             if best < values[starts[j] + i]:
                 change = max(change, values[starts[j] + i] - best)
@@ -73,7 +73,7 @@ def sweep(problem: Problem, mesh: Mesh, values: np.ndarray, count: int) -> float
     """Make sweep number `count` in place, and return the largest change."""
     rows = mesh.rows[::-1].copy() if count % 4 >= 2 else mesh.rows
     left = count % 4 in (1, 2)
-    return _sweep(Dynamics.of(problem), values, mesh.starts, mesh.resolution, rows, left)
+    return _sweep(GameFlow.of(problem), values, mesh.starts, mesh.resolution, rows, left)
 
 
 def solve(

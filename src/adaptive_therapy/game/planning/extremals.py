@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.control.motion import BRAKE, HOLD, OFF, ON, RECOVERED, Point, spent
-from adaptive_therapy.game import landmarks, regions
+from adaptive_therapy.control.motion import BRAKE, HOLD, OFF, ON, RECOVERED, Point, cost_so_far
+from adaptive_therapy.game import landmarks, reachability
 from adaptive_therapy.game import simulation_kernels as kernels
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.planning import shooting
 from adaptive_therapy.game.planning.shooting import MEETS_BARRIER, RECOVERS, Fan
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import NO_LOG, origin
+from adaptive_therapy.game.simulation import NO_LOG, initial_point
 
 ROUGH_STRIDE = 0.25
 """For the scan. The best shots are then made again with the simulator's own stride."""
@@ -59,12 +59,12 @@ def _point(row: np.ndarray) -> Point:
 
 def cheapest(problem: Problem, start: State) -> Found:
     """The cost is infinite if nothing is found."""
-    at = origin(problem, start)
-    if regions.best_policy(problem, at.x, at.y) != regions.RECOVERS:
+    at = initial_point(problem, start)
+    if reachability.best_outcome(problem, at.x, at.y) != reachability.RECOVERS:
         return Found(math.inf, NO_TIMES)
-    search = _Search(problem, Dynamics.of(problem), at)
+    search = _Search(problem, GameFlow.of(problem), at)
     bound = landmarks.drug_bound(problem, start)
-    excess = 1 + 0.2 * bound + 10 * problem.sigma / search.model.pace
+    excess = 1 + 0.2 * bound + 10 * problem.sigma / search.flow.drift_speed
     for effort in range(8):  # until something recovers, allow dearer runs and look more closely
         best = search.best.cost
         search.limit = best * (1 + MARGIN) if best < math.inf else bound + excess
@@ -78,7 +78,7 @@ def cheapest(problem: Problem, start: State) -> Found:
 @dataclass
 class _Search:
     problem: Problem
-    model: Dynamics
+    flow: GameFlow
     start: Point
     limit: float = math.inf
     best: Found = field(default_factory=lambda: Found(math.inf, NO_TIMES))
@@ -90,7 +90,7 @@ class _Search:
         for valley in sorted(self._polished(contacts, MEETS_BARRIER), key=lambda v: v.value):
             times, end = self._fired(valley)
             # One that costs more to reach is of use only if it leaves more of the barrier ahead.
-            if end.x < furthest - 1e-6 and spent(self.model, end) < self.limit:
+            if end.x < furthest - 1e-6 and cost_so_far(self.flow, end) < self.limit:
                 furthest = end.x
                 self._scan_from(self._replay(times, end.t), times, halvings)
 
@@ -106,7 +106,7 @@ class _Search:
             if fan.arc[-1, 4] == RECOVERED:  # with no switch at all
                 self._offer(before, fan.arc[-1, 0])
             elif len(fan.arc) == LONGEST_ARC:  # a crawl, which is too long to scan to its end
-                self._offer(before, self.limit / (self.model.sigma + fan.dose * self.model.d_max))
+                self._offer(before, self.limit / (self.flow.sigma + fan.dose * self.flow.d_max))
         valleys: dict[int, list[_Valley]] = {RECOVERS: [], MEETS_BARRIER: []}
         for fan, before in fans:
             for ending, valley in self._valleys(fan, before, halvings):
@@ -120,12 +120,12 @@ class _Search:
         cyclic = self.problem.regime == "cyclic"
         bottom = landmarks.turning_x(self.problem, 0.0) if cyclic else math.nan
         arc = np.empty((LONGEST_ARC, 5))
-        fan = Fan(dose, arc, bottom, self.model.y_turn, ROUGH_STRIDE, self.limit)
-        return fan._replace(arc=arc[: shooting.first_arc(self.model, fan, at)])
+        fan = Fan(dose, arc, bottom, self.flow.y_turn, ROUGH_STRIDE, self.limit)
+        return fan._replace(arc=arc[: shooting.first_arc(self.flow, fan, at)])
 
     def _volley(self, fan: Fan, whens: np.ndarray, times: np.ndarray = NO_TIMES) -> np.ndarray:
         shots = np.empty((len(whens), 8))
-        shooting.volley(self.model, fan._replace(limit=self.limit), whens, shots, times)
+        shooting.volley(self.flow, fan._replace(limit=self.limit), whens, shots, times)
         costs = shots[shots[:, 0] == RECOVERS, 2]
         self.limit = min(self.limit, costs.min(initial=math.inf) * (1 + MARGIN))
         return shots
@@ -162,7 +162,7 @@ class _Search:
             fan = valley.fan._replace(stride=stride, limit=self.limit)
             step = max(valley.width, 1e-9)
             when, value = shooting.descend(
-                self.model, fan, ending, valley.when, step, flat * self.limit, NO_TIMES
+                self.flow, fan, ending, valley.when, step, flat * self.limit, NO_TIMES
             )
             return _Valley(value, when, step / 10, fan, valley.opening)
 
@@ -172,7 +172,7 @@ class _Search:
         for valley in rough:
             reach = min(rough[0].value, self.best.cost if ending == RECOVERS else math.inf)
             if valley.value < reach + CLOSE * self.limit and len(kept) < 4:
-                kept.append(descended(valley, self.model.stride, 1e-11))
+                kept.append(descended(valley, self.flow.stride, 1e-11))
         return [valley for valley in kept if valley.value < math.inf]
 
     def _fired(self, valley: _Valley) -> tuple[np.ndarray, Point]:
@@ -182,11 +182,11 @@ class _Search:
         return np.append(valley.opening, times[: int(shot[1])]), _point(shot[3:])
 
     def _replay(self, times: np.ndarray, until: float) -> Point:
-        return kernels.keep_to(self.model, self.start, times, until, NO_LOG, False)[0]
+        return kernels.run_open_loop(self.flow, self.start, times, until, NO_LOG, False)[0]
 
     def _offer(self, times: np.ndarray, duration: float) -> None:
         """A timetable counts for what the simulator makes of it."""
-        end = self._replay(times, horizon := 2 * duration + 1 / self.model.pace)
-        if end.mode == RECOVERED and spent(self.model, end) < self.best.cost:
-            self.best = Found(spent(self.model, end), times, horizon)
+        end = self._replay(times, horizon := 2 * duration + 1 / self.flow.drift_speed)
+        if end.mode == RECOVERED and cost_so_far(self.flow, end) < self.best.cost:
+            self.best = Found(cost_so_far(self.flow, end), times, horizon)
             self.limit = min(self.limit, self.best.cost * (1 + MARGIN))

@@ -16,18 +16,24 @@ import numpy as np
 
 from adaptive_therapy.control import planner
 from adaptive_therapy.control.policy import Policy, policy_of
-from adaptive_therapy.control.region import Zone
+from adaptive_therapy.control.region import DrugRegion
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.game import landmarks, regions
+from adaptive_therapy.game import landmarks, reachability
 from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning import extremals
 from adaptive_therapy.game.planning.extremals import Found
-from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.regions import FAILS, RECOVERS
-from adaptive_therapy.game.simulation import patience, run_policy, run_schedule, schedule_of, trace
+from adaptive_therapy.game.reachability import FAILS, RECOVERS
+from adaptive_therapy.game.simulation import (
+    default_horizon,
+    follow_policy,
+    run_policy,
+    run_schedule,
+    schedule_of,
+)
 
 RIVAL_MARGIN = 0.04
 """A rival is optimised if its first cost is within this share of the best first cost."""
@@ -54,12 +60,12 @@ def best_run(policy: Policy[Problem], start: State) -> Run:
 
 
 def _planned(task: "_GameTask") -> Run:
-    return planner.best_run(task) if task.fate == RECOVERS else task.fallback()
+    return planner.best_run(task) if task.outcome == RECOVERS else task.fallback()
 
 
 @dataclass
 class _GameTask:
-    """A `search.Task`."""
+    """A `planner.PlanningTask`."""
 
     problem: Problem
     start: State
@@ -67,8 +73,8 @@ class _GameTask:
     scans_extremals: bool
 
     @property
-    def fate(self) -> int:
-        return int(regions.best_policy(self.problem, *self.start.logit))
+    def outcome(self) -> int:
+        return int(reachability.best_outcome(self.problem, *self.start.logit))
 
     def sources(self) -> Iterable[planner.Source[Found]]:
         return self._extremals, self._from_policy
@@ -89,7 +95,7 @@ class _GameTask:
     def polished(self, found: Sequence[Sequence[Found]]) -> Iterator[Found]:
         _, from_policy = found
         for guess in from_policy:
-            search = Search(self.problem, self.start, guess.horizon)
+            search = SwitchingTimeSearch(self.problem, self.start, guess.horizon)
             times = search.refine(guess.times)
             yield Found(search.cost(times), times, guess.horizon)
 
@@ -108,16 +114,16 @@ class _GameTask:
         return run.cost
 
     def fallback(self) -> Run:
-        if (fate := self.fate) == RECOVERS:
+        if (outcome := self.outcome) == RECOVERS:
             raise ConvergenceError("this start is curable, but only just: use a finer resolution")
-        run = _incurable(self.policy or _safest(self.problem), self.start, fate)
+        run = _incurable(self.policy or _safest(self.problem), self.start, outcome)
         return replace(run, incurable=True)
 
 
 def _safest(problem: Problem) -> Policy:
     """The drug is on in the upper half of the cycle, where it narrows the orbit."""
     strips = [np.empty(0), np.array([-np.inf])]
-    return Policy(problem, Zone.of(np.array([landmarks.turning_y(problem)]), strips))
+    return Policy(problem, DrugRegion.of(np.array([landmarks.turning_y(problem)]), strips))
 
 
 @lru_cache(maxsize=16)
@@ -132,24 +138,26 @@ def run_of(problem: Problem, start: State, times: np.ndarray, horizon: float) ->
     return unguarded if unguarded.cost == run.cost else run
 
 
-def _incurable(policy: Policy[Problem], start: State, fate: int) -> Run:
+def _incurable(policy: Policy[Problem], start: State, outcome: int) -> Run:
     """MTD if failure is certain, or else the policy, which holds it off."""
     problem = policy.problem
-    horizon = patience(problem)
-    if fate == FAILS:
+    horizon = default_horizon(problem)
+    if outcome == FAILS:
         return run_schedule(problem, start, MTD, 100 * horizon)
     runs = run_policy(problem, start, policy, horizon), run_schedule(problem, start, MTD, horizon)
     return max(runs, key=lambda run: run.total_time)
 
 
-def _rivals(policy: Policy[Problem], start: State, known: float) -> tuple[Search, list[_Guess]]:
+def _rivals(
+    policy: Policy[Problem], start: State, known: float
+) -> tuple[SwitchingTimeSearch, list[_Guess]]:
     """The cheapest first guess of each kind, kinds differing in duration or number of bursts.
 
     Guesses that are far dearer than a `known` cost are left out, which may leave none.
     """
-    search = Search(policy.problem, start, 10 * patience(policy.problem))
-    end, traced = trace(search.model, search.origin, policy, search.horizon)
-    search = replace(search, horizon=2 * end.t + 50 / search.model.pace)
+    search = SwitchingTimeSearch(policy.problem, start, 10 * default_horizon(policy.problem))
+    end, traced = follow_policy(search.flow, search.initial_point, policy, search.horizon)
+    search = replace(search, horizon=2 * end.t + 50 / search.flow.drift_speed)
 
     guesses = _recovering(search, _departures(search, policy, search.plain(traced)))
     if (
@@ -160,7 +168,7 @@ def _rivals(policy: Policy[Problem], start: State, known: float) -> tuple[Search
 
     kinds: list[_Guess] = []
     for guess in near:
-        alike = [k for k in near if abs(k.time - guess.time) * search.model.pace < 2]
+        alike = [k for k in near if abs(k.time - guess.time) * search.flow.drift_speed < 2]
         ragged = len(guess.times) > min(len(k.times) for k in alike) + 4
         seen = any(k is a and len(k.times) == len(guess.times) for k in kinds for a in alike)
         if not ragged and not seen:
@@ -168,30 +176,32 @@ def _rivals(policy: Policy[Problem], start: State, known: float) -> tuple[Search
     return search, kinds[:MOST_RIVALS]
 
 
-def _recovering(search: Search, timetables: Iterable[np.ndarray]) -> list[_Guess]:
+def _recovering(search: SwitchingTimeSearch, timetables: Iterable[np.ndarray]) -> list[_Guess]:
     """Those of the timetables that recover, cheapest first."""
     guesses = []
     for times in map(search.plain, timetables):
-        end = search.end(times)
-        if (cost := search.price(end)) < math.inf:
+        end = search.final_point(times)
+        if (cost := search.cost_at(end)) < math.inf:
             guesses.append(_Guess(cost, end.t, times[times < end.t]))
     return sorted(guesses, key=lambda guess: guess.cost)
 
 
 def _departures(
-    search: Search, policy: Policy[Problem], traced: np.ndarray
+    search: SwitchingTimeSearch, policy: Policy[Problem], traced: np.ndarray
 ) -> Iterator[np.ndarray]:
     """The policy's own timetable, the two constant ones, and departures from the policy."""
     yield from (traced, np.zeros(1), np.zeros(0))
 
     def resumed(opening: list[float], pause: bool) -> np.ndarray:
-        at = search.end(np.array(opening), opening[-1])
-        return np.append(opening, trace(search.model, at, policy, search.horizon, pause)[1])
+        at = search.final_point(np.array(opening), opening[-1])
+        return np.append(opening, follow_policy(search.flow, at, policy, search.horizon, pause)[1])
 
-    edges = [*traced, search.end(traced).t]
+    edges = [*traced, search.final_point(traced).t]
     for k in range(0, min(len(traced), 4), 2):  # skip, shorten or prolong an early burst
         for share in (0, 0.5, 0.8, 1.2, 1.5, 2.5):
             stop = edges[k] + share * max(edges[k + 1] - edges[k], 0)
             yield resumed([*edges[: k + 1], stop], pause=share < 1)
     for distance in (0.1, 0.3, 1.0, 2.0):  # treat at once
-        yield resumed([0.0, distance / (search.model.pace + search.model.push)], pause=False)
+        yield resumed(
+            [0.0, distance / (search.flow.drift_speed + search.flow.drug_speed)], pause=False
+        )

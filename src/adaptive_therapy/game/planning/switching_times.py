@@ -10,17 +10,17 @@ from adaptive_therapy.control import motion
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.game import equations, landmarks
 from adaptive_therapy.game import simulation_kernels as kernels
-from adaptive_therapy.game.flow import CLEARANCE, Dynamics
+from adaptive_therapy.game.flow import CLEARANCE, GameFlow
 from adaptive_therapy.game.planning.sqp import STEP, descend
 from adaptive_therapy.game.problem import Problem, State
-from adaptive_therapy.game.simulation import NO_LOG, origin, without_chatter
+from adaptive_therapy.game.simulation import NO_LOG, initial_point, without_chatter
 
 NEEDLES = 24
 NEEDLE = 1e-3
 
 
 @dataclass(frozen=True)
-class Search:
+class SwitchingTimeSearch:
     """Timetables from one start, judged by their cost, with or without a deadline for recovery."""
 
     problem: Problem
@@ -29,8 +29,8 @@ class Search:
     deadline: float = math.inf
 
     @cached_property
-    def model(self) -> Dynamics:
-        return Dynamics.of(self.problem)
+    def flow(self) -> GameFlow:
+        return GameFlow.of(self.problem)
 
     @cached_property
     def _touching_level(self) -> float:
@@ -39,20 +39,20 @@ class Search:
         return equations.conserved(self.problem, *top)
 
     @cached_property
-    def origin(self) -> Point:
-        return origin(self.problem, self.start)
+    def initial_point(self) -> Point:
+        return initial_point(self.problem, self.start)
 
-    def end(self, times: np.ndarray, horizon: float | None = None) -> Point:
+    def final_point(self, times: np.ndarray, horizon: float | None = None) -> Point:
         until = self.horizon if horizon is None else horizon
-        return kernels.keep_to(self.model, self.origin, times, until, NO_LOG, False)[0]
+        return kernels.run_open_loop(self.flow, self.initial_point, times, until, NO_LOG, False)[0]
 
-    def price(self, end: Point) -> float:
+    def cost_at(self, end: Point) -> float:
         if end.mode != motion.RECOVERED or end.t > self.deadline * (1 + 1e-9):
             return math.inf
-        return motion.spent(self.model, end)
+        return motion.cost_so_far(self.flow, end)
 
     def cost(self, times: np.ndarray) -> float:
-        return self.price(self.end(times))
+        return self.cost_at(self.final_point(times))
 
     def refine(self, times: np.ndarray) -> np.ndarray:
         """A local optimum near `times`. Arcs are removed and added as needed."""
@@ -68,23 +68,23 @@ class Search:
     def plain(self, times: np.ndarray) -> np.ndarray:
         """A first guess with its chatter joined up, so that few variables are left."""
         for gap in (0.05, 0.3, 1.5):
-            times = without_chatter(self.model, self.origin, times, self.horizon, gap, 0.01)
+            times = without_chatter(self.flow, self.initial_point, times, self.horizon, gap, 0.01)
         return times
 
     def tidy(self, times: np.ndarray) -> np.ndarray:
         """Without arcs of no length, and without switches after the end."""
         kept: list[float] = []
-        for t in times[times < self.end(times).t]:
+        for t in times[times < self.final_point(times).t]:
             if kept and (t - kept[-1]) * self._speeds(2).max() < STEP:
                 kept.pop()
             else:
-                kept.append(t if t * self.model.pace > STEP else 0.0)
+                kept.append(t if t * self.flow.drift_speed > STEP else 0.0)
         tidied = np.array(kept)
         return tidied if self.cost(tidied) <= self.cost(times) * (1 + 1e-7) else times
 
     def _speeds(self, arcs: int) -> np.ndarray:
         """Lengths times these are distances in (x, y), which makes them comparable."""
-        return self.model.pace + self.model.push * (np.arange(arcs) % 2)
+        return self.flow.drift_speed + self.flow.drug_speed * (np.arange(arcs) % 2)
 
     def _polish(self, times: np.ndarray) -> np.ndarray:
         """Descend freely; then again under the barrier, if an orbit has come to touch it.
@@ -100,8 +100,10 @@ class Search:
     def _measure(self, times: np.ndarray) -> np.ndarray:
         """The cost; the room under the touching orbit after each burst; the time to spare."""
         log = np.zeros((len(times) + 1, 5))
-        end, _ = kernels.keep_to(self.model, self.origin, times, self.horizon, log, False)
-        cost = motion.spent(self.model, end)
+        end, _ = kernels.run_open_loop(
+            self.flow, self.initial_point, times, self.horizon, log, False
+        )
+        cost = motion.cost_so_far(self.flow, end)
         cost = cost if end.mode == motion.RECOVERED else 2 * cost + 1e3
         with np.errstate(invalid="ignore"):
             room = [
@@ -130,11 +132,11 @@ class Search:
 
     def _best_needle(self, times: np.ndarray) -> np.ndarray | None:
         """The timetable with one brief reversal of the dose, if any lowers the cost."""
-        end, width = self.end(times), NEEDLE / self._speeds(2).max()
+        end, width = self.final_point(times), NEEDLE / self._speeds(2).max()
         trials = [
             np.sort([*times, t, t + width])
             for t in np.linspace(0, max(end.t - 1.5 * width, 0), NEEDLES)
         ]
         trials.append(np.sort([*times, max(end.t - width, 0)]))
         best = min(trials, key=self.cost)
-        return best if self.cost(best) < self.price(end) - 1e-9 else None
+        return best if self.cost(best) < self.cost_at(end) - 1e-9 else None

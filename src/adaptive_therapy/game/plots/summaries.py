@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from adaptive_therapy.game.plots import series
 from adaptive_therapy.game.plots.triangle import Triangle
-from adaptive_therapy.game.policy_map import Chart
+from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.plots.page import Page
 from adaptive_therapy.support.plots.style import own_style
@@ -21,20 +21,23 @@ def describe(problem: Problem) -> str:
     return ", ".join(f"{name}={value:.4g}" for name, value in asdict(problem).items())
 
 
-def policy(chart: Chart, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None) -> Page | Axes:
+def policy(
+    policy_map: PolicyMap, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None
+) -> Page | Axes:
     """The regions of a policy, and any trajectories on them."""
     if ax is not None:
-        triangle = Triangle(ax, chart.problem).policy(chart)
+        triangle = Triangle(ax, policy_map.problem).policy(policy_map)
         for path in paths:
             triangle.run(path)
         return ax
     with own_style():
         page = Page(5.2, 5.7)
-        title = f"{chart.problem.regime} tumour, {chart.incurable_area:.1%} of starts incurable"
-        policy(chart, paths, Triangle(page.row(1, 4.75)[0], chart.problem, title).ax)
+        regime, incurable = policy_map.problem.regime, policy_map.incurable_area
+        title = f"{regime} tumour, {incurable:.1%} of starts incurable"
+        policy(policy_map, paths, Triangle(page.row(1, 4.75)[0], policy_map.problem, title).ax)
         drawn = ("off", "on") if paths else ()
         page.keys("drug off", "drug on", "incurable", "flow", *BARRIERS, *drawn, columns=4)
-        page.note(textwrap.fill(describe(chart.problem), 88))
+        page.note(textwrap.fill(describe(policy_map.problem), 88))
     return page
 
 

@@ -12,11 +12,10 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Polygon
 
 from adaptive_therapy.control.path import stretches
-from adaptive_therapy.game import equations, regions
-from adaptive_therapy.game import policy_map as charts
+from adaptive_therapy.game import equations, reachability
 from adaptive_therapy.game.equations import Real
 from adaptive_therapy.game.plots.series import crosses
-from adaptive_therapy.game.policy_map import Chart, Curve
+from adaptive_therapy.game.policy_map import INCURABLE, SAMPLES, Curve, PolicyMap
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.plots import style
 from adaptive_therapy.support.plots.page import is_framed
@@ -86,25 +85,31 @@ class Triangle:
         self._arrows(q, p, dose)
         return self
 
-    def policy(self, chart: Chart, arrows: bool = True, off: str = style.BLUE) -> "Triangle":
+    def policy(
+        self, policy_map: PolicyMap, arrows: bool = True, off: str = style.BLUE
+    ) -> "Triangle":
         """The on, off and incurable regions, and the flow that results."""
         q, p = self.pixels()
-        on = np.array([chart.policy.on.covers(*row) for row in zip(*_logits(q, p), strict=True)])
-        kinds = np.where(self.incurable(chart, q, p), charts.INCURABLE, on)
+        on = np.array(
+            [policy_map.policy.on.contains(*row) for row in zip(*_logits(q, p), strict=True)]
+        )
+        kinds = np.where(self.incurable(policy_map, q, p), INCURABLE, on)
         self.paint(kinds, [off, style.YELLOW, style.DARK_GREEN])
         if self.window == WHOLE:
-            self.curves(chart.switching_curves(), color="#9A8A2A", linewidth=0.3)
+            self.curves(policy_map.switching_curves(), color="#9A8A2A", linewidth=0.3)
         if arrows:
             q, p = self._arrow_feet()
-            q, p = (z[~self.incurable(chart, q, p)] for z in (q, p))
-            on = np.array([chart.policy.on.covers(*z) for z in zip(*_logits(q, p), strict=True)])
+            q, p = (z[~self.incurable(policy_map, q, p)] for z in (q, p))
+            on = np.array(
+                [policy_map.policy.on.contains(*z) for z in zip(*_logits(q, p), strict=True)]
+            )
             self._arrows(q, p, on * self.problem.d_max)
         return self
 
     def fates(self, dose: float | None = None) -> np.ndarray:
         """What becomes of each pixel under one dose, or else under the best policy."""
         x, y = _logits(*self.pixels())
-        return regions.fates(
+        return reachability.outcomes(
             self.problem, x, np.clip(y, self.problem.y_r, self.problem.y_f)[:, None], dose
         )
 
@@ -155,12 +160,12 @@ class Triangle:
         image.set_clip_path(Polygon(self._band, transform=self.ax.transData))
         return image
 
-    def incurable(self, chart: Chart, q: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def incurable(self, policy_map: PolicyMap, q: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Whether the chart's nearest sample is incurable."""
-        last, (low, high) = charts.SAMPLES - 1, (self.problem.r_b, 1 - self.problem.f_b)
+        last, (low, high) = SAMPLES - 1, (self.problem.r_b, 1 - self.problem.f_b)
         row = np.rint(np.clip((p - low) / (high - low), 0, 1) * last).astype(int)
         column = np.rint(q * last).astype(int)
-        return np.isinf(chart.values[row if q.ndim == 1 else row[:, None], column])
+        return np.isinf(policy_map.values[row if q.ndim == 1 else row[:, None], column])
 
     def nearest(self, q: Real, p: Real, values: Real, where: np.ndarray) -> np.ndarray:
         """Scattered values spread over the chosen `pixels`, with NaN on the others."""

@@ -35,7 +35,7 @@ Side = tuple[float, float, float]
 """The distance in (x, y) past a face, to first order, and the direction in which it grows."""
 
 
-class Motion(NamedTuple):
+class ModelFlow(NamedTuple):
     """A model in the form that kernels take."""
 
     rates: int
@@ -47,8 +47,8 @@ class Motion(NamedTuple):
     """The ends of x, and of y."""
     d_max: float
     sigma: float
-    pace: float
-    push: float
+    drift_speed: float
+    drug_speed: float
     stride: float = 0.04
     reach: tuple[float, float] = (1.0, 1.0)
     """The share of a stride that a step may cover in x, and in y."""
@@ -92,7 +92,7 @@ class Motion(NamedTuple):
         far_x = 1 + 0.3 * max(self.box[0] - at.x, at.x - self.box[1], 0.0)
         far_y = 1 + 0.3 * max(self.box[2] - at.y, at.y - self.box[3], 0.0)
         speed = max(abs(k[0]) / (far_x * self.reach[0]), abs(k[1]) / (far_y * self.reach[1]))
-        h = self.stride / max(speed, stiffness(self, at, k) / 3, self.pace / 100)
+        h = self.stride / max(speed, stiffness(self, at, k) / 3, self.drift_speed / 100)
         # Newton's steps towards a limit cannot jump over a narrow part of it.
         for address in self.failure:
             side = face(self, address, at.x, at.y)
@@ -105,19 +105,19 @@ class Motion(NamedTuple):
 
 
 @inline
-def velocities(model: Motion, x: float, y: float) -> Four:
+def velocities(flow: ModelFlow, x: float, y: float) -> Four:
     """Without the drug and with MTD. Where they are undefined, those at the edge of the range."""
-    f = call(model.rates, x, y, model.constants)
+    f = call(flow.rates, x, y, flow.constants)
     if math.isfinite(f[0] + f[1] + f[2] + f[3]):
         return f
-    x = min(max(x, model.box[0] + 1e-9), model.box[1] - 1e-9)
-    y = min(max(y, model.box[2] + 1e-9), model.box[3] - 1e-9)
-    return call(model.rates, x, y, model.constants)
+    x = min(max(x, flow.box[0] + 1e-9), flow.box[1] - 1e-9)
+    y = min(max(y, flow.box[2] + 1e-9), flow.box[3] - 1e-9)
+    return call(flow.rates, x, y, flow.constants)
 
 
 @inline
-def face(model: Motion, address: int, x: float, y: float) -> Side:
-    level, by_x, by_y, _ = call(address, x, y, model.constants)
+def face(flow: ModelFlow, address: int, x: float, y: float) -> Side:
+    level, by_x, by_y, _ = call(address, x, y, flow.constants)
     size = math.sqrt(by_x * by_x + by_y * by_y)
     if abs(level) < FAR * size < math.inf:
         return level / size, by_x / size, by_y / size
@@ -125,34 +125,34 @@ def face(model: Motion, address: int, x: float, y: float) -> Side:
 
 
 @helper
-def nearest_failure(model: Motion, x: float, y: float) -> Side:
+def nearest_failure(flow: ModelFlow, x: float, y: float) -> Side:
     worst = (-FAR, 0.0, 0.0)
-    for address in model.failure:
-        side = face(model, address, x, y)
+    for address in flow.failure:
+        side = face(flow, address, x, y)
         worst = side if side[0] > worst[0] else worst
     return worst
 
 
 @helper
-def guarded_face(model: Motion, x: float, y: float, f: Four, full: bool) -> Side:
+def guarded_face(flow: ModelFlow, x: float, y: float, f: Four, full: bool) -> Side:
     """The nearest face against which more drug helps, or if MTD was asked for, less.
 
     To guard both kinds at once would be to chatter for ever in the corner where they meet.
     """
     worst = (-FAR, 0.0, 0.0)
-    for address in model.failure:
-        side = face(model, address, x, y)
+    for address in flow.failure:
+        side = face(flow, address, x, y)
         harm = side[1] * (f[2] - f[0]) + side[2] * (f[3] - f[1])
         worst = side if side[0] > worst[0] and (harm > 0 if full else harm < 0) else worst
     return worst
 
 
 @helper
-def nearest_recovery(model: Motion, x: float, y: float) -> Side:
+def nearest_recovery(flow: ModelFlow, x: float, y: float) -> Side:
     """The face that is furthest from being met."""
-    worst = (FAR if len(model.recovery) else -FAR, 0.0, 0.0)
-    for address in model.recovery:
-        side = face(model, address, x, y)
+    worst = (FAR if len(flow.recovery) else -FAR, 0.0, 0.0)
+    for address in flow.recovery:
+        side = face(flow, address, x, y)
         worst = side if side[0] < worst[0] else worst
     return worst
 
@@ -163,16 +163,16 @@ def briskness(f: Four) -> float:
 
 
 @inline
-def pressures(model: Motion, f: Four, side: Side) -> tuple[float, float]:
+def pressures(flow: ModelFlow, f: Four, side: Side) -> tuple[float, float]:
     """How much too fast each dose goes outwards. A run that has drifted is drawn back."""
-    pull = briskness(f) / 2 * (side[0] + model.clearance)
+    pull = briskness(f) / 2 * (side[0] + flow.clearance)
     return side[1] * f[0] + side[2] * f[1] + pull, side[1] * f[2] + side[2] * f[3] + pull
 
 
 @inline
-def holding_share(model: Motion, f: Four, side: Side, asked: float) -> float:
+def holding_share(flow: ModelFlow, f: Four, side: Side, asked: float) -> float:
     """If none holds, the better dose. That fades with its effect, or a run would chatter."""
-    off, on = pressures(model, f, side)
+    off, on = pressures(flow, f, side)
     if min(off, on) <= 0 and off != on:
         return min(max(off / (off - on), 0.0), 1.0)
     weight = min(abs(off - on) / (1e-2 * min(off, on) + 1e-300), 1.0)
@@ -186,14 +186,14 @@ def time_to(side: Side, k: Slope, aim: float) -> float:
 
 
 @helper
-def stiffness(model: Motion, at: Point, k: Slope) -> float:
+def stiffness(flow: ModelFlow, at: Point, k: Slope) -> float:
     """The rate at which nearby paths part or meet, from differences."""
     right, above = (
-        slope(model, at.x + 1e-5, at.y, at.mode),
-        slope(model, at.x, at.y + 1e-5, at.mode),
+        slope(flow, at.x + 1e-5, at.y, at.mode),
+        slope(flow, at.x, at.y + 1e-5, at.mode),
     )
     mixing = math.sqrt(abs((right[1] - k[1]) * (above[0] - k[0])))
     rate = 1e5 * max(abs(right[0] - k[0]), abs(above[1] - k[1]), mixing)
     if at.mode in (HOLD, EASE):  # the held flow jumps where two faces meet
-        return min(rate, 100 * briskness(velocities(model, at.x, at.y)))
+        return min(rate, 100 * briskness(velocities(flow, at.x, at.y)))
     return rate

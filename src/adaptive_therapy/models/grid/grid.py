@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends, beside, corner_counts, corners_of
 from adaptive_therapy.control.grid import Grid
-from adaptive_therapy.control.region import Zone, between_nodes
+from adaptive_therapy.control.region import DrugRegion, between_nodes
 from adaptive_therapy.models.grid.layout import Layout
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.system import ModelSystem
@@ -19,14 +19,14 @@ from adaptive_therapy.support.files.atomic import PathLike
 
 if TYPE_CHECKING:
     from adaptive_therapy.control.arcs.equation import Field
-    from adaptive_therapy.models.grid.tracer import BoxTracer
+    from adaptive_therapy.models.grid.tracer import ModelTracer
 
 TIE = 1e-7
 """Where the two doses are this nearly as good, in the unit of the values, no drug is given."""
 
 
 @dataclass(frozen=True, eq=False)
-class BoxGrid(Grid[Model]):
+class ModelGrid(Grid[Model]):
     """The best cost that begins with no drug, and with MTD. For survival, minus the time."""
 
     layout: Layout
@@ -39,7 +39,7 @@ class BoxGrid(Grid[Model]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What is cached holds addresses of machine code, which mean nothing to another process."""
-        return BoxGrid, tuple(getattr(self, field.name) for field in fields(self))
+        return ModelGrid, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def system(self) -> ModelSystem:
@@ -64,7 +64,7 @@ class BoxGrid(Grid[Model]):
         return values < -self.for_ever / 2
 
     @cached_property
-    def _reader(self) -> tuple["BoxTracer", "Field"]:
+    def _reader(self) -> tuple["ModelTracer", "Field"]:
         from adaptive_therapy.control.arcs.equation import Field  # these load numba
         from adaptive_therapy.models.grid.tracer import tracer_of
 
@@ -104,7 +104,7 @@ class BoxGrid(Grid[Model]):
         return (a + across * (b - a)) * (1 - up) + (c + across * (d - c)) * up
 
     @cached_property
-    def drug_region(self) -> Zone:
+    def drug_region(self) -> DrugRegion:
         """Incurable nodes get MTD."""
         (left, _, bottom, _), (dx, dy) = self.layout.box, self.layout.steps
 

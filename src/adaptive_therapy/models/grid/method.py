@@ -4,7 +4,7 @@ import warnings
 
 from adaptive_therapy.control.grid_spec import TOLERANCE, GridSpec
 from adaptive_therapy.errors import InputError, InputWarning
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.checks import whole
 from adaptive_therapy.support.runtime.progress import Report
@@ -17,8 +17,8 @@ WIDENED = (
 )
 
 
-class ModelSpec(GridSpec[Model, BoxGrid]):
-    method = BoxGrid.method
+class ModelSpec(GridSpec[Model, ModelGrid]):
+    method = ModelGrid.method
     default_resolution = MODEL_RESOLUTION
     bytes_per_node = 900  # the two arcs that leave it, and a copy while the curable set grows
 
@@ -26,12 +26,12 @@ class ModelSpec(GridSpec[Model, BoxGrid]):
     def nodes(self) -> int:
         return (whole("resolution", self.resolution, LEAST_MODEL_RESOLUTION) + 1) ** 2
 
-    def _solve(self, threads: int, report: Report) -> BoxGrid:
+    def _solve(self, threads: int, report: Report) -> ModelGrid:
         from adaptive_therapy.models.grid import solver  # this loads numba
 
         return solver.solve(self.problem, self.resolution, self.tolerance, threads, report)
 
-    def solve(self, threads: int | None = None) -> BoxGrid:
+    def solve(self, threads: int | None = None) -> ModelGrid:
         grid = super().solve(threads)
         if grid.slack:
             warnings.warn(WIDENED, InputWarning, stacklevel=3)

@@ -4,11 +4,11 @@ import numpy as np
 
 from adaptive_therapy.control.arcs import tracing
 from adaptive_therapy.control.arcs.equation import Arcs, Field, best, bounded
-from adaptive_therapy.models.grid.tracer import BoxTracer
+from adaptive_therapy.models.grid.tracer import ModelTracer
 from adaptive_therapy.support.runtime.jit import kernel
 
 
-def looked_ahead(tracer: BoxTracer, field: Field, points: np.ndarray) -> np.ndarray:
+def looked_ahead(tracer: ModelTracer, field: Field, points: np.ndarray) -> np.ndarray:
     count = points.shape[1]
     arcs, found = tracing.blank(count), np.empty(count)
     starting = tracer._replace(points=np.ascontiguousarray(points))

@@ -17,9 +17,9 @@ from adaptive_therapy.control.arcs import sweeps, tracing
 from adaptive_therapy.control.arcs.cells import corner_counts
 from adaptive_therapy.control.arcs.equation import NO_STOP, Arcs, Field
 from adaptive_therapy.models.grid.flow import ON_LIMIT
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.grid.layout import Layout
-from adaptive_therapy.models.grid.tracer import BoxTracer, distances, tracer_of
+from adaptive_therapy.models.grid.tracer import ModelTracer, distances, tracer_of
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.runtime.progress import Report
 
@@ -30,7 +30,7 @@ class Limits(NamedTuple):
     rounds: int
     longest: int
     detour: int
-    """For the fields of `BoxTracer`, along the edge of the set."""
+    """For the fields of `ModelTracer`, along the edge of the set."""
 
 
 def solve(
@@ -40,13 +40,13 @@ def solve(
     threads: int,
     report: Report,
     limits: Limits | None = None,
-) -> BoxGrid:
+) -> ModelGrid:
     """With `resolution` cells along each range. Without `limits`, to the end."""
     system = model.system
     layout = Layout.square(system.flow.box, resolution)
     if model.interval is None:
         layout = layout.with_rim(lambda points: distances(system.flow, points)[0] <= ON_LIMIT / 2)
-    for_ever = 10 * system.patience if system.survival else 0.0
+    for_ever = 10 * system.default_horizon if system.survival else 0.0
     tracer, inside = tracer_of(system, layout, for_ever)
     arcs = tracing.blank(inside.size)
     tracing.trace(tracer, np.flatnonzero(inside), arcs, threads, report)
@@ -57,11 +57,11 @@ def solve(
     is_complete = system.survival or _grow(tracer, arcs, inside, field, threads, report, limits)
     count, visits = sweeps.converge(arcs, inside, field, tolerance, report, resolution + 1)
     about = (model, resolution, tolerance, count, 2 * visits / inside.size)
-    return BoxGrid(*about, values * system.unit, layout, for_ever, is_complete)
+    return ModelGrid(*about, values * system.unit, layout, for_ever, is_complete)
 
 
 def _grow(
-    tracer: BoxTracer,
+    tracer: ModelTracer,
     arcs: Arcs,
     inside: np.ndarray,
     field: Field,

@@ -12,7 +12,7 @@ from adaptive_therapy.control.arcs.tracing import Stop
 from adaptive_therapy.control.motion import EASE, HOLD, LOST, RECOVERED, Point
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.grid import flow as flows
-from adaptive_therapy.models.grid.flow import Motion
+from adaptive_therapy.models.grid.flow import ModelFlow
 from adaptive_therapy.models.grid.layout import Layout
 from adaptive_therapy.models.system import ModelSystem
 from adaptive_therapy.support.runtime.jit import helper, inline, kernel
@@ -35,8 +35,8 @@ TOO_RARE = (
 INCURABLE = NO_STOP - 1
 
 
-class BoxTracer(NamedTuple):
-    model: Motion
+class ModelTracer(NamedTuple):
+    model: ModelFlow
     points: np.ndarray
     """[(x, y), node]: where arcs start."""
     rim: np.ndarray
@@ -60,7 +60,7 @@ class BoxTracer(NamedTuple):
 
     def start(self, node: int, dose: int) -> Point:
         at = Point(0.0, self.points[0, node], self.points[1, node], 0.0, dose)
-        return motion.switched(self.model, at, dose)
+        return motion.with_mode(self.model, at, dose)
 
     def stop(self, at: Point, dose: int, last: bool) -> Stop:
         at = there = onward(self, at)
@@ -70,7 +70,7 @@ class BoxTracer(NamedTuple):
         for _ in range(self.detour):
             if cell != NO_STOP or there.mode >= RECOVERED:
                 break
-            there = onward(self, motion.switched(self.model, there, 1 - dose))
+            there = onward(self, motion.with_mode(self.model, there, 1 - dose))
             cell, up, across = place(self, there)
         cost = self.per_time * there.t + self.per_drug * there.drugs
         if there.mode == RECOVERED or (self.for_ever and last and there.mode < RECOVERED):
@@ -79,13 +79,13 @@ class BoxTracer(NamedTuple):
             return at, ARRIVED if self.for_ever else NO_STOP, cost, 0.0, 0.0
         return at, max(cell, NO_STOP), cost, up, across
 
-    def along_edges(self, corners: np.ndarray) -> "BoxTracer":
+    def along_edges(self, corners: np.ndarray) -> "ModelTracer":
         """For arcs that run beside the edge of a curable set with these corners."""
         return self._replace(corners=corners, detour=self.detour if self.for_ever else self.size)
 
 
 @helper
-def onward(tracer: BoxTracer, at: Point) -> Point:
+def onward(tracer: ModelTracer, at: Point) -> Point:
     """A cell further on; and with visits, on to the next of those."""
     end, until, steps = at, math.inf, 0
     while end.mode < RECOVERED and end.t < until:
@@ -99,7 +99,7 @@ def onward(tracer: BoxTracer, at: Point) -> Point:
 
 
 @inline
-def place(tracer: BoxTracer, at: Point) -> tuple[int, float, float]:
+def place(tracer: ModelTracer, at: Point) -> tuple[int, float, float]:
     """The cell and the shares up and across. Outside the ranges, those of the nearest edge."""
     if at.mode >= RECOVERED:
         return NO_STOP, 0.0, 0.0
@@ -119,7 +119,7 @@ def place(tracer: BoxTracer, at: Point) -> tuple[int, float, float]:
     return INCURABLE if hopeless else NO_STOP, 0.0, 0.0
 
 
-def distances(model: Motion, points: np.ndarray) -> np.ndarray:
+def distances(model: ModelFlow, points: np.ndarray) -> np.ndarray:
     """[(past failure, into recovery), point]"""
     found = np.empty(points.shape)
     _distances(model, np.ascontiguousarray(points), found)
@@ -127,13 +127,15 @@ def distances(model: Motion, points: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _distances(model: Motion, points: np.ndarray, found: np.ndarray) -> None:
+def _distances(model: ModelFlow, points: np.ndarray, found: np.ndarray) -> None:
     for k in range(points.shape[1]):
         found[0, k] = flows.nearest_failure(model, points[0, k], points[1, k])[0]
         found[1, k] = flows.nearest_recovery(model, points[0, k], points[1, k])[0]
 
 
-def tracer_of(system: ModelSystem, layout: Layout, for_ever: float) -> tuple[BoxTracer, np.ndarray]:
+def tracer_of(
+    system: ModelSystem, layout: Layout, for_ever: float
+) -> tuple[ModelTracer, np.ndarray]:
     """With costs in the system's unit; and the nodes that lie between the limits."""
     flow, steps, points = system.flow, layout.steps, layout.points
     failure, recovery = distances(flow, points)
@@ -151,9 +153,9 @@ def tracer_of(system: ModelSystem, layout: Layout, for_ever: float) -> tuple[Box
     rim = np.full(len(inside), -1, np.int64)
     rim[layout.cut] = layout.rim_nodes[::2]
     corners = corner_counts((inside | np.isnan(points[0])).reshape(layout.shape))
-    sigma = max(flow.sigma, LEAST_PER_RADIAN * flow.pace * flow.d_max / flow.push)
+    sigma = max(flow.sigma, LEAST_PER_RADIAN * flow.drift_speed * flow.d_max / flow.drug_speed)
     prices = (-1.0, 0.0) if system.survival else (sigma, 1.0)
-    tracer = BoxTracer(
+    tracer = ModelTracer(
         model,
         points,
         rim,

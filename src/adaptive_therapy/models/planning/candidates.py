@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, Dynamics, carried
+from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, Dynamics, integrated
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 ABOUT_AS_NEAR = 1.5
@@ -42,7 +42,9 @@ def judged(
     """By a run to the horizon at most: a rough one, or with the accuracy of a replay."""
     make = dynamics.ode if exact else dynamics.rough_ode
     equations = make(schedule.guarded)._replace(stride=1.0)
-    end = carried(equations, dynamics.origin(), schedule.ends(horizon), schedule.controls, most)[0]
+    end = integrated(
+        equations, dynamics.initial_point(), schedule.ends(horizon), schedule.controls, most
+    )[0]
     return of_point(dynamics, schedule, end)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from adaptive_therapy.control.arcs import tracing
 from adaptive_therapy.models.grid.method import LEAST_MODEL_RESOLUTION, model_spec
-from adaptive_therapy.models.grid.tracer import BoxTracer
+from adaptive_therapy.models.grid.tracer import ModelTracer
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning.sources import thinning
 from adaptive_therapy.support.runtime import machine
@@ -26,7 +26,7 @@ from adaptive_therapy.support.runtime.kernel_cache import is_yet_to_be_cached
 def in_second_process(threads: int | None) -> Iterator[Callable[[], object]]:
     """Gives a function that waits for the kernels. The process never outlives the block."""
     process = None
-    if (threads or machine.cores()) > 1 and is_yet_to_be_cached(tracing._trace, BoxTracer):
+    if (threads or machine.cores()) > 1 and is_yet_to_be_cached(tracing._trace, ModelTracer):
         command = [sys.executable, "-c", f"import {__name__} as own; own.compile_kernels()"]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         nowhere = subprocess.DEVNULL

@@ -82,7 +82,7 @@ class Continuous(ModelTask):
         optima = self._with_relaxed([], _shortlist(found))
         if self.dynamics.survival or (optima and _is_vouched_for(optima[0], found)):
             return optima
-        half = Piecewise.constant(self.dynamics.corners.mean(axis=0))
+        half = Piecewise.constant(self.dynamics.vertices.mean(axis=0))
         for time in np.divide(SPANS, self.dynamics.speeds[0]):
             optima = optima or self._with_relaxed([], [Candidate(half, math.inf, time)])
         if not optima:

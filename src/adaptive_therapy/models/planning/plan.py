@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from adaptive_therapy.control import planner as search
+from adaptive_therapy.control import planner
 from adaptive_therapy.control.run import Run
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning import compiling, notes
 from adaptive_therapy.models.planning.continuous import Continuous
@@ -15,14 +15,14 @@ from adaptive_therapy.models.simulation.dynamics import Dynamics
 
 
 def best_plan(
-    model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
+    model: Model, start: Any, grid: ModelGrid | None = None, threads: int | None = None
 ) -> Run:
     """Without a grid a coarse one is solved, unless a plain schedule never progresses."""
     return _planned(model, start, grid, threads)["plan"]
 
 
 def with_baselines(
-    model: Model, start: Any, grid: BoxGrid | None = None, threads: int | None = None
+    model: Model, start: Any, grid: ModelGrid | None = None, threads: int | None = None
 ) -> dict[str, Run]:
     """The plan, under that name, and then each baseline under its own."""
     known, names = _planned(model, start, grid, threads), model.system.baselines
@@ -31,7 +31,9 @@ def with_baselines(
     }
 
 
-def _planned(model: Model, start: Any, grid: BoxGrid | None, threads: int | None) -> dict[str, Run]:
+def _planned(
+    model: Model, start: Any, grid: ModelGrid | None, threads: int | None
+) -> dict[str, Run]:
     """The plan, and the runs of any rules that were tried on the way."""
     dynamics = Dynamics.of(model, start)
     if dynamics.is_over:
@@ -39,7 +41,7 @@ def _planned(model: Model, start: Any, grid: BoxGrid | None, threads: int | None
         return {"plan": replace(run, incurable=run.outcome == "failure" and not dynamics.survival)}
     with compiling.in_second_process(threads) as wait:
         task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads, wait)
-        run = search.best_run(task)
+        run = planner.best_run(task)
     is_incurable = task.is_incurable and run.outcome == "failure"
     plan = replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)
     return {"plan": plan, **task.rule_runs}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from adaptive_therapy.control.run import Run
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.planning.candidates import Candidate
 from adaptive_therapy.models.planning.sources import plain, policy
 from adaptive_therapy.models.simulation import running
@@ -28,10 +28,10 @@ NOT_OPTIMISED = (
 
 @dataclass
 class ModelTask:
-    """Part of a `search.Task`."""
+    """Part of a `planner.PlanningTask`."""
 
     dynamics: Dynamics
-    given: BoxGrid | None
+    given: ModelGrid | None
     threads: int | None
     wait_for_kernels: Callable[[], object] = lambda: None
     """For those of the grid, if another process is compiling them."""
@@ -45,7 +45,7 @@ class ModelTask:
     """The replays so far, by the identity of their candidates."""
 
     @cached_property
-    def grid(self) -> BoxGrid:
+    def grid(self) -> ModelGrid:
         """Of the model without visits."""
         self.wait_for_kernels()
         if self.given and not self.given.problem.interval:
@@ -85,7 +85,7 @@ class ModelTask:
             return candidate.run
         last_switch = candidate.schedule.switches.max(initial=0.0)
         if not candidate.ended and last_switch > candidate.duration / 2:  # it would switch again
-            return running.left_at(self.dynamics, candidate.schedule, candidate.duration)
+            return running.truncated_run(self.dynamics, candidate.schedule, candidate.duration)
         return running.replayed(self.dynamics, candidate.schedule)
 
     def value(self, run: Run) -> float:

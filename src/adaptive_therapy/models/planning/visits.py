@@ -14,7 +14,7 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
-from adaptive_therapy.control import planner as search
+from adaptive_therapy.control import planner
 from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.planning.candidates import Candidate, least_first, of_run
@@ -82,13 +82,13 @@ class AtVisits(ModelTask):
     def interval(self) -> float:
         return self.dynamics.model.interval or math.inf
 
-    def sources(self) -> Iterable[search.Source[Candidate]]:
+    def sources(self) -> Iterable[planner.Source[Candidate]]:
         return self._plain, self._by_costates, self._by_grid, self._blind
 
     def _plain(self, _: Sequence[Candidate]) -> Iterator[Candidate]:
         """Also the policy of a grid that was given."""
         policies = [policy_of(self.given)] if self.given else []
-        followed = (of_run(self.dynamics, running.fed_back(self.dynamics, p)) for p in policies)
+        followed = (of_run(self.dynamics, running.policy_run(self.dynamics, p)) for p in policies)
         for candidate in chain(plain.candidates(self.dynamics, self.rule_runs), followed):
             self._found.append(candidate)
             yield candidate
@@ -114,7 +114,7 @@ class AtVisits(ModelTask):
     def _relaxation(self) -> Relaxation:
         model = self.dynamics.model._unsurveyed({"interval": None})
         task = Continuous(Dynamics.of(model, self.dynamics.start), self.grid, self.threads)
-        by_source, endless = search.proposals(task)
+        by_source, endless = planner.proposals(task)
         optima = [] if endless else task.first_optima(by_source)
         best = least_first(chain(*by_source))[0]
         has_end = not endless and best.ended and best.value < math.inf
@@ -136,7 +136,7 @@ class AtVisits(ModelTask):
         if self._is_exhausted:
             return []
         best = least_first(self._found)[0]
-        bound = best.value * ((1 + search.SAME) if width else LENIENT)
+        bound = best.value * ((1 + planner.SAME) if width else LENIENT)
         width = width or (NARROW // 2 if self._is_dear else NARROW)
         beam = Beam(self.dynamics, self.interval, width, [ranking], bound)
         found = beam.search(*self._extent(best, width)).best()
@@ -155,7 +155,7 @@ class AtVisits(ModelTask):
         dynamics, expected = self.dynamics, self._relaxation.time
         known = best.duration if best.ended else 0.0
         if dynamics.survival:
-            enough = min(ENOUGH_VISITS * self.interval, dynamics.patience)
+            enough = min(ENOUGH_VISITS * self.interval, dynamics.default_horizon)
             longest = max(expected or TYPICAL / dynamics.speeds[0], known)
             return max(enough, LATER * longest), math.inf
         if best.value < math.inf:

@@ -17,7 +17,7 @@ from adaptive_therapy.models.axes import WIDTH
 from adaptive_therapy.models.formulas import Tree
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.simulation import functions, kernels, ode, steps
-from adaptive_therapy.models.simulation.functions import Form
+from adaptive_therapy.models.simulation.functions import Structure
 from adaptive_therapy.models.simulation.ode import Ode
 from adaptive_therapy.models.survey import Survey
 from adaptive_therapy.support.runtime.addresses import call_with
@@ -27,7 +27,7 @@ TOLERANCE, CLEARANCE = 1e-10, 1e-6
 value by about a millionth."""
 STRIDE = 0.04
 """Short enough for a path to look smooth in a picture."""
-PATIENCE = 2000.0
+HORIZON = 2000.0
 """A run without an end is followed for at least this many times the slowest state's time scale."""
 WIDEST_SPREAD = 1e3
 """Of the time scales. A state that is slower still may merely be at rest at the start."""
@@ -54,7 +54,7 @@ class Dynamics:
         return self.model.objective == "survival"
 
     @cached_property
-    def corners(self) -> np.ndarray:
+    def vertices(self) -> np.ndarray:
         """The control of each level, from no drug to MTD."""
         return np.eye(functions.LEVELS)[:, 1:].copy()
 
@@ -63,7 +63,7 @@ class Dynamics:
         return np.array([self.start[name] for name in self.model.states], float)
 
     @cached_property
-    def form(self) -> Form:
+    def structure(self) -> Structure:
         """A population, whose rate vanishes with it, is integrated as its logarithm, and a share
         as its logit. They then keep their relative accuracy however near to extinction they come.
         """
@@ -74,7 +74,7 @@ class Dynamics:
             else:
                 is_share = value < 1 and self._vanishes(k, 1.0, 1 - 1e-6, 1 - 1e-12)
                 scales.append("logit" if is_share else "log")
-        return Form(self.model._equations, tuple(scales))
+        return Structure(self.model._equations, tuple(scales))
 
     def _vanishes(self, k: int, edge: float, near: float, nearer: float) -> bool:
         """Whether a state's rate is proportional to its distance from an edge, at every dose.
@@ -95,7 +95,7 @@ class Dynamics:
         """Both are indexed [..., state]."""
         found = np.array(states, float)
         with np.errstate(divide="ignore"):
-            for k, scale in enumerate(self.form.scales):
+            for k, scale in enumerate(self.structure.scales):
                 if scale != "linear":
                     x = np.clip(found[..., k], 0, 1 if scale == "logit" else None)
                     found[..., k] = np.log(x if scale == "log" else x / (1 - x))
@@ -103,7 +103,7 @@ class Dynamics:
 
     def states(self, coordinates: np.ndarray) -> np.ndarray:
         found = np.array(coordinates, float)
-        for k, scale in enumerate(self.form.scales):
+        for k, scale in enumerate(self.structure.scales):
             if scale != "linear":
                 grown = np.exp(np.minimum(found[..., k], 700))
                 found[..., k] = grown if scale == "log" else grown / (1 + grown)
@@ -111,7 +111,7 @@ class Dynamics:
 
     @cached_property
     def is_linear(self) -> np.ndarray:
-        return np.array([scale == "linear" for scale in self.form.scales])
+        return np.array([scale == "linear" for scale in self.structure.scales])
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -123,7 +123,9 @@ class Dynamics:
             if axis.low >= 0:
                 inflows = [self.survey.rates_at(self._first, d)[k] for d in self.survey.doses]
                 if not self._first[k]:
-                    size = min([size, *(r / self.survey.speeds.pace for r in inflows if r > 0)])
+                    size = min(
+                        [size, *(r / self.survey.speeds.drift_speed for r in inflows if r > 0)]
+                    )
                 states = np.repeat(self._first[:, None], 40, axis=1)
                 states[k] = size * 10.0 ** -np.arange(40)
                 for level in self.survey.levels_at(states).values():
@@ -137,8 +139,8 @@ class Dynamics:
         return np.where(self.is_linear, np.abs(coordinates) + self.sizes, 1.0)
 
     @cached_property
-    def scales(self) -> np.ndarray:
-        """For `Ode.scales`. The ends of a range are set in a little, where a rate is defined."""
+    def extents(self) -> np.ndarray:
+        """For `Ode.extents`. The ends of a range are set in a little, where a rate is defined."""
         low, high = np.array([(axis.low, axis.high) for axis in self.survey.axes]).T
         # A logarithm needs a finite end. It is put where the state has as good as died out.
         tiny = np.where(self.is_linear, 1e-30, 1e-6) * self.sizes
@@ -166,20 +168,20 @@ class Dynamics:
         here = self.coordinates(self._first)
         magnitudes, speeds = self.magnitudes(here), np.zeros(len(here))
         # A state that starts from nearly nothing is not fast merely for that.
-        reaches = np.maximum(magnitudes, self.scales[ode.REACH, ode.STATES :])
-        for corner in self.corners:
-            velocity = self._velocity(here, corner)
-            nudged = [self._velocity(z, corner) for z in here + np.diag(1e-6 * magnitudes)]
+        reaches = np.maximum(magnitudes, self.extents[ode.REACH, ode.STATES :])
+        for vertex in self.vertices:
+            velocity = self._velocity(here, vertex)
+            nudged = [self._velocity(z, vertex) for z in here + np.diag(1e-6 * magnitudes)]
             returning = (np.diag(nudged) - velocity) / 1e-6
             speeds = np.fmax(speeds, np.fmax(abs(velocity) / reaches, abs(returning) / magnitudes))
         if not len(speeds := speeds[(speeds > 0) & np.isfinite(speeds)]):
-            return self.survey.speeds.slowest, self.survey.speeds.pace
+            return self.survey.speeds.slowest, self.survey.speeds.drift_speed
         return float(max(speeds.min(), speeds.max() / WIDEST_SPREAD)), float(speeds.max())
 
     def _velocity(self, coordinates: np.ndarray, control: np.ndarray) -> np.ndarray:
         point = np.append(np.zeros(ode.STATES), coordinates)
         slope = np.empty_like(point)
-        call_with(functions.rates_address(self.form), point, control, self.constants, slope)
+        call_with(functions.rates_address(self.structure), point, control, self.constants, slope)
         return slope[ode.STATES :]
 
     def faces(self, coordinates: np.ndarray, control: np.ndarray) -> np.ndarray:
@@ -187,21 +189,21 @@ class Dynamics:
         point, slope = np.zeros((2, ode.STATES + len(coordinates)))
         point[ode.STATES :], slope[ode.STATES :] = coordinates, self._velocity(coordinates, control)
         found = np.empty((2, sum(self.face_counts)))
-        call_with(functions.faces_address(self.form), point, slope, self.constants, found)
+        call_with(functions.faces_address(self.structure), point, slope, self.constants, found)
         return found
 
     @property
     def is_over(self) -> bool:
         """Whether the start has already failed or recovered."""
-        distances = self.faces(self.coordinates(self._first), self.corners[0])[0]
+        distances = self.faces(self.coordinates(self._first), self.vertices[0])[0]
         failure, recovery = np.split(distances > ode.ON_LIMIT, self.face_counts[:1])
         return bool(failure.any() or (recovery.size and recovery.all()))
 
     @property
-    def patience(self) -> float:
-        return float(f"{PATIENCE / self.speeds[0]:.1g}")
+    def default_horizon(self) -> float:
+        return float(f"{HORIZON / self.speeds[0]:.1g}")
 
-    def origin(self) -> np.ndarray:
+    def initial_point(self) -> np.ndarray:
         """The point at which a run begins."""
         point = np.append(np.zeros(ode.STATES), self.coordinates(self._first))
         point[[ode.STEP, ode.NEAREST]] = 0.1 / self.speeds[1], math.inf
@@ -214,23 +216,23 @@ class Dynamics:
 
     def ode(self, guarded: bool = False, trigger: Tree | None = None) -> Ode:
         """For a run that is to be reported. Each call gives scratch rows of its own."""
-        (failures, recoveries), entries = self.face_counts, self.scales.shape[1]
-        columns = max(entries, 2 * (failures + recoveries + 1), self.corners.shape[1])
+        (failures, recoveries), entries = self.face_counts, self.extents.shape[1]
+        columns = max(entries, 2 * (failures + recoveries + 1), self.vertices.shape[1])
         return Ode(
-            rates=functions.rates_address(self.form),
-            faces=functions.faces_address(self.form, trigger),
+            rates=functions.rates_address(self.structure),
+            faces=functions.faces_address(self.structure, trigger),
             failures=failures,
             recoveries=recoveries,
             triggers=int(trigger is not None),
             constants=self.constants,
-            scales=self.scales,
-            corners=self.corners,
-            pace=self.speeds[0],
+            extents=self.extents,
+            vertices=self.vertices,
+            slowest_rate=self.speeds[0],
             tolerance=TOLERANCE,
             clearance=CLEARANCE,
             stride=STRIDE,
             guarded=guarded,
-            forgiving=False,
+            ignores_failure=False,
             watch=ode.NEVER,
             work=np.zeros((steps.scratch_rows(entries), columns)),
         )
@@ -243,13 +245,13 @@ class Dynamics:
 _shared = lru_cache(maxsize=64)(Dynamics)
 
 
-def carried(
+def integrated(
     equations: Ode, points: Any, ends: Any, controls: np.ndarray, most: int = MOST_STEPS
 ) -> np.ndarray:
-    """Where each point has got to after its arcs. As `kernels.carry`, but arrays broadcast."""
+    """Where each point has got to after its arcs. As `kernels.integrate`, but arrays broadcast."""
     points = np.array(points, float, ndmin=2)
     shape = len(points), np.shape(ends)[-1] if np.ndim(ends) else 1
     all_ends, all_controls = np.empty(shape), np.empty((*shape, controls.shape[-1]))
     all_ends[:], all_controls[:] = ends, controls
-    kernels.carry(equations, points, all_ends, all_controls, NO_LOG, most)
+    kernels.integrate(equations, points, all_ends, all_controls, NO_LOG, most)
     return points

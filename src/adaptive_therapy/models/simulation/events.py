@@ -19,7 +19,6 @@ from adaptive_therapy.models.simulation.ode import (
     END,
     END_SLOPE,
     FAILED,
-    HELD,
     HIGH,
     LOST,
     LOW,
@@ -27,6 +26,7 @@ from adaptive_therapy.models.simulation.ode import (
     ON_LIMIT,
     REACH,
     RECOVERED,
+    RESCUE_SHARE,
     RUNNING,
     SIZE,
     SLOPE,
@@ -89,7 +89,7 @@ def advance(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> N
         measure_faces(ode, point, slope, before)
     for j in range(len(control)):
         ode.work[APPLIED, j] = control[j] + min(hold.share, 1.0) * (
-            ode.corners[hold.rescue, j] - control[j]
+            ode.vertices[hold.rescue, j] - control[j]
         )
 
     remaining, longest = until - point[TIME], _longest_step(ode, point, slope, before)
@@ -115,7 +115,7 @@ def advance(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> N
         following = h * min(factor, MOST_FACTOR)
         point[STEP] = max(following, point[STEP]) if factor > 1 else following
         point[STIFFNESS] = point[STIFFNESS] + 1 if stiffness > STIFF else 0
-        point[HELD], time = hold.share, until if h == remaining else point[TIME] + h
+        point[RESCUE_SHARE], time = hold.share, until if h == remaining else point[TIME] + h
         for i in range(TIME, len(point)):
             point[i] = end[i]
         point[TIME] = time
@@ -129,9 +129,9 @@ def _hold_to_keep(ode: Ode, point: np.ndarray) -> Hold:
     """A hold may begin while it needs slightly more than the whole rescue. Once that need grows,
     the run has failed: it is at the limit, and would cross it but for the clearance."""
     hold = needed_hold(ode, point) if ode.guarded else no_hold()
-    was_held = point[HELD] > 0
-    if was_held and hold.share > max(point[HELD], 1.0):
-        if point[STATUS] == RUNNING and not ode.forgiving:
+    was_held = point[RESCUE_SHARE] > 0
+    if was_held and hold.share > max(point[RESCUE_SHARE], 1.0):
+        if point[STATUS] == RUNNING and not ode.ignores_failure:
             point[STATUS] = FAILED
         return no_hold()
     return hold if hold.share <= BARELY_HELD else no_hold()
@@ -147,15 +147,15 @@ def _note_ending(ode: Ode, point: np.ndarray, faces: np.ndarray) -> None:
     if ode.watch == ALWAYS and faces[face_count(ode) - 1] > ON_LIMIT:
         point[STATUS] = TRIGGERED
     for i in range(STATES, len(point)):
-        beyond = point[i] - ode.scales[HIGH, i]
-        if ode.scales[SIZE, i]:  # a logarithm may fall for ever
-            beyond = max(beyond, ode.scales[LOW, i] - point[i])
-        if beyond > INFINITE * ode.scales[REACH, i]:
+        beyond = point[i] - ode.extents[HIGH, i]
+        if ode.extents[SIZE, i]:  # a logarithm may fall for ever
+            beyond = max(beyond, ode.extents[LOW, i] - point[i])
+        if beyond > INFINITE * ode.extents[REACH, i]:
             point[STATUS] = LOST
     if shortfall < -ON_LIMIT:
         point[STATUS] = RECOVERED
     for face in range(ode.failures):
-        if faces[face] > ON_LIMIT and not ode.forgiving:
+        if faces[face] > ON_LIMIT and not ode.ignores_failure:
             point[STATUS] = FAILED
 
 
@@ -173,12 +173,14 @@ def _event_distance(ode: Ode, point: np.ndarray, face: int, distance: float) -> 
 @inline
 def _longest_step(ode: Ode, point: np.ndarray, slope: np.ndarray, faces: np.ndarray) -> float:
     # A run at rest still takes steps, so that there is a record from which to tell that it rests.
-    longest = ode.stride * max(RESTING / ode.pace, point[TIME])
+    longest = ode.stride * max(RESTING / ode.slowest_rate, point[TIME])
     for i in range(STATES, len(point)):
-        if ode.scales[SIZE, i]:
-            reach = max(ode.scales[REACH, i], abs(point[i]))
+        if ode.extents[SIZE, i]:
+            reach = max(ode.extents[REACH, i], abs(point[i]))
         else:
-            reach = 1 + FAR * max(ode.scales[LOW, i] - point[i], point[i] - ode.scales[HIGH, i], 0)
+            reach = 1 + FAR * max(
+                ode.extents[LOW, i] - point[i], point[i] - ode.extents[HIGH, i], 0
+            )
         longest = min(longest, ode.stride * reach / abs(slope[i]))
     for face in range(face_count(ode)):
         rate = faces[face_count(ode) + face]

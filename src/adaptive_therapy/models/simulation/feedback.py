@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.control.region import Zone
-from adaptive_therapy.control.region_lookup import covers
+from adaptive_therapy.control.region import DrugRegion
+from adaptive_therapy.control.region_lookup import contains
 from adaptive_therapy.models.axes import SCALES
 from adaptive_therapy.models.simulation import kernels
-from adaptive_therapy.models.simulation.dynamics import Dynamics, carried
+from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
 from adaptive_therapy.models.simulation.events import FAR
 from adaptive_therapy.models.simulation.ode import BEFORE, FAILED, STATES, STATUS, TIME, Ode
 from adaptive_therapy.models.simulation.piecewise import Piecewise
@@ -31,7 +31,7 @@ BISECTIONS = 14
 class Reader(NamedTuple):
     """What a kernel needs to read a policy."""
 
-    zone: Zone
+    region: DrugRegion
     axes: np.ndarray
     """For each state: its working scale, the grid's scale, and the grid's low end and unit."""
     slopes: np.ndarray
@@ -42,12 +42,12 @@ class Reader(NamedTuple):
 
 def grid_axes(dynamics: Dynamics) -> np.ndarray:
     """For `Reader.axes`."""
-    pairs = zip(dynamics.form.scales, dynamics.survey.axes, strict=True)
+    pairs = zip(dynamics.structure.scales, dynamics.survey.axes, strict=True)
     return np.array([(SCALES.index(own), SCALES.index(a.scale), a.low, a.unit) for own, a in pairs])
 
 
-def reader_of(dynamics: Dynamics, zone: Zone) -> Reader:
-    return Reader(zone, grid_axes(dynamics), np.zeros((2, STATES + 2)), np.zeros(1))
+def reader_of(dynamics: Dynamics, region: DrugRegion) -> Reader:
+    return Reader(region, grid_axes(dynamics), np.zeros((2, STATES + 2)), np.zeros(1))
 
 
 @helper
@@ -71,23 +71,23 @@ def _ahead(reader: Reader, point: np.ndarray, share: float, h: float) -> tuple[f
 
 
 @helper
-def _lands_in_zone(reader: Reader, point: np.ndarray, share: float, h: float) -> bool:
+def _lands_in_region(reader: Reader, point: np.ndarray, share: float, h: float) -> bool:
     """Whether the policy gives the drug where an Euler step with this share would lead."""
     x, y = _ahead(reader, point, share, h)
-    return covers(reader.zone, x, y)
+    return contains(reader.region, x, y)
 
 
 @helper
 def _look_time(ode: Ode, reader: Reader, point: np.ndarray, share: float) -> float:
     """The time to the next look. It grows with the run's, so that a run at rest takes few."""
-    instant = 1e-7 / ode.pace
+    instant = 1e-7 / ode.slowest_rate
     (x, y), (later_x, later_y) = (
         _ahead(reader, point, 0.0, 0.0),
         _ahead(reader, point, share, instant),
     )
     far_x, far_y = 1 + FAR * max(abs(x) - EXTINCT, 0.0), 1 + FAR * max(abs(y) - EXTINCT, 0.0)
     speed = max(abs(later_x - x) / far_x, abs(later_y - y) / far_y) / instant
-    return min(max(LOOK / speed, 1e-12 * point[TIME]), max(2 / ode.pace, point[TIME] / 100))
+    return min(max(LOOK / speed, 1e-12 * point[TIME]), max(2 / ode.slowest_rate, point[TIME] / 100))
 
 
 @kernel
@@ -99,34 +99,36 @@ def _choice(ode: Ode, reader: Reader, point: np.ndarray) -> tuple[float, float]:
     """
     for dose in range(2):  # a dose that would cross a limit counts as the hold that replaces it
         slope = reader.slopes[dose]
-        velocity(ode, point, ode.corners[dose], slope)
+        velocity(ode, point, ode.vertices[dose], slope)
         measure_faces(ode, point, slope, ode.work[BEFORE])
         hold = needed_hold(ode, point)
         if hold.face >= 0 and hold.share <= 1:
             blend(ode, point, hold.face, hold.rescue, slope)
     h = min(_look_time(ode, reader, point, 0.0), _look_time(ode, reader, point, 1.0))
     stays_off, stays_on = (
-        not _lands_in_zone(reader, point, 0.0, h),
-        _lands_in_zone(reader, point, 1.0, h),
+        not _lands_in_region(reader, point, 0.0, h),
+        _lands_in_region(reader, point, 1.0, h),
     )
     if stays_off or stays_on:
         share = 1.0 if stays_on and (reader.control[0] > 0.5 or not stays_off) else 0.0
         longer = _look_time(ode, reader, point, share)
-        return share, longer if _lands_in_zone(reader, point, share, longer) == (share == 1) else h
+        return share, longer if _lands_in_region(reader, point, share, longer) == (
+            share == 1
+        ) else h
     low, high = 0.0, 1.0
     for _ in range(BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if _lands_in_zone(reader, point, middle, h) else (low, middle)
+        low, high = (middle, high) if _lands_in_region(reader, point, middle, h) else (low, middle)
     return (low + high) / 2, h
 
 
-class Steering:
+class PolicyController:
     """Sample-and-hold feedback, which looks so often that it is as good as continuous."""
 
-    def __init__(self, trace: Trace, equations: Ode, zone: Zone) -> None:
+    def __init__(self, trace: Trace, equations: Ode, region: DrugRegion) -> None:
         self.trace, self.equations = trace, equations._replace(guarded=True)
-        self.reader = reader_of(trace.dynamics, zone)
-        self.reader.control[0] = _lands_in_zone(self.reader, trace.point, 0.0, 0.0)
+        self.reader = reader_of(trace.dynamics, region)
+        self.reader.control[0] = _lands_in_region(self.reader, trace.point, 0.0, 0.0)
         self.times, self.shares = [np.array([trace.time])], [np.empty(0)]
 
     def until(self, horizon: float) -> None:
@@ -137,7 +139,7 @@ class Steering:
             while trace.can_go_on and trace.time < horizon and len(asked) < len(page):
                 share, h = _choice(equations, reader, trace.point)
                 control[:], end[:] = share, min(trace.time + h, horizon)
-                kernels.carry(equations, point, end, control, page[len(asked) :], 1)
+                kernels.integrate(equations, point, end, control, page[len(asked) :], 1)
                 asked.append(share)
             trace.add(page[: len(asked)])
             self.times.append(page[: len(asked), TIME])
@@ -182,25 +184,25 @@ def _runs(values: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise(edges))
 
 
-class Attending:
+class VisitController:
     """At each visit the policy's dose, unless that fails before the next and the other does not."""
 
-    def __init__(self, trace: Trace, equations: Ode, zone: Zone, interval: float) -> None:
+    def __init__(self, trace: Trace, equations: Ode, region: DrugRegion, interval: float) -> None:
         self.trace, self.equations, self.interval = trace, equations, interval
-        self.reader, self.doses = reader_of(trace.dynamics, zone), list[int]()
+        self.reader, self.doses = reader_of(trace.dynamics, region), list[int]()
 
     def until(self, horizon: float) -> None:
-        trace, corners = self.trace, self.equations.corners
+        trace, vertices = self.trace, self.equations.vertices
         while trace.can_go_on and trace.time < horizon:
             if trace.time >= len(self.doses) * self.interval:
                 following = (len(self.doses) + 1) * self.interval
-                ends = carried(self.equations, [trace.point] * 2, following, corners[:, None])
+                ends = integrated(self.equations, [trace.point] * 2, following, vertices[:, None])
                 off_fails, on_fails = ends[:, STATUS] >= FAILED
-                wanted = _lands_in_zone(self.reader, trace.point, 0.0, 0.0)
+                wanted = _lands_in_region(self.reader, trace.point, 0.0, 0.0)
                 self.doses.append(int(wanted if off_fails == on_fails else off_fails))
             end = np.array([min(len(self.doses) * self.interval, horizon)])
-            trace.carry(self.equations, end, corners[self.doses[-1:]])
+            trace.integrate(self.equations, end, vertices[self.doses[-1:]])
 
     def schedule(self) -> Piecewise:
         doses = self.doses or [0]
-        return Piecewise.of(self.interval * np.arange(len(doses)), self.equations.corners[doses])
+        return Piecewise.of(self.interval * np.arange(len(doses)), self.equations.vertices[doses])

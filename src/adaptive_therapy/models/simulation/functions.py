@@ -19,7 +19,7 @@ LEVELS = 2
 """No drug and MTD."""
 
 
-class Form(NamedTuple):
+class Structure(NamedTuple):
     """All that a model's code depends on. The numbers are given to it as constants."""
 
     equations: Equations
@@ -30,17 +30,17 @@ class Form(NamedTuple):
 class Symbols:
     """The variables of a form, and its equations in terms of them. Hold the LOCK to use it."""
 
-    def __init__(self, form: Form, algebra: Algebra = EXACT) -> None:
-        self.equations, self.algebra = form.equations, algebra
-        self.coordinates = casadi.SX.sym("coordinates", len(form.scales))
+    def __init__(self, structure: Structure, algebra: Algebra = EXACT) -> None:
+        self.equations, self.algebra = structure.equations, algebra
+        self.coordinates = casadi.SX.sym("coordinates", len(structure.scales))
         self.control = casadi.SX.sym("control", LEVELS - 1)
         self.parameters = casadi.SX.sym("parameters", len(self.equations.parameters))
         self.levels = casadi.SX.sym("levels", 1, LEVELS)
-        self.sizes = casadi.SX.sym("sizes", len(form.scales))
+        self.sizes = casadi.SX.sym("sizes", len(structure.scales))
         self.constants = casadi.veccat(self.parameters, self.levels, self.sizes)
 
         states, stretches, magnitudes = [], [], []
-        for k, scale in enumerate(form.scales):
+        for k, scale in enumerate(structure.scales):
             z, is_linear = self.coordinates[k], scale == "linear"
             state, stretch = (z, 1.0) if is_linear else placed(scale, z, FURTHEST[scale])
             states.append(state)
@@ -74,16 +74,16 @@ class Symbols:
         return casadi.if_else(change > 1e-300, casadi.fmin(change, 1e300), 1e-300)
 
 
-def rates_address(form: Form) -> int:
+def rates_address(structure: Structure) -> int:
     """For `Ode.rates`."""
     with LOCK:  # or two threads could each compile it
-        return _rates_address(form)
+        return _rates_address(structure)
 
 
-def faces_address(form: Form, trigger: Tree | None = None) -> int:
+def faces_address(structure: Structure, trigger: Tree | None = None) -> int:
     """For `Ode.faces`, with a rule's condition as the last face if one is given."""
     with LOCK:
-        return _faces_address(form, trigger)
+        return _faces_address(structure, trigger)
 
 
 def _as_point(coordinates: Any) -> Any:
@@ -91,19 +91,22 @@ def _as_point(coordinates: Any) -> Any:
 
 
 @cache
-def _rates_address(form: Form) -> int:
-    symbols = Symbols(form)
+def _rates_address(structure: Structure) -> int:
+    symbols = Symbols(structure)
     inputs = [_as_point(symbols.coordinates), symbols.control, symbols.constants]
     slope = column([*[0.0] * TIME, 1.0, *symbols.rates()])
     return native.addresses([casadi.Function("rates", inputs, [slope], {"cse": True})])[0]
 
 
 @cache
-def _faces_address(form: Form, trigger: Tree | None) -> int:
-    symbols = Symbols(form)
+def _faces_address(structure: Structure, trigger: Tree | None) -> int:
+    symbols = Symbols(structure)
     levels = symbols.values([*symbols.faces(), *([] if trigger is None else [trigger])])
     gradients = casadi.jacobian(levels, symbols.coordinates)
-    velocity, steepness = casadi.SX.sym("velocity", len(form.scales)), symbols.steepness(gradients)
+    velocity, steepness = (
+        casadi.SX.sym("velocity", len(structure.scales)),
+        symbols.steepness(gradients),
+    )
     inputs = [_as_point(symbols.coordinates), _as_point(velocity), symbols.constants]
     out = column([levels / steepness, gradients @ velocity / steepness])
     return native.addresses([casadi.Function("faces", inputs, [out], {"cse": True})])[0]

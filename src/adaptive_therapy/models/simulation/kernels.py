@@ -23,12 +23,12 @@ def _record(ode: Ode, log: np.ndarray, row: int, point: np.ndarray) -> None:
     if row < len(log):
         for i in range(len(point)):
             log[row, i] = point[i]
-        for j in range(ode.corners.shape[1]):
+        for j in range(ode.vertices.shape[1]):
             log[row, len(point) + j] = ode.work[APPLIED, j]
 
 
 @kernel
-def carry(
+def integrate(
     ode: Ode, points: np.ndarray, ends: np.ndarray, controls: np.ndarray, log: np.ndarray, most: int
 ) -> int:
     """Move each point through its own arcs, in place, and return the number of steps.

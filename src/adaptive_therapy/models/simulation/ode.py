@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-STATUS, STEP, STIFFNESS, HELD, NEAREST, TIME, DRUGS, COST, STATES = range(9)
+STATUS, STEP, STIFFNESS, RESCUE_SHARE, NEAREST, TIME, DRUGS, COST, STATES = range(9)
 """Entries of a point. STEP is the length to try next. STIFFNESS counts the recent steps that were
 limited by stability. HELD is the share of the rescue with which the last step was held at a limit,
 or 0. NEAREST is the least distance
@@ -23,7 +23,7 @@ RUNNING, TRIGGERED, RECOVERED, FAILED, LOST = range(5)
 infinite or undefined."""
 
 LOW, HIGH, SIZE, REACH = range(4)
-"""Rows of `Ode.scales`, which has a column for each entry of a point. LOW and HIGH are the ends of
+"""Rows of `Ode.extents`, which has a column for each entry of a point. LOW and HIGH are the ends of
 the range. SIZE is the magnitude below which a linear state counts as small, and is 0 for a
 logarithm. REACH is a change that counts as large."""
 
@@ -47,10 +47,10 @@ class Ode(NamedTuple):
     """The numbers of faces, in their order. Failure is being past any of its faces, and recovery
     being past all of its. A trigger is a rule's condition, and there is at most one."""
     constants: np.ndarray
-    scales: np.ndarray
-    corners: np.ndarray
+    extents: np.ndarray
+    vertices: np.ndarray
     """The control of each level."""
-    pace: float
+    slowest_rate: float
     """One over the time in which the slowest state changes markedly."""
     tolerance: float
     """The error that one step may make, relative to the states."""
@@ -60,7 +60,7 @@ class Ode(NamedTuple):
     """The most that one step may change a state, as a share of its REACH."""
     guarded: bool
     """Whether a run that meets a failure limit is held there, for as long as some control can."""
-    forgiving: bool
+    ignores_failure: bool
     """Whether a run goes on past failure, so that a first guess may miss a limit."""
     watch: int
     """When the trigger is looked at."""

@@ -40,7 +40,7 @@ class Piecewise:
             shares += [share, 0.0]
         return Piecewise.of(starts, np.c_[shares], schedule.guarded)
 
-    def schedule(self) -> Schedule:
+    def to_schedule(self) -> Schedule:
         """For an on/off dose."""
         spans, shares = pairwise([0.0, *self.switches.tolist(), math.inf]), self.controls[:, 0]
         arcs = [(*span, share) for span, share in zip(spans, shares.tolist(), strict=True)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptive_therapy.models.simulation.dynamics import carried
+from adaptive_therapy.models.simulation.dynamics import integrated
 from adaptive_therapy.models.simulation.ode import (
     ALWAYS,
     AT_ARC_ENDS,
@@ -19,7 +19,7 @@ VISITS = 1024
 """That are handed to the kernel at a time."""
 
 
-class Obeying:
+class RuleController:
     """`watching` has the equations whose trigger is `resume`, and then those with `stop`."""
 
     def __init__(self, trace: Trace, watching: tuple[Ode, Ode], interval: float | None) -> None:
@@ -35,18 +35,18 @@ class Obeying:
         while trace.can_go_on and trace.time < horizon:
             is_on = len(self.starts) % 2
             equations = self.watching[is_on]
-            control = equations.corners[[-1 if is_on else 0]]
+            control = equations.vertices[[-1 if is_on else 0]]
             if self.interval:
                 visits = self.interval * (self.visit + np.arange(VISITS))
                 if len(visits := visits[visits <= horizon]):
-                    trace.carry(equations, visits, control.repeat(len(visits), axis=0))
+                    trace.integrate(equations, visits, control.repeat(len(visits), axis=0))
                     self.visit = round(trace.time / self.interval) + 1
                 else:
-                    trace.carry(equations._replace(watch=NEVER), np.array([horizon]), control)
+                    trace.integrate(equations._replace(watch=NEVER), np.array([horizon]), control)
             else:
                 if len(self.starts) > 1 and trace.time == self.starts[-1]:
                     self._dwell(equations, control, horizon)
-                trace.carry(equations, np.array([horizon]), control)
+                trace.integrate(equations, np.array([horizon]), control)
             if trace.point[STATUS] == TRIGGERED:
                 trace.point[STATUS] = RUNNING
                 self.starts.append(trace.time)
@@ -55,12 +55,12 @@ class Obeying:
         """A dose that its own condition would end at once is kept for a moment. Otherwise a rule
         that stops and resumes at one threshold would switch for ever without moving."""
         moment = equations.stride / self.trace.dynamics.speeds[1]
-        instant = carried(equations, self.trace.point, self.trace.time + 1e-6 * moment, control)
+        instant = integrated(equations, self.trace.point, self.trace.time + 1e-6 * moment, control)
         if instant[0, STATUS] == TRIGGERED:
             self.dwell_time = moment
             end = np.array([min(self.trace.time + moment, horizon)])
-            self.trace.carry(equations._replace(watch=NEVER), end, control)
+            self.trace.integrate(equations._replace(watch=NEVER), end, control)
 
     def schedule(self) -> Piecewise:
-        corners = self.watching[0].corners
-        return Piecewise.of(self.starts, corners[np.resize([-1, 0], len(self.starts))])
+        vertices = self.watching[0].vertices
+        return Piecewise.of(self.starts, vertices[np.resize([-1, 0], len(self.starts))])

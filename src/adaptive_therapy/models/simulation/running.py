@@ -14,10 +14,10 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.simulation import ode
 from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, Dynamics
-from adaptive_therapy.models.simulation.feedback import Attending, Steering
+from adaptive_therapy.models.simulation.feedback import PolicyController, VisitController
 from adaptive_therapy.models.simulation.ode import Ode
 from adaptive_therapy.models.simulation.piecewise import Piecewise
-from adaptive_therapy.models.simulation.rules import Obeying
+from adaptive_therapy.models.simulation.rules import RuleController
 from adaptive_therapy.models.simulation.trace import Trace
 from adaptive_therapy.support.checks import positive
 
@@ -78,7 +78,7 @@ def simulate(model: Model, start: Any, control: Any, horizon: float | None = Non
         if control not in system.baselines:
             raise InputError(unknown("baseline", control, system.baselines))
         if control not in FIXED:
-            return obeyed(dynamics, control, horizon)
+            return rule_run(dynamics, control, horizon)
         control = FIXED[control]
     if isinstance(control, Schedule):
         _check_visits(model, control)
@@ -88,7 +88,7 @@ def simulate(model: Model, start: Any, control: Any, horizon: float | None = Non
         raise InputError("the control must be a Schedule, a solution's policy or a baseline's name")
     if getattr(control.problem.system, "axes", None) != system.axes:
         raise InputError("the policy is for other states, ranges or scales")
-    return fed_back(dynamics, control, horizon)
+    return policy_run(dynamics, control, horizon)
 
 
 def _check_visits(model: Model, schedule: Schedule) -> None:
@@ -103,21 +103,21 @@ def _check_visits(model: Model, schedule: Schedule) -> None:
 
 def replayed(dynamics: Dynamics, schedule: Piecewise, horizon: float | None = None) -> Run:
     trace = _trace(dynamics, horizon, len(schedule.switches))
-    least = dynamics.patience + schedule.switches.max(initial=0.0)
+    least = dynamics.default_horizon + schedule.switches.max(initial=0.0)
     return _completed(OpenLoop(trace, dynamics.ode(), schedule), horizon, least)
 
 
-def left_at(dynamics: Dynamics, schedule: Piecewise, time: float) -> Run:
+def truncated_run(dynamics: Dynamics, schedule: Piecewise, time: float) -> Run:
     """For a schedule that has been planned only up to a time. It says whether it had settled."""
     trace = _trace(dynamics, None, len(schedule.switches))
     return _completed(OpenLoop(trace, dynamics.ode(), schedule), None, time, prolonged=[1])
 
 
-def obeyed(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run:
+def rule_run(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run:
     rule, system = dynamics.model._equations.rules[name], dynamics.model.system
     watching = dynamics.ode(trigger=rule.resume.tree), dynamics.ode(trigger=rule.stop.tree)
-    controller = Obeying(_trace(dynamics, horizon), watching, system.rule_interval(name))
-    run = _completed(controller, horizon, dynamics.patience)
+    controller = RuleController(_trace(dynamics, horizon), watching, system.rule_interval(name))
+    run = _completed(controller, horizon, dynamics.default_horizon)
     if dwell := controller.dwell_time:
         run = replace(run, notes=(*run.notes, DWELT.format(dwell)))
     if run.outcome == "neither":
@@ -130,13 +130,15 @@ def obeyed(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run:
     return replace(timed, notes=run.notes) if is_same else run
 
 
-def fed_back(dynamics: Dynamics, policy: Policy, horizon: float | None = None) -> Run:
+def policy_run(dynamics: Dynamics, policy: Policy, horizon: float | None = None) -> Run:
     """The run of the schedule that a policy leads to, unless only feedback can hold that path."""
     trace, equations = _trace(dynamics, horizon), dynamics.ode()
     if interval := dynamics.model.interval:
-        attending = Attending(trace, equations, policy.on, interval)
-        return _completed(attending, horizon, dynamics.patience)
-    run = _completed(Steering(trace, equations, policy.on), horizon, dynamics.patience)
+        attending = VisitController(trace, equations, policy.on, interval)
+        return _completed(attending, horizon, dynamics.default_horizon)
+    run = _completed(
+        PolicyController(trace, equations, policy.on), horizon, dynamics.default_horizon
+    )
     last = run.total_time if run.outcome == "neither" else horizon
     timed = replayed(dynamics, Piecewise.of_schedule(run.schedule), last)
     ends = [dynamics.coordinates(each.path[-1, 1:-3]).clip(-1e3, 1e3) for each in (run, timed)]
@@ -180,7 +182,7 @@ def _completed(
     return Run(
         problem=trace.dynamics.model,
         start=trace.dynamics.start,
-        schedule=controller.schedule().schedule(),
+        schedule=controller.schedule().to_schedule(),
         outcome=_OUTCOMES.get(trace.point[ode.STATUS], "neither"),
         path=path,
         certainty=certainty,
@@ -200,7 +202,7 @@ def _is_undefined_outside(dynamics: Dynamics, states: np.ndarray) -> bool:
 def _path(trace: Trace) -> np.ndarray:
     """For `Run.path`."""
     dynamics, (points, controls) = trace.dynamics, trace.rows()
-    is_partial = ((controls > 0) & (controls < 1)).any(axis=1) | (points[:, ode.HELD] > 0)
+    is_partial = ((controls > 0) & (controls < 1)).any(axis=1) | (points[:, ode.RESCUE_SHARE] > 0)
     kinds = np.where(is_partial, 2, controls.any(axis=1))
     doses = controls @ np.array(dynamics.survey.doses[1:])
     states = dynamics.states(points[:, ode.STATES :])

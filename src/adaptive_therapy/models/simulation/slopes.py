@@ -13,12 +13,12 @@ import numpy as np
 from adaptive_therapy.models.simulation.ode import (
     ASKED_FACES,
     BEFORE,
-    HELD,
     HIGH,
     INSIDE,
     LOW,
     RESCUE,
     RESCUE_FACES,
+    RESCUE_SHARE,
     STATES,
     Ode,
 )
@@ -33,7 +33,7 @@ class Hold(NamedTuple):
     face: int
     """The face of failure at which the run is held, or -1 if it is free."""
     rescue: int
-    """An index into `Ode.corners`."""
+    """An index into `Ode.vertices`."""
     share: float
     """How far the control is moved towards the rescue. Above 1, no control can hold the run."""
 
@@ -52,14 +52,14 @@ def velocity(ode: Ode, point: np.ndarray, control: np.ndarray, out: np.ndarray) 
         total += out[i]
     if math.isnan(total):
         inside = ode.work[INSIDE]
-        _clip(point, ode.scales, inside)
+        _clip(point, ode.extents, inside)
         call_with(ode.rates, inside, control, ode.constants, out)
 
 
 @helper
-def _clip(point: np.ndarray, scales: np.ndarray, inside: np.ndarray) -> None:
+def _clip(point: np.ndarray, extents: np.ndarray, inside: np.ndarray) -> None:
     for i in range(len(point)):
-        inside[i] = min(max(point[i], scales[LOW, i]), scales[HIGH, i])
+        inside[i] = min(max(point[i], extents[LOW, i]), extents[HIGH, i])
 
 
 @inline
@@ -74,13 +74,13 @@ def face_count(ode: Ode) -> int:
 
 @inline
 def is_at_limit(ode: Ode, point: np.ndarray, distance: float) -> bool:
-    return distance >= -(NEAR_IF_HELD if point[HELD] else NEAR) * ode.clearance
+    return distance >= -(NEAR_IF_HELD if point[RESCUE_SHARE] else NEAR) * ode.clearance
 
 
 @inline
 def _excess(ode: Ode, faces: np.ndarray, face: int) -> float:
     """By how much the run nears a face faster than a hold allows."""
-    return faces[face_count(ode) + face] + ode.pace * (faces[face] + ode.clearance)
+    return faces[face_count(ode) + face] + ode.slowest_rate * (faces[face] + ode.clearance)
 
 
 @helper
@@ -91,7 +91,7 @@ def blend(ode: Ode, point: np.ndarray, face: int, rescue: int, slope: np.ndarray
     may be, so that the slope is smooth within the step that ends a hold.
     """
     other, asked, rescued = ode.work[RESCUE], ode.work[ASKED_FACES], ode.work[RESCUE_FACES]
-    velocity(ode, point, ode.corners[rescue], other)
+    velocity(ode, point, ode.vertices[rescue], other)
     measure_faces(ode, point, slope, asked)
     measure_faces(ode, point, other, rescued)
     excess = _excess(ode, asked, face)
@@ -121,12 +121,12 @@ def needed_hold(ode: Ode, point: np.ndarray) -> Hold:
         if not is_at_limit(ode, point, asked[face]) or not excess > 0:
             continue
         best, rescue = 0.0, -1
-        for corner in range(len(ode.corners)):
-            velocity(ode, point, ode.corners[corner], other)
+        for vertex in range(len(ode.vertices)):
+            velocity(ode, point, ode.vertices[vertex], other)
             measure_faces(ode, point, other, rescued)
             relief = excess - _excess(ode, rescued, face)
             if relief > best:
-                best, rescue = relief, corner
+                best, rescue = relief, vertex
         if rescue >= 0 and excess / best > needed.share:
             needed = Hold(face, rescue, excess / best)
     return needed

@@ -60,7 +60,7 @@ def scratch_rows(entries: int) -> int:
 @inline
 def _magnitude(ode: Ode, i: int, value: float) -> float:
     """What an error in one state is measured against."""
-    size, value = ode.scales[SIZE, i], abs(value)
+    size, value = ode.extents[SIZE, i], abs(value)
     if size == 0:  # a logarithm, whose error is already relative, unless it is huge
         return 1 + 1e-3 * value
     return max(value, min(size, SMALL_STATE * value), NEGLIGIBLE * size)

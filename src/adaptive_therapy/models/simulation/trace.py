@@ -17,9 +17,9 @@ DRIFT = 0.01
 
 class Trace:
     def __init__(self, dynamics: Dynamics, most_steps: int = MOST_STEPS) -> None:
-        self.dynamics, self.point = dynamics, dynamics.origin()
+        self.dynamics, self.point = dynamics, dynamics.initial_point()
         self.steps_left = most_steps
-        self._pages = [np.append(self.point, dynamics.corners[0])[None]]
+        self._pages = [np.append(self.point, dynamics.vertices[0])[None]]
 
     @property
     def time(self) -> float:
@@ -36,17 +36,17 @@ class Trace:
         self._pages.append(page.copy())
         self.steps_left -= len(page)
 
-    def carry(self, equations: Ode, ends: np.ndarray, controls: np.ndarray) -> None:
+    def integrate(self, equations: Ode, ends: np.ndarray, controls: np.ndarray) -> None:
         """Go on through some arcs. Those that are already over are skipped."""
         while self.can_go_on and self.time < ends[-1]:
             page, first = self.blank_page(), np.searchsorted(ends, self.time, side="right")
             some_ends, some = (np.array(a[None, first : first + PAGE]) for a in (ends, controls))
-            count = kernels.carry(equations, self.point[None], some_ends, some, page, len(page))
+            count = kernels.integrate(equations, self.point[None], some_ends, some, page, len(page))
             self.add(page[:count])
 
     def follow(self, equations: Ode, schedule: Piecewise, horizon: float) -> "Trace":
         guarded = equations._replace(guarded=schedule.guarded)
-        self.carry(guarded, schedule.ends(horizon), schedule.controls)
+        self.integrate(guarded, schedule.ends(horizon), schedule.controls)
         return self
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +58,7 @@ class Trace:
         moved = np.append(True, (log[1:, TIME:STATES] != log[:-1, TIME:STATES]).any(axis=1))
         points, controls = np.hsplit(log[moved], [len(self.point)])
         following = np.minimum(np.arange(len(points)) + 1, len(points) - 1)
-        points[:, ode.HELD] = points[following, ode.HELD]
+        points[:, ode.RESCUE_SHARE] = points[following, ode.RESCUE_SHARE]
         points[-1, TIME:] = self.point[TIME:]
         return points, controls[following]
 
@@ -68,7 +68,7 @@ class Trace:
         So it is at rest or on a cycle. A population that is dying out below its range does not
         count, and nor does a share that is taking over.
         """
-        points, scales = self.rows()[0], self.dynamics.scales[:, STATES:]
+        points, extents = self.rows()[0], self.dynamics.extents[:, STATES:]
         part = points[:, TIME] / (self.time or math.inf)
         third, fourth = (
             points[(part >= 0.5) & (part <= 0.75), STATES:],
@@ -78,7 +78,7 @@ class Trace:
             return False
         low, high = third.min(axis=0), third.max(axis=0)
         slack = DRIFT * (high - low) + 1e-8 * self.dynamics.magnitudes(high)
-        dying = ~self.dynamics.is_linear & (low < scales[ode.LOW])
-        fixing = (np.array(self.dynamics.form.scales) == "logit") & (high > scales[ode.HIGH])
+        dying = ~self.dynamics.is_linear & (low < extents[ode.LOW])
+        fixing = (np.array(self.dynamics.structure.scales) == "logit") & (high > extents[ode.HIGH])
         falls, rises = fourth.min(axis=0) < low - slack, fourth.max(axis=0) > high + slack
         return not np.any(falls & ~dying | rises & ~fixing)

@@ -7,12 +7,12 @@ import numpy as np
 
 from adaptive_therapy.control.motion import OFF, mode_at
 from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.region import NOWHERE, Zone
-from adaptive_therapy.control.region_lookup import covers
+from adaptive_therapy.control.region import NOWHERE, DrugRegion
+from adaptive_therapy.control.region_lookup import contains
 from adaptive_therapy.control.schedule import Schedule
-from adaptive_therapy.game.flow import Dynamics
+from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.problem import ON_BARRIER
-from adaptive_therapy.game.simulation import timetable
+from adaptive_therapy.game.simulation import switch_times_of
 from adaptive_therapy.game.system import BRINK
 from adaptive_therapy.noise.solver.grid import BudgetGrid
 from adaptive_therapy.noise.solver.lattice import Scales
@@ -23,10 +23,10 @@ from adaptive_therapy.support.runtime.jit import inline, kernel
 class Rule(NamedTuple):
     """The stack decides, if it is heeded and the dose matters. Or else any of the rest may dose."""
 
-    flow: Dynamics
+    flow: GameFlow
     stack: Stack
     heeded: bool
-    zone: Zone
+    region: DrugRegion
     times: np.ndarray
     guard: float
     """Dose this near the ceiling, if it is not negative."""
@@ -38,17 +38,17 @@ class Rule(NamedTuple):
         """Where the budget is lost or ample, the noise-free policy, kept clear of failure."""
         scales = Scales(grid.problem, grid.noise)
         margin = float(min(14 * scales.layers.max(), scales.height / 8))
-        flow, guard = Dynamics.of(grid.problem), max(margin, BRINK)
+        flow, guard = GameFlow.of(grid.problem), max(margin, BRINK)
         return cls(flow, grid.fine, True, noise_free.on, np.empty(0), guard, margin)
 
     @classmethod
     def of(cls, grid: BudgetGrid, control: Policy | Schedule) -> "Rule":
         """A rule that takes no account of the budget."""
         if isinstance(control, Policy):
-            flow = Dynamics.of(control.problem)
+            flow = GameFlow.of(control.problem)
             return cls(flow, grid.fine, False, control.on, np.empty(0), BRINK, 0.0)
-        flow, guard = Dynamics.of(grid.problem), BRINK if control.guarded else -1.0
-        return cls(flow, grid.fine, False, NOWHERE, timetable(control), guard, 0.0)
+        flow, guard = GameFlow.of(grid.problem), BRINK if control.guarded else -1.0
+        return cls(flow, grid.fine, False, NOWHERE, switch_times_of(control), guard, 0.0)
 
 
 @inline
@@ -60,7 +60,7 @@ def treats(rule: Rule, x: float, y: float, left: float, t: float) -> tuple[bool,
     passed = 0
     while passed < len(rule.times) and rule.times[passed] <= t:
         passed += 1
-    on = passed % 2 == 1 or y > rule.flow.y_f - rule.margin or covers(rule.zone, x, y)
+    on = passed % 2 == 1 or y > rule.flow.y_f - rule.margin or contains(rule.region, x, y)
     if not on and rule.guard >= 0:
         on = mode_at(rule.flow, x, min(y + rule.guard, rule.flow.y_f), OFF) != OFF
     return on, rule.times[passed] if passed < len(rule.times) else math.inf

@@ -95,7 +95,7 @@ def _step(w: World, rule: Rule, tumour: np.ndarray) -> float:
 
     # Steps shorten near a barrier or a switch, so that neither is noticed late.
     variance = s_g**2 + (q * s_v) ** 2 + ((1 - q) * s_d) ** 2 + 1e-300
-    speed = max(abs(f_g - dose - f_d), abs(f_g - dose - f_v), abs(f_v - f_d), rule.flow.pace)
+    speed = max(abs(f_g - dose - f_d), abs(f_g - dose - f_v), abs(f_v - f_d), rule.flow.drift_speed)
     least = w.reach / 100
     if w.y_f - y < y - w.y_r:  # a policy may hold a tumour this near to failure
         least = max(min(least, variance / w.d_max), least / 100)

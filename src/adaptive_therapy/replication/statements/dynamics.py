@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from adaptive_therapy.game import equations, regions
+from adaptive_therapy.game import equations, reachability
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding
 from adaptive_therapy.replication.statements.registry import check
@@ -26,7 +26,7 @@ def regimes(e: Evidence, printed: str) -> Finding:
 
 @check
 def untreated_never_recovers(e: Evidence, _: str) -> Finding:
-    recovers, fails, _cycles = regions.shares(e.problem("figure1", "a"), 0.0)
+    recovers, fails, _cycles = reachability.area_shares(e.problem("figure1", "a"), 0.0)
     reason = (
         f"The widest orbits cross a barrier: untreated, {recovers:.1%} of starts recover and "
         f"{fails:.1%} fail. The rest do cycle."
@@ -36,7 +36,9 @@ def untreated_never_recovers(e: Evidence, _: str) -> Finding:
 
 @check
 def strong_mtd_always_recovers(e: Evidence, _: str) -> Finding:
-    share = regions.shares(problem := e.problem("figure2", "c"), problem.d_max)[regions.RECOVERS]
+    share = reachability.area_shares(problem := e.problem("figure2", "c"), problem.d_max)[
+        reachability.RECOVERS
+    ]
     reason = "x_G then falls at a rate that is bounded away from zero."
     return Finding(share > 1 - 1e-9, reason, best=float(share), certainty="proved")
 
@@ -45,7 +47,7 @@ def strong_mtd_always_recovers(e: Evidence, _: str) -> Finding:
 def borderline_mtd_always_recovers(e: Evidence, _: str) -> Finding:
     problem = e.problem("figure2", "c")
     dose = equations.gly_advantage(problem, 0.0)
-    share = regions.shares(replace(problem, d_max=dose), dose)[regions.RECOVERS]
+    share = reachability.area_shares(replace(problem, d_max=dose), dose)[reachability.RECOVERS]
     reason = (
         f"At d_max = {dose:g}, x_G keeps falling but can level off above the barrier as VOP cells "
         f"die out: {share:.1%} of starts recover."
@@ -63,12 +65,12 @@ def weak_mtd_is_a_cyclic_game(e: Evidence, printed: str) -> Finding:
 
 @check
 def angiogenic_recovers_untreated(e: Evidence, _: str) -> Finding:
-    fails = regions.shares(e.problem("figure9", "a"), 0.0)[regions.FAILS]
+    fails = reachability.area_shares(e.problem("figure9", "a"), 0.0)[reachability.FAILS]
     reason = f"Nearly: {fails:.2%} of starts cross the failure barrier before VOP cells take over."
     return Finding(fails == 0, reason, best=float(1 - fails), cause=causes.EXCEPTION)
 
 
 @check
 def glycolytic_fails_untreated(e: Evidence, _: str) -> Finding:
-    fails = regions.shares(e.problem("figure9", "b"), 0.0)[regions.FAILS]
+    fails = reachability.area_shares(e.problem("figure9", "b"), 0.0)[reachability.FAILS]
     return Finding(fails > 1 - 1e-9, "x_G rises everywhere.", best=float(fails), certainty="proved")

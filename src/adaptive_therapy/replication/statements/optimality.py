@@ -12,7 +12,7 @@ from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning.extremals import cheapest
 from adaptive_therapy.game.planning.loops import looping
 from adaptive_therapy.game.planning.plan import best_plan
-from adaptive_therapy.game.planning.switching_times import Search
+from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.game.problem import State
 from adaptive_therapy.game.simulation import HORIZON, simulate
 from adaptive_therapy.replication import causes
@@ -26,8 +26,8 @@ STRADDLING = (3000, 3500)
 @check
 def no_optimum_without_time_penalty(e: Evidence, _: str) -> Finding:
     problem, start = e.problem("figure2", "d"), e.start("figure2", "d")
-    search = Search(replace(problem, sigma=1e-9), start, HORIZON)
-    ends = [search.end(search.refine(looping(search, bursts))) for bursts in (1, 2, 3)]
+    search = SwitchingTimeSearch(replace(problem, sigma=1e-9), start, HORIZON)
+    ends = [search.final_point(search.refine(looping(search, bursts))) for bursts in (1, 2, 3)]
     excess = [end.drugs - drug_bound(problem, start) for end in ends]
     reason = f"With 1, 2 and 3 bursts, the drugs above the lower bound are {listed(excess)}."
     holds = rising(excess[::-1]) and rising(end.t for end in ends) and min(excess) > 0

@@ -93,7 +93,7 @@ class _Transcription:
 
     def __init__(self, dynamics: Dynamics, mesh: Mesh, settings: Settings) -> None:
         self.dynamics, self.mesh, self.settings = dynamics, mesh, settings
-        self.functions = point_functions(dynamics.form)
+        self.functions = point_functions(dynamics.structure)
         (nodes, states), weights = mesh.nodes.shape, mesh.controls.shape[1]
         self.interval_of = np.maximum(np.arange(nodes) - 1, 0) // DEGREE
         self.failures = dynamics.face_counts[0]

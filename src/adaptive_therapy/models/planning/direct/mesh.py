@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import Dynamics, carried
+from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 from adaptive_therapy.models.simulation.trace import Trace
 
@@ -117,13 +117,15 @@ def node_times(edges: np.ndarray) -> np.ndarray:
 def magnitudes(dynamics: Dynamics, path: np.ndarray) -> np.ndarray:
     """What a change is measured against along a path. A state that may change its sign is not small
     for passing through zero."""
-    signed = dynamics.is_linear & (dynamics.scales[ode.LOW, ode.STATES :] < 0)
+    signed = dynamics.is_linear & (dynamics.extents[ode.LOW, ode.STATES :] < 0)
     return dynamics.magnitudes(path) + signed * abs(path).max(axis=0) / 4
 
 
 def first_mesh(dynamics: Dynamics, schedule: Piecewise, duration: float) -> Mesh | None:
     """The run of a guess, with intervals short where it moves fast, and every control free."""
-    equations = dynamics.ode()._replace(tolerance=1e-8, stride=0.1, forgiving=not dynamics.survival)
+    equations = dynamics.ode()._replace(
+        tolerance=1e-8, stride=0.1, ignores_failure=not dynamics.survival
+    )
     points, controls = Trace(dynamics).follow(equations, schedule, duration).rows()
     times, path = points[:, ode.TIME], points[:, ode.STATES :]
     if not times[-1] > 0:
@@ -149,7 +151,7 @@ def first_mesh(dynamics: Dynamics, schedule: Piecewise, duration: float) -> Mesh
     means = np.diff(_interpolated(edges, times, given), axis=0) / np.diff(edges)[:, None]
     nodes = _interpolated(node_times(edges), times, path)
     arcs = np.unique(np.searchsorted(breaks, (edges[1:] + edges[:-1]) / 2), return_inverse=True)[1]
-    holds = np.append(0.0, np.cumsum((points[:-1, ode.HELD] > 0) * np.diff(times)))
+    holds = np.append(0.0, np.cumsum((points[:-1, ode.RESCUE_SHARE] > 0) * np.diff(times)))
     varying = np.diff(np.interp(edges, times, holds)) > np.diff(edges) / 100  # not just rounding
     free = np.ones(means.shape, bool)
     return Mesh(edges, nodes, means.clip(0, 1), free, arcs, np.full(len(arcs), -1), varying)
@@ -158,7 +160,7 @@ def first_mesh(dynamics: Dynamics, schedule: Piecewise, duration: float) -> Mesh
 def _travel(dynamics: Dynamics, path: np.ndarray, controls: np.ndarray) -> np.ndarray:
     """How far a path has come at each row, by its relative changes or by its turning."""
     # A population counts for less, the further it has died out below its range.
-    depth = np.maximum(dynamics.scales[ode.LOW, ode.STATES :] - path, 0) * ~dynamics.is_linear
+    depth = np.maximum(dynamics.extents[ode.LOW, ode.STATES :] - path, 0) * ~dynamics.is_linear
     moves = np.diff(path, axis=0) / (magnitudes(dynamics, path) + depth)[1:]
     is_smooth: Any = (abs(np.diff(controls[:-1], axis=0)) < A_SWITCH).all(axis=1)
     lengths = np.maximum(abs(moves).max(axis=1), _turns(moves, is_smooth))
@@ -181,10 +183,10 @@ def errors(dynamics: Dynamics, mesh: Mesh) -> np.ndarray:
 
     A hold has no constant control to follow, and is smooth, so its error is taken as none.
     """
-    points = np.tile(dynamics.origin(), (len(mesh), 1))
+    points = np.tile(dynamics.initial_point(), (len(mesh), 1))
     points[:, ode.TIME], points[:, ode.STATES :] = mesh.edges[:-1], mesh.nodes[:-1:DEGREE]
     unlimited = dynamics.ode()._replace(failures=0, recoveries=0, stride=1.0)
-    ends = carried(unlimited, points, mesh.edges[1:, None], mesh.controls[:, None], most=2000)
+    ends = integrated(unlimited, points, mesh.edges[1:, None], mesh.controls[:, None], most=2000)
     gaps = abs(ends[:, ode.STATES :] - mesh.nodes[DEGREE::DEGREE])
     found = (gaps / magnitudes(dynamics, mesh.nodes)[DEGREE::DEGREE]).max(axis=1)
     return np.where(mesh.varying, 0.0, np.nan_to_num(found, nan=1.0))

@@ -147,7 +147,7 @@ def _readings(found: Optimum, dynamics: Dynamics) -> Iterator[Mesh]:
         (False, structure.TRANSITION),
         (False, 0),
     ):
-        mesh = structure.with_arcs(found, dynamics.corners, holds, transition)
+        mesh = structure.with_arcs(found, dynamics.vertices, holds, transition)
         if (signature := _signature(mesh)) not in seen:
             seen.append(signature)
             yield mesh

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import casadi
 
-from adaptive_therapy.models.simulation.functions import Form, Symbols
+from adaptive_therapy.models.simulation.functions import Structure, Symbols
 from adaptive_therapy.models.symbolic import EXACT, Algebra, column
 
 TINY = 1e-30
@@ -86,10 +86,10 @@ def _finite(matrix: Any) -> Any:
 
 
 @lru_cache(maxsize=32)
-def point_functions(form: Form) -> PointFunctions:
+def point_functions(structure: Structure) -> PointFunctions:
     """Hold the LOCK."""
     rounding = _Rounding()
-    symbols = Symbols(form, rounding.algebra)
+    symbols = Symbols(structure, rounding.algebra)
     rounding.coordinates, h = symbols.coordinates, casadi.SX.sym("h")
     _, cost, velocity = symbols.rates()
     levels = symbols.values(symbols.faces())

@@ -43,7 +43,7 @@ def runs_of(rows: np.ndarray) -> np.ndarray:
 
 
 def with_arcs(
-    found: Optimum, corners: np.ndarray, holds: bool, transition: int = TRANSITION
+    found: Optimum, vertices: np.ndarray, holds: bool, transition: int = TRANSITION
 ) -> Mesh:
     """With `holds`, boundary arcs follow their limit exactly. Otherwise they are like singular."""
     mesh = found.mesh
@@ -64,8 +64,8 @@ def with_arcs(
         after = next((whole[j] for j in range(k + 1, len(mesh)) if not passing[j]), None)
         if passing[k + 1 : k + 2].any() and before and not before.is_between:
             # The first of two such intervals ends at the other level, so that they make one pulse.
-            after = piece._replace(control=_other_level(piece, before, corners), is_between=False)
-        pieces += _resolved(piece, before, after, corners)
+            after = piece._replace(control=_other_level(piece, before, vertices), is_between=False)
+        pieces += _resolved(piece, before, after, vertices)
 
     sources, shares, controls, between, held = map(np.array, zip(*pieces, strict=True))
     free = np.repeat(between[:, None], controls.shape[1], axis=1)
@@ -79,24 +79,24 @@ def with_arcs(
     return without_vanished(cut.divided(np.where(cut.varying, 1, parts)))
 
 
-def _other_level(piece: Piece, before: Piece, corners: np.ndarray) -> np.ndarray:
+def _other_level(piece: Piece, before: Piece, vertices: np.ndarray) -> np.ndarray:
     """The level towards which an interval's control departs from the one before."""
-    return corners[np.argmax(corners @ (piece.control - before.control))]
+    return vertices[np.argmax(vertices @ (piece.control - before.control))]
 
 
 def _resolved(
-    piece: Piece, before: Piece | None, after: Piece | None, corners: np.ndarray
+    piece: Piece, before: Piece | None, after: Piece | None, vertices: np.ndarray
 ) -> list[Piece]:
     """An interval of intermediate control, as pieces that go well between its neighbours."""
     if before and before.is_between:
-        return _beside_arc(piece, before, corners)
+        return _beside_arc(piece, before, vertices)
     if after and after.is_between:
-        return _beside_arc(piece, after, corners)[::-1]
+        return _beside_arc(piece, after, vertices)[::-1]
 
     # Each level gets its weight's share of the time. That of a neighbour goes next to it.
     weights = np.append(1 - piece.control.sum(), piece.control)
     first, last = (
-        int(abs(corners - side.control).sum(axis=1).argmin()) if side else -1
+        int(abs(vertices - side.control).sum(axis=1).argmin()) if side else -1
         for side in (before, after)
     )
     used: list[int] = np.flatnonzero(weights > 1e-9).tolist()
@@ -105,18 +105,18 @@ def _resolved(
         levels = [first, *(level for level in used if level != first), first]
         weights[first] /= 2
     total = weights[levels].sum()
-    return [Piece(piece.interval, weights[level] / total, corners[level]) for level in levels]
+    return [Piece(piece.interval, weights[level] / total, vertices[level]) for level in levels]
 
 
-def _beside_arc(piece: Piece, arc: Piece, corners: np.ndarray) -> list[Piece]:
+def _beside_arc(piece: Piece, arc: Piece, vertices: np.ndarray) -> list[Piece]:
     """Next to a singular or boundary arc: more of that arc, and then the level towards which the
     interval's control departs from the arc's. Neither part is empty, so that either can grow."""
-    ways, departure = corners - arc.control, piece.control - arc.control
+    ways, departure = vertices - arc.control, piece.control - arc.control
     distances = np.linalg.norm(ways, axis=1) + 1e-100
     level = np.argmax(ways @ departure / distances)
     share = float(np.clip(ways[level] @ departure / distances[level] ** 2, 1e-3, 1 - 1e-3))
     more = arc._replace(interval=piece.interval, share=1 - share)
-    return [more, Piece(piece.interval, share, corners[level])]
+    return [more, Piece(piece.interval, share, vertices[level])]
 
 
 def without_vanished(mesh: Mesh) -> Mesh:
@@ -155,5 +155,5 @@ def schedule_of(dynamics: Dynamics, mesh: Mesh) -> Piecewise:
         intervals = np.flatnonzero(mesh.arcs == arc)
         middle = intervals[len(intervals) // 2]
         at, face = mesh.nodes[mesh.by_interval[middle, 2]], mesh.held[middle]
-        controls[intervals] = max(dynamics.corners, key=lambda u: dynamics.faces(at, u)[1, face])
+        controls[intervals] = max(dynamics.vertices, key=lambda u: dynamics.faces(at, u)[1, face])
     return Piecewise.of(mesh.edges[:-1], controls, guarded=bool(held.any()))

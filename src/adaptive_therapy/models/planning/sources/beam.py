@@ -79,25 +79,25 @@ class Beam:
         """To the horizon, which a recovery may put off, or until the steps have been spent.
 
         With no horizon, the first recovery sets one."""
-        dynamics, levels = self.dynamics, len(self.dynamics.corners)
+        dynamics, levels = self.dynamics, len(self.dynamics.vertices)
         if dynamics.model.interval:  # a run that grazes a limit must keep it in the replay too
             equations = dynamics.rough_ode()._replace(tolerance=1e-8)
         else:
             equations = dynamics.rough_ode(guarded=True)
-        most, scales = levels * self.width, dynamics.scales[:, STATES:].copy()
-        controls, ends = np.tile(dynamics.corners, (self.width, 1))[:, None], np.empty((most, 1))
-        going, places = np.empty(most, np.int32), np.empty((most, scales.shape[1]))
-        scratch, points = thinning.Scratch.of(*places.shape), dynamics.origin()[None]
+        most, extents = levels * self.width, dynamics.extents[:, STATES:].copy()
+        controls, ends = np.tile(dynamics.vertices, (self.width, 1))[:, None], np.empty((most, 1))
+        going, places = np.empty(most, np.int32), np.empty((most, extents.shape[1]))
+        scratch, points = thinning.Scratch.of(*places.shape), dynamics.initial_point()[None]
         with progress("searching") as report:
             while len(points):
                 stage, children = len(self._kept), points.repeat(levels, axis=0)
                 ends[: len(children)] = until = (stage + 1) * self.stage
                 steps = max(MOST_STEPS // len(children), STEPS_TO_A_STAGE)
-                self.steps += kernels.carry(equations, children, ends, controls, NO_LOG, steps)
+                self.steps += kernels.integrate(equations, children, ends, controls, NO_LOG, steps)
                 is_stuck = (children[:, TIME] < until) & (children[:, STATUS] == RUNNING)
                 children[is_stuck, STATUS] = LOST
                 self.has_left_runs |= bool(is_stuck.any())
-                count, best = _sift(scales, children, dynamics.survival, self.bound, going, places)
+                count, best = _sift(extents, children, dynamics.survival, self.bound, going, places)
                 if self.exhaustive and (children[:, STATUS] == LOST).any():
                     self.exhaustive = False  # nothing is known of where such a run would end
                 if best >= 0 and self._ends(stage, best, children[best]):
@@ -143,14 +143,14 @@ class Beam:
         return chosen
 
     def _schedule(self, leaf: Leaf) -> Piecewise:
-        corners = self.dynamics.corners
-        parent, level = divmod(int(leaf.child), len(corners))
+        vertices = self.dynamics.vertices
+        parent, level = divmod(int(leaf.child), len(vertices))
         levels = [level]
         for kept in reversed(self._kept[: leaf.stage]):
-            parent, level = divmod(int(kept[parent]), len(corners))
+            parent, level = divmod(int(kept[parent]), len(vertices))
             levels.append(level)
         starts = self.stage * np.arange(len(levels))
-        return Piecewise.of(starts, corners[levels[::-1]], not self.dynamics.model.interval)
+        return Piecewise.of(starts, vertices[levels[::-1]], not self.dynamics.model.interval)
 
     def best(self, count: int = 1, apart: float = 1.0) -> list[Candidate]:
         """The best runs whose durations differ by at least the factor `apart`."""
@@ -172,7 +172,7 @@ class Beam:
 
 @kernel
 def _sift(
-    scales: np.ndarray,
+    extents: np.ndarray,
     children: np.ndarray,
     survival: bool,
     bound: float,
@@ -194,7 +194,7 @@ def _sift(
                 best, least = k, value
         elif survival or child[COST] < bound:
             for i in range(places.shape[1]):
-                z, low, size = child[STATES + i], scales[LOW, i], scales[SIZE, i]
+                z, low, size = child[STATES + i], extents[LOW, i], extents[SIZE, i]
                 if size:
                     places[count, i] = math.asinh(z / size) if low >= 0 else z
                 else:  # how far a population has died out matters little

@@ -8,7 +8,7 @@ import numpy as np
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.models.planning.candidates import Candidate, judged, of_point, of_run, values
 from adaptive_therapy.models.simulation import ode, running
-from adaptive_therapy.models.simulation.dynamics import Dynamics, carried
+from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 SHARES = (0.03, 0.1, 0.25, 0.5, 0.75)
@@ -23,8 +23,8 @@ left to the other sources."""
 def constants(dynamics: Dynamics, partial: bool = True) -> list[Piecewise]:
     """In the order of the drug that they are likely to use."""
     if dynamics.model.interval:
-        return [Piecewise.constant(corner) for corner in dynamics.corners]
-    none, *others = dynamics.corners
+        return [Piecewise.constant(vertex) for vertex in dynamics.vertices]
+    none, *others = dynamics.vertices
     between = [Piecewise.constant(share * others[-1], guarded=True) for share in SHARES if partial]
     at_levels = [Piecewise.constant(u, guarded) for u in others for guarded in (False, True)]
     return [Piecewise.constant(none), Piecewise.constant(none, guarded=True), *between, *at_levels]
@@ -33,7 +33,9 @@ def constants(dynamics: Dynamics, partial: bool = True) -> list[Piecewise]:
 def candidates(dynamics: Dynamics, rule_runs: dict[str, Run]) -> Iterator[Candidate]:
     """The run of each rule that is tried is left in `rule_runs`, under the rule's name."""
     for schedule in constants(dynamics):
-        yield judged(dynamics, schedule, dynamics.patience * running.PROLONGED[-1], most=2 * STEPS)
+        yield judged(
+            dynamics, schedule, dynamics.default_horizon * running.PROLONGED[-1], most=2 * STEPS
+        )
     yield from _rules(dynamics, rule_runs)
     yield from _with_one_switch(dynamics)
 
@@ -44,22 +46,28 @@ def _rules(dynamics: Dynamics, runs: dict[str, Run]) -> Iterator[Candidate]:
     for name in system.equations.rules:
         visits = (system.rule_interval(name) or 0.0) / (interval or math.inf)
         if math.isclose(visits, round(visits)):
-            runs[name] = running.obeyed(dynamics, name)
+            runs[name] = running.rule_run(dynamics, name)
             yield of_run(dynamics, runs[name])
 
 
 def _with_one_switch(dynamics: Dynamics) -> Iterator[Candidate]:
     interval = dynamics.model.interval
     equations = dynamics.rough_ode(guarded=not interval)
-    for first in dynamics.corners:
-        alone = carried(equations, dynamics.origin(), dynamics.patience, first, STEPS)[0]
+    for first in dynamics.vertices:
+        alone = integrated(
+            equations, dynamics.initial_point(), dynamics.default_horizon, first, STEPS
+        )[0]
         # A run that never ends has shown its ways within some of the slowest time scales.
-        span = alone[ode.TIME] if alone[ode.STATUS] else min(alone[ode.TIME], 20 / equations.pace)
+        span = (
+            alone[ode.TIME]
+            if alone[ode.STATUS]
+            else min(alone[ode.TIME], 20 / equations.slowest_rate)
+        )
         times = np.ceil(span * SWITCHES / interval) * interval if interval else span * SWITCHES
-        ends = np.column_stack([times, times + dynamics.patience])
-        for second in (u for u in dynamics.corners if (u != first).any()):
-            controls, starts = np.array([first, second]), [dynamics.origin()] * len(times)
-            last = carried(equations, starts, ends, controls, STEPS)
+        ends = np.column_stack([times, times + dynamics.default_horizon])
+        for second in (u for u in dynamics.vertices if (u != first).any()):
+            controls, starts = np.array([first, second]), [dynamics.initial_point()] * len(times)
+            last = integrated(equations, starts, ends, controls, STEPS)
             if (found := values(dynamics, last)).min() < math.inf:
                 schedule = Piecewise.of([0, times[found.argmin()]], controls, equations.guarded)
                 yield of_point(dynamics, schedule, last[found.argmin()])

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.models.grid import solver
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning.candidates import ABOUT_AS_NEAR, Candidate, judged, of_run
 from adaptive_therapy.models.simulation import ode, running
 from adaptive_therapy.models.simulation.dynamics import Dynamics
-from adaptive_therapy.models.simulation.feedback import Steering
+from adaptive_therapy.models.simulation.feedback import PolicyController
 from adaptive_therapy.models.simulation.trace import Trace
 from adaptive_therapy.support.runtime import machine
 from adaptive_therapy.support.runtime.progress import progress
@@ -27,31 +27,31 @@ PIECES = 12
 """Even shares that stand for a stretch of chatter."""
 
 
-def promised(dynamics: Dynamics, grid: BoxGrid) -> float:
+def promised(dynamics: Dynamics, grid: ModelGrid) -> float:
     """The grid's value at the start."""
     return float(grid.sample(*grid.system.coordinates(dynamics.start)))
 
 
-def own_grid(model: Model, threads: int | None) -> BoxGrid:
+def own_grid(model: Model, threads: int | None) -> ModelGrid:
     """A grid for a plan that was given none. It is of the model without visits."""
     return _solved(model._unsurveyed({"interval": None}), threads or machine.cores())
 
 
 @lru_cache(maxsize=4)  # the starts of a table mostly share their model
-def _solved(model: Model, threads: int) -> BoxGrid:
+def _solved(model: Model, threads: int) -> ModelGrid:
     with progress("solving a coarse grid") as report:
         return solver.solve(model, RESOLUTION, TOLERANCE, threads, report, LIMITS)
 
 
-def candidates(dynamics: Dynamics, grid: BoxGrid) -> Iterator[Candidate]:
+def candidates(dynamics: Dynamics, grid: ModelGrid) -> Iterator[Candidate]:
     trace, value = Trace(dynamics, STEPS), promised(dynamics, grid)
-    equations = dynamics.rough_ode()._replace(forgiving=not dynamics.survival)
-    steering = Steering(trace, equations, policy_of(grid).on)
+    equations = dynamics.rough_ode()._replace(ignores_failure=not dynamics.survival)
+    steering = PolicyController(trace, equations, policy_of(grid).on)
     longest = 2 * value / grid.system.sigma if 0 < value < math.inf else math.inf
-    steering.until(min(longest, dynamics.patience))
+    steering.until(min(longest, dynamics.default_horizon))
     schedule = steering.schedule(PIECES)
     if dynamics.survival and trace.point[ode.STATUS] == ode.RUNNING:
-        yield of_run(dynamics, running.fed_back(dynamics, policy_of(grid)))
+        yield of_run(dynamics, running.policy_run(dynamics, policy_of(grid)))
         return
     yield (found := judged(dynamics, schedule, 2 * trace.time))
     if found.value == math.inf and value < math.inf:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adaptive_therapy.models.grid.grid import BoxGrid
+from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.planning.direct.collocation import Optimum
 from adaptive_therapy.models.planning.direct.mesh import DEGREE, magnitudes
 from adaptive_therapy.models.simulation.dynamics import Dynamics
@@ -29,12 +29,12 @@ def blind(dynamics: Dynamics) -> list[Ranking]:
     def by(entry: int, sign: float) -> Ranking:
         return lambda points: sign * points[:, entry]
 
-    states = range(STATES, len(dynamics.origin()))
+    states = range(STATES, len(dynamics.initial_point()))
     towards_recovery = [] if dynamics.survival else [by(NEAREST, 1.0), by(COST, 1.0)]
     return [*towards_recovery, *(by(state, sign) for state in states for sign in (1.0, -1.0))]
 
 
-def by_grid(dynamics: Dynamics, grid: BoxGrid, haste: float = 1.0) -> Ranking:
+def by_grid(dynamics: Dynamics, grid: ModelGrid, haste: float = 1.0) -> Ranking:
     """The cost so far, plus `haste` times the grid's value."""
     axes, box, values = grid_axes(dynamics), np.array(grid.layout.box), haste * grid.widened
 
@@ -67,7 +67,7 @@ def by_costates(dynamics: Dynamics, optimum: Optimum, haste: float = 1.0) -> Ran
     The costate is the gradient of the value function, so this needs no grid.
     """
     nodes = optimum.mesh.nodes
-    floor = np.where(dynamics.is_linear, -math.inf, dynamics.scales[LOW, STATES:])
+    floor = np.where(dynamics.is_linear, -math.inf, dynamics.extents[LOW, STATES:])
     along = [
         nodes[:-1:DEGREE],
         1 / magnitudes(dynamics, nodes)[:-1:DEGREE],

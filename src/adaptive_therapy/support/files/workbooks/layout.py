@@ -25,7 +25,7 @@ class Block(NamedTuple):
     right: int
     bottom: int
 
-    def covers(self, row: int, column: int) -> bool:
+    def contains(self, row: int, column: int) -> bool:
         return self.top <= row <= self.bottom and self.left <= column <= self.right
 
 
@@ -110,7 +110,7 @@ class Package:
             elif "is" in parts and parts["is"].find("{*}r") is not None:
                 found.rich_texts[row, column] = CellRichText.from_tree(parts["is"])
             for block, text in spilling:
-                if block.covers(row, column):
+                if block.contains(row, column):
                     found.uncalculated[row, column] = text
 
     def _elements(self, title: str) -> Iterator[tuple[str, Element]]:

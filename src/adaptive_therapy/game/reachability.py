@@ -61,7 +61,7 @@ class _Wells:
         return self.reach(self.problem.d_max, self.p(self.problem.y_r), 1)
 
 
-def constant_dose(problem: Problem, d: float, x: Real, y: Real) -> np.ndarray:
+def outcome_under_dose(problem: Problem, d: float, x: Real, y: Real) -> np.ndarray:
     """RECOVERS, FAILS or NEITHER (it cycles or stalls) for each start, under the dose d."""
     wells, inner = _Wells.of(problem, d), _clipped(problem, x, y)
     growth = equations.gly_advantage(problem, equations.expit(inner[0])) - d
@@ -71,18 +71,18 @@ def constant_dose(problem: Problem, d: float, x: Real, y: Real) -> np.ndarray:
         # It meets the barrier ahead of it, or else turns, if it can, and meets the other.
         rising, turns = inner[0] <= wells.x_on, abs(wells.x_on) < FAR
         fails, recovers = above & (rising | (turns & ~below)), below & (~rising | turns)
-        fate = np.where(fails, FAILS, np.where(recovers, RECOVERS, NEITHER))
+        outcome = np.where(fails, FAILS, np.where(recovers, RECOVERS, NEITHER))
     else:  # x only falls, and y turns downwards at most once
         turns = equations.gly_advantage(problem, 0.0) < d
         fails = (growth > 0) & ((level < 0) | (not turns))
-        fate = np.where(fails, FAILS, RECOVERS if turns else NEITHER)
-    return _with_borders(problem, x, y, fate, growth)
+        outcome = np.where(fails, FAILS, RECOVERS if turns else NEITHER)
+    return _with_borders(problem, x, y, outcome, growth)
 
 
-def best_policy(problem: Problem, x: Real, y: Real) -> np.ndarray:
+def best_outcome(problem: Problem, x: Real, y: Real) -> np.ndarray:
     """RECOVERS where some policy does; else NEITHER where one avoids failure for ever, or FAILS."""
     d = problem.d_max
-    under_mtd = constant_dose(problem, d, x, y)
+    under_mtd = outcome_under_dose(problem, d, x, y)
     wells = _Wells.of(problem, d)
     if problem.b_v <= problem.c or wells.y_turn >= problem.y_f or wells.x_on == FAR:
         return under_mtd  # x or y only ever moves one way, and MTD keeps y lowest all along
@@ -100,15 +100,15 @@ def best_policy(problem: Problem, x: Real, y: Real) -> np.ndarray:
     cured = (under_mtd == RECOVERS) | (upper & (x_in > wells.x_off) & (off_level > narrowest))
     if top > narrowest:  # any safe orbit can be pumped up to the one that touches the barrier
         cured |= safe | (upper & under_ceiling)
-    fate = np.where(cured, RECOVERS, np.where(safe, NEITHER, FAILS))
+    outcome = np.where(cured, RECOVERS, np.where(safe, NEITHER, FAILS))
     return _with_borders(
-        problem, x, y, fate, equations.gly_advantage(problem, equations.expit(x_in)) - d
+        problem, x, y, outcome, equations.gly_advantage(problem, equations.expit(x_in)) - d
     )
 
 
-def fates(problem: Problem, x: Real, y: Real, dose: float | None = None) -> np.ndarray:
+def outcomes(problem: Problem, x: Real, y: Real, dose: float | None = None) -> np.ndarray:
     """Under `dose`, or else at best."""
-    return best_policy(problem, x, y) if dose is None else constant_dose(problem, dose, x, y)
+    return best_outcome(problem, x, y) if dose is None else outcome_under_dose(problem, dose, x, y)
 
 
 def run_up(problem: Problem) -> float:
@@ -120,18 +120,18 @@ def _clipped(problem: Problem, x: Real, y: Real) -> tuple[np.ndarray, np.ndarray
     return np.clip(x, -FAR, FAR), np.clip(y, problem.y_r, problem.y_f)
 
 
-def _with_borders(problem: Problem, x: Real, y: Real, fate: Real, growth: Real) -> np.ndarray:
+def _with_borders(problem: Problem, x: Real, y: Real, outcome: Real, growth: Real) -> np.ndarray:
     """On an edge only y moves, at a constant rate. Beyond a barrier the matter is settled."""
     on_edge = np.where(growth < -1e-15, RECOVERS, np.where(growth > 1e-15, FAILS, NEITHER))
-    fate = np.where(np.abs(x) >= FAR, on_edge, fate)
-    fate = np.where(y > problem.y_f + ON_BARRIER, FAILS, fate)
-    return np.where(y < problem.y_r - ON_BARRIER, RECOVERS, fate)
+    outcome = np.where(np.abs(x) >= FAR, on_edge, outcome)
+    outcome = np.where(y > problem.y_f + ON_BARRIER, FAILS, outcome)
+    return np.where(y < problem.y_r - ON_BARRIER, RECOVERS, outcome)
 
 
-def shares(problem: Problem, dose: float | None = None) -> np.ndarray:
+def area_shares(problem: Problem, dose: float | None = None) -> np.ndarray:
     """The share of the area between the barriers with each fate: under `dose`, or else at best."""
     # The two axes differ in length so that sampling errors along the boundary cancel.
     q = (np.arange(1009) + 0.5) / 1009
     p = problem.r_b + (np.arange(997)[:, None] + 0.5) / 997 * (1 - problem.r_b - problem.f_b)
-    fate = fates(problem, equations.logit(q), equations.logit(p), dose)
-    return np.array([((fate == k) * (1 - p)).mean() for k in range(3)]) / (1 - p).mean()
+    outcome = outcomes(problem, equations.logit(q), equations.logit(p), dose)
+    return np.array([((outcome == k) * (1 - p)).mean() for k in range(3)]) / (1 - p).mean()

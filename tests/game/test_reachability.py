@@ -9,8 +9,8 @@ from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.control.policy import Policy
-from adaptive_therapy.control.region import Zone
-from adaptive_therapy.game import landmarks, regions
+from adaptive_therapy.control.region import DrugRegion
+from adaptive_therapy.game import landmarks, reachability
 
 NAMES = ("recovery", "failure", "neither")
 ODD = [at.Problem(b_v=0.8, d_max=0.6), at.Problem(b_v=1, d_max=0.4), at.Problem(b_a=0), HELD]
@@ -18,8 +18,12 @@ ODD = [at.Problem(b_v=0.8, d_max=0.6), at.Problem(b_v=1, d_max=0.4), at.Problem(
 
 @pytest.mark.parametrize(("problem", "fails", "cycles", "incurable"), AREAS.values(), ids=AREAS)
 def test_areas_match_those_of_simulated_starts(problem, fails, cycles, incurable):
-    assert regions.shares(problem, problem.d_max)[1:] == pytest.approx((fails, cycles), abs=0.001)
-    assert 1 - regions.shares(problem)[regions.RECOVERS] == pytest.approx(incurable, abs=0.001)
+    assert reachability.area_shares(problem, problem.d_max)[1:] == pytest.approx(
+        (fails, cycles), abs=0.001
+    )
+    assert 1 - reachability.area_shares(problem)[reachability.RECOVERS] == pytest.approx(
+        incurable, abs=0.001
+    )
 
 
 @pytest.mark.parametrize("seed", sampled(range(24), 7))
@@ -29,7 +33,9 @@ def test_the_outcome_map_agrees_with_simulation(seed):
     for start in (random_start(rng, problem, 0.4) for _ in range(25)):
         for dose, intervals in ((0.0, []), (problem.d_max, [(0, math.inf)])):
             run = at.simulate(problem, start, at.Schedule(intervals), horizon=5000)
-            assert run.outcome == NAMES[regions.constant_dose(problem, dose, *start.logit)]
+            assert (
+                run.outcome == NAMES[reachability.outcome_under_dose(problem, dose, *start.logit)]
+            )
 
 
 @pytest.mark.slow
@@ -40,10 +46,10 @@ def test_no_simple_rule_beats_the_best_policys_fate(seed):
     problem = ODD[seed] if seed < len(ODD) else replace(random_problem(rng), d_max=rng.random() / 3)
     turn, always, never = np.array([landmarks.turning_y(problem)]), np.array([-np.inf]), np.empty(0)
     rules = ([always, never], [never, always], [always, always], [never, never])
-    policies = [Policy(problem, Zone.of(turn, strips)) for strips in rules]
+    policies = [Policy(problem, DrugRegion.of(turn, strips)) for strips in rules]
     for start in (random_start(rng, problem, 0.4) for _ in range(12)):
         outcomes = {at.simulate(problem, start, policy).outcome for policy in policies}
-        fate = NAMES[regions.best_policy(problem, *start.logit)]
+        fate = NAMES[reachability.best_outcome(problem, *start.logit)]
         if fate == "failure":
             assert outcomes == {"failure"}
         elif fate == "neither":
@@ -53,5 +59,5 @@ def test_no_simple_rule_beats_the_best_policys_fate(seed):
 
 
 def test_starts_beyond_a_barrier_are_settled():
-    fates = regions.best_policy(BASE, np.zeros(2), np.array([-4.0, 4.0]))
-    assert fates.tolist() == [regions.RECOVERS, regions.FAILS]
+    fates = reachability.best_outcome(BASE, np.zeros(2), np.array([-4.0, 4.0]))
+    assert fates.tolist() == [reachability.RECOVERS, reachability.FAILS]
