@@ -27,22 +27,52 @@ def solve(
     tolerance: float = TOLERANCE,
     threads: int | None = None,
 ) -> Solution:
-    """Solve the Hamilton-Jacobi-Bellman equation.
+    """Solve the Hamilton-Jacobi-Bellman equation on a grid, for every start at once.
 
     Args:
+        problem: The paper's game, or a model of your own.
         method: "logit", which is accurate, or "paper", the supplement's first-order scheme.
             A model has only the accurate one.
-        resolution: Cells between the barriers for "logit" (240 by default), and along a side
-            of the triangle for "paper" (9000). For a model, cells along each range (160).
+        resolution: The number of cells: between the barriers for "logit" (240 by default), along
+            a side of the triangle for "paper" (9000), and along each range of a model (160).
         tolerance: Iteration stops when values change by less than this.
         threads: All cores by default. The result does not depend on it.
+
+    Returns:
+        The value function and the optimal feedback policy.
+
+    Raises:
+        InputError: If the resolution is too coarse for the barriers, or too fine for the memory.
+        ConvergenceError: If the iteration does not reach the tolerance.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> solution = at.solve(at.Problem(), resolution=60)
+        >>> round(solution.value(at.State(0.04, 0.9, 0.06)), 3)
+        2.249
     """
     kind = kind_of(problem)
     return kind.solution(kind.grid_spec(problem, method, resolution, tolerance).solve(threads))
 
 
 def load(path: PathLike) -> Any:
-    """The Solution or the Odds in a file written by `save`, the command line or the pipeline."""
+    """Read a grid that `save`, the command line or the pipeline has written.
+
+    Args:
+        path: A .npz file from this or any earlier release.
+
+    Returns:
+        A `Solution`, or the `Odds` of a problem that was solved with noise.
+
+    Raises:
+        InputError: If the file is missing, damaged, foreign or of a newer format.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> at.solve(at.Problem(), resolution=32).save("grid.npz")
+        >>> at.load("grid.npz").resolution
+        32
+    """
     with archive.reading(path, "grid") as reader:
         method = reader.header["method"]
         if method == NOISE_METHOD:
@@ -66,23 +96,40 @@ def plan(
 @overload
 def plan(problem: Problem | Model, start: Any, *, solution: Solution | None = None) -> Any: ...
 def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | None = None) -> Any:
-    """The cheapest course of treatment that recovers from `start`, or the one that lasts longest.
+    """Find the best schedule from a start: the cheapest recovery, or the longest survival.
 
-    If no recovery is found, the run's outcome is "failure", or "neither" if the tumour can be held
-    back, and its cost is infinite. Its `incurable` says whether it is known that there is none.
-    The game needs no grid: the policy of a `solution` gives a second search, and the cheaper plan
-    is returned. For a model a coarse grid is solved unless a `solution` is given, and its start
-    is by default that of its file.
+    The result is that of a search, so it can be attained but is not proved optimal.
 
-    One start gives a Run. An array of them, or a DataFrame of any library, gives the table that
-    the command line would write. A row may have parameters of its own, also when it comes alone.
+    Args:
+        problem: The paper's game, or a model of your own.
+        start: One state, or many as an array or as a DataFrame of any library. A row may bring
+            parameters of its own. For a model, the default is the start in its file.
+        solution: A grid for the same problem. The game needs none, but its policy then gives a
+            second search. For a model it replaces the coarse grid that would be solved.
+
+    Returns:
+        For one start, a `Run`. If no recovery is found its cost is infinite, its outcome is
+        "failure" or, if the tumour can be held back, "neither", and its `incurable` says whether
+        it is known that there is none. For many starts, the table that the command line writes.
+
+    Raises:
+        InputError: If a start cannot be used, or the solution is for another problem.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> run = at.plan(at.Problem(), at.State(0.04, 0.9, 0.06))
+        >>> run.outcome, round(run.cost, 3)
+        ('recovery', 2.249)
+        >>> at.plan(at.Problem(), [(0.04, 0.9, 0.06), (0.15, 0.5, 0.35)]).outcome.tolist()
+        ['recovery', 'recovery']
     """
     kind = kind_of(problem)
     if solution is not None:
         expect("solution", solution, Solution)
         if solution.problem != problem:
             raise InputError(f"the solution is for another problem: {solution.problem}")
-    if (frame := frame_of(start, problem.system.form())) or are_many(start):
+    frame = frame_of(start, problem.system.form())
+    if frame or are_many(start):
         from adaptive_therapy.api.batch import plan_frame
 
         return plan_frame(problem, frame or start, solution._guide if solution else None)
@@ -101,14 +148,31 @@ def simulate(
     *,
     horizon: float | None = None,
 ) -> Run:
-    """Run a schedule or a feedback policy until a barrier is crossed.
+    """Follow a schedule or a feedback policy from a start, until the tumour recovers or fails.
 
-    A run that reaches `horizon` first has the outcome "neither", and for a policy of the game
-    that is also a warning. By default the horizon lies about 1000 time units after the schedule's
-    last switch. A policy never lets the game fail while the drug can still prevent it.
+    Args:
+        problem: The paper's game, or a model of your own.
+        start: One state. For a model, None stands for the start in its file.
+        control: A `Schedule`, or the `policy` of a solution, which never lets the game fail while
+            the drug can still prevent it. A model also takes the name of a baseline: "untreated",
+            "mtd", "containment", or one of its rules.
+        horizon: The time at which to give up. By default it lies about 1000 time units after the
+            schedule's last switch, or for a model as far ahead as its rates require.
 
-    A model also takes the name of a baseline: "untreated", "mtd", "containment" or one of its
-    rules. Its start may be None, for that of its file, and its default horizon suits its rates.
+    Returns:
+        The run. One that reaches the horizon has the outcome "neither", and for a policy of the
+        game that is also a warning.
+
+    Raises:
+        InputError: If the start, the control or the horizon cannot be used.
+
+    Example:
+        >>> import math
+        >>> import adaptive_therapy as at
+        >>> always = at.Schedule([(0, math.inf)])
+        >>> run = at.simulate(at.Problem(), at.State(0.04, 0.9, 0.06), always)
+        >>> run.outcome, round(run.cost, 2)
+        ('recovery', 5.46)
     """
     kind = kind_of(problem)
     problem, start = tumour_of(problem, start)

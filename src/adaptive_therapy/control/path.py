@@ -1,9 +1,17 @@
-"""The treatments along a simulated path, and the arcs into which they divide it."""
+"""The columns of `Run.path`, which has a row for each step, and the arcs that it falls into."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+TIME = 0
+OWN = slice(1, -2)
+"""The problem's own columns. The game's are (x, y). A model's are its states, and then the dose."""
+DRUGS = -2
+"""The integral of the dose so far."""
+TREATMENT = -1
+"""An index into TREATMENTS. Like a model's dose, it is that of the step which follows the row."""
 
 TREATMENTS = ("off", "on", "hold")
 """No drug; MTD; and the lesser dose that holds a tumour, at a barrier or on a singular arc."""

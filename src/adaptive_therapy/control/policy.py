@@ -12,13 +12,13 @@ from adaptive_therapy.control.region import DrugRegion
 
 @dataclass(frozen=True, eq=False)
 class Policy(Generic[P]):
-    """MTD in one zone and no drug outside it. Call it with a state to get the dose."""
+    """A feedback law: MTD in the drug-on region, and no drug outside it. Call it to get a dose."""
 
     problem: P
     on: DrugRegion = field(repr=False)
 
     def __call__(self, state: Any) -> Any:
-        """The zone's dose, or MTD on the brink of failure, where `simulate` holds a tumour.
+        """The dose at a state. Just before failure it is MTD, whatever the region says.
 
         A tumour that has recovered gets none. An array or a DataFrame of states gets a dose each.
         """

@@ -19,6 +19,7 @@ def _totals(run: AnyRun) -> dict[str, Any]:
 
 
 def row_of(run: AnyRun) -> dict[str, Any]:
+    """The totals of a run, the times of its treatments, and its inputs."""
     decimals = _decimals(run)
     return {
         **_totals(run),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from adaptive_therapy.control.path import TREATMENTS, stretches
+from adaptive_therapy.control.path import DRUGS, OWN, TIME, TREATMENT, TREATMENTS, stretches
 from adaptive_therapy.control.problem import ControlProblem, P
 from adaptive_therapy.control.schedule import Intervals, Schedule
 from adaptive_therapy.errors import InputError, InputWarning
@@ -24,22 +24,36 @@ S = TypeVar("S")
 
 @dataclass(frozen=True, eq=False)
 class Run(Generic[P, S]):
-    """One course of treatment, from its start to a barrier or to the horizon."""
+    """A simulated trajectory, from its start to recovery, to failure or to the horizon.
+
+    `plan` and `simulate` return one.
+
+    Attributes:
+        problem, start, schedule: Simulating these repeats the run.
+        outcome: "recovery", "failure", or "neither" if the horizon came first.
+        certainty: For a model's run that never ends: "settled" if it has come to rest or to a
+            cycle, and "horizon" if it was still drifting.
+        notes: What a model's result depends on, such as the edge of a range.
+        incurable: Whether a plan has shown that no schedule recovers, and not merely found none.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> run = at.plan(at.Problem(), at.State(0.04, 0.9, 0.06))
+        >>> [treatment for _, _, treatment in run.arcs]
+        ['off', 'on']
+        >>> list(run.to_frame())
+        ['time', 'x_d', 'x_g', 'x_v', 'dose', 'treatment', 'drugs']
+    """
 
     problem: P
     start: S
     schedule: Schedule
-    """Repeats this run when simulated."""
     outcome: Outcome
     path: np.ndarray = field(repr=False)
-    """Rows of (t, the state, drugs so far, index into TREATMENTS from here on). The game's state
-    is (x, y). A model's is its states as they are, and then the dose from here on."""
+    """A row for each step, with the columns that `control/path.py` names."""
     certainty: str = ""
-    """Of a model's run that never ends: "settled", or "horizon" if it was still drifting."""
     notes: tuple[str, ...] = ()
-    """What a model's plan depends on, such as the edge of a range."""
     incurable: bool = False
-    """Whether a plan has shown that no schedule recovers, and not merely found none."""
 
     def __repr__(self) -> str:
         return (
@@ -50,12 +64,12 @@ class Run(Generic[P, S]):
     @property
     def total_time(self) -> float:
         """The time at which a barrier was crossed, or else the horizon."""
-        return float(self.path[-1, 0])
+        return float(self.path[-1, TIME])
 
     @property
     def total_drugs(self) -> float:
         """The integral of the dose."""
-        return float(self.path[-1, -2])
+        return float(self.path[-1, DRUGS])
 
     @property
     def cost(self) -> float:
@@ -67,8 +81,12 @@ class Run(Generic[P, S]):
     @cached_property
     def arcs(self) -> tuple[tuple[float, float, str], ...]:
         """(start, end, treatment) for each stretch of "off", "on" or "hold"."""
-        t, kind = self.path[:, 0].tolist(), self.path[:, -1].astype(int)
-        return tuple((t[a], t[b], TREATMENTS[kind[a]]) for a, b in stretches(kind) if a < b)
+        times, treatments = self.path[:, TIME].tolist(), self.path[:, TREATMENT].astype(int)
+        return tuple(
+            (times[first], times[last], TREATMENTS[treatments[first]])
+            for first, last in stretches(treatments)
+            if first < last
+        )
 
     @property
     def switch_times(self) -> tuple[float, ...]:
@@ -76,25 +94,32 @@ class Run(Generic[P, S]):
         return tuple(start for start, _, _ in self.arcs[1:])
 
     def intervals(self, treatment: str = "on") -> Intervals:
-        """When the treatment was "on" (MTD), "off", or "hold"."""
+        """The (start, end) of each arc on which the treatment was "on" (MTD), "off", or "hold"."""
         return tuple((start, end) for start, end, kind in self.arcs if kind == treatment)
 
     def to_frame(self) -> "pd.DataFrame":
         """The run step by step: time, the state, dose, treatment and drugs so far."""
         import pandas as pd
 
-        kind = self.path[:, -1].astype(int)
-        columns = self.problem.system.path_columns(self.path[:, 1:-2], kind)
-        treatment, drugs = np.array(TREATMENTS)[kind], self.path[:, -2]
+        treatments = self.path[:, TREATMENT].astype(int)
         return pd.DataFrame(
-            {"time": self.path[:, 0], **columns, "treatment": treatment, "drugs": drugs}
+            {
+                "time": self.path[:, TIME],
+                **self.problem.system.path_columns(self.path[:, OWN], treatments),
+                "treatment": np.array(TREATMENTS)[treatments],
+                "drugs": self.path[:, DRUGS],
+            }
         )
 
     def plot(self, ax: Any = None, **line: Any) -> Any:
-        """Draw the path among the states, beside the states against time, in a new figure.
+        """Draw the path among the states, beside the states against time.
 
-        Or draw only the path on `ax`, over any policy or run that is there, and return `ax`.
-        Properties of a line, such as `color` and `label`, then make it one plain line.
+        Args:
+            ax: Matplotlib axes on which to draw the path alone, over whatever is there.
+            **line: With `ax`, properties such as `color` and `label`, which make it one plain line.
+
+        Returns:
+            A new figure, or else `ax`.
         """
         from adaptive_therapy.support.plots import style
 
@@ -122,6 +147,6 @@ def plot(runs: Mapping[str, AnyRun]) -> "Figure":
 
 
 def warn_of_notes(run: AnyRun) -> None:
-    """As from the code that called the caller, which is the user's."""
+    """Warn of each note, at the line of the user's code that called our caller."""
     for note in run.notes:
         warnings.warn(note, InputWarning, stacklevel=3)

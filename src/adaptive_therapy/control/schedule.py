@@ -12,11 +12,25 @@ Intervals = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True, init=False, repr=False)
 class Schedule:
-    """The intervals of time in which MTD is given. The last may end at `math.inf`.
+    """An open-loop control: when the maximum tolerated dose (MTD) is given.
 
-    With `guarded`, drug is also given at the last moment that avoids failure, and for as long
-    as the tumour has to be held at the barrier. For a Model, `partial` lists (start, end, share):
-    times in which the drug is switched quickly, and is on for that share of the time.
+    Args:
+        intervals: The (start, end) of each period of MTD. The last may end at `math.inf`.
+        guarded: Whether drug is also given at the last moment that avoids failure, and then for
+            as long as the tumour has to be held at the barrier.
+        partial: For a model, (start, end, share) of periods in which the drug is switched on and
+            off quickly, and is on for that share of the time.
+
+    Raises:
+        InputError: If periods overlap, or one ends before it starts.
+
+    Example:
+        Treat for two time units, pause for eight, and then treat for as long as it takes:
+
+        >>> import math
+        >>> import adaptive_therapy as at
+        >>> at.Schedule([(0, 2), (10, math.inf)])
+        Schedule(intervals=((0.0, 2.0), (10.0, inf)), guarded=False)
     """
 
     intervals: Intervals
@@ -41,15 +55,7 @@ class Schedule:
             ) from None
         full = sorted(_times(*pair) for pair in full)
         parts = sorted((*_times(a, b), finite("a share", share)) for a, b, share in parts)
-        free_from = 0.0
-        for start, end, share in sorted([*((*pair, 1.0) for pair in full), *parts]):
-            if start < 0 or end < start:
-                raise InputError(f"the interval ({start:g}, {end:g}) needs 0 <= start <= end")
-            if start < free_from:
-                raise InputError(f"the interval ({start:g}, {end:g}) overlaps the one before it")
-            if not 0 <= share <= 1:
-                raise InputError(f"a share of MTD must lie between 0 and 1, not {share:g}")
-            free_from = end
+        _check_periods([*((start, end, 1.0) for start, end in full), *parts])
         object.__setattr__(self, "intervals", tuple(full))
         object.__setattr__(self, "guarded", bool(guarded))
         object.__setattr__(self, "partial", tuple(parts))
@@ -59,10 +65,23 @@ class Schedule:
         return f"Schedule(intervals={self.intervals}, guarded={self.guarded}{partial})"
 
 
+def _check_periods(periods: Iterable[tuple[float, float, float]]) -> None:
+    """Each is (start, end, share of MTD)."""
+    free_from = 0.0
+    for start, end, share in sorted(periods):
+        if start < 0 or end < start:
+            raise InputError(f"the interval ({start:g}, {end:g}) needs 0 <= start <= end")
+        if start < free_from:
+            raise InputError(f"the interval ({start:g}, {end:g}) overlaps the one before it")
+        if not 0 <= share <= 1:
+            raise InputError(f"a share of MTD must lie between 0 and 1, not {share:g}")
+        free_from = end
+
+
 def _times(start: float, end: float) -> tuple[float, float]:
-    return finite("a start time", start), math.inf if end == math.inf else finite(
-        "an end time", end
-    )
+    """Checked. Only the end may be infinite."""
+    start = finite("a start time", start)
+    return start, math.inf if end == math.inf else finite("an end time", end)
 
 
 MTD = Schedule([(0, math.inf)])

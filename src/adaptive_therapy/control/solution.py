@@ -32,7 +32,21 @@ class Guide(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(ABC, Generic[P]):
-    """The value function of a problem, and the feedback policy that attains it."""
+    """The value function of a problem on a grid, and the feedback policy that attains it.
+
+    `solve` and `load` return one.
+
+    Example:
+        The tumour of the paper's Figure 2 is first left untreated:
+
+        >>> import adaptive_therapy as at
+        >>> problem, start = at.Problem(), at.State(0.04, 0.9, 0.06)
+        >>> solution = at.solve(problem, resolution=60)
+        >>> solution.policy(start)
+        0.0
+        >>> round(at.simulate(problem, start, solution.policy).cost, 2)
+        2.25
+    """
 
     _grid: Grid[P]
 
@@ -46,14 +60,17 @@ class Solution(ABC, Generic[P]):
 
     @property
     def method(self) -> str:
+        """The scheme: "logit" or "paper" for the game, and "arcs" for a model."""
         return self._grid.method
 
     @property
     def resolution(self) -> int:
+        """The number of cells, as `solve` counts them."""
         return self._grid.resolution
 
     @property
     def tolerance(self) -> float:
+        """The change of a value below which the iteration stopped."""
         return self._grid.tolerance
 
     @property
@@ -72,18 +89,20 @@ class Solution(ABC, Generic[P]):
         return policy_of(self._grid)
 
     def value(self, start: Any = None, *, refine: bool = True) -> Any:
-        """The least cost of recovery from `start`, or `math.inf` if it is incurable.
+        """The least cost of recovery from a start; or for survival, the longest time to failure.
 
-        For the logit method this is the cost of the schedule that `plan` finds on this grid,
-        which stays accurate beside shocklines and jumps, and takes some milliseconds. With
-        `refine=False` it is read off the grid, which is quicker.
+        The paper's method gives the mesh value U. Beside an incurable area U holds part of the
+        penalty for failure, so there the cost of following the policy is given instead.
 
-        For the paper's method it is the mesh value U. Beside an incurable area U holds part of
-        the failure penalty, so there the cost of following the policy is given instead.
+        Args:
+            start: One state, an array of them, or a DataFrame. A model's file may give the default.
+            refine: Whether to give the value of the schedule that `plan` finds on this grid, which
+                stays accurate beside shocklines and jumps. Otherwise the value is read off the
+                grid, which is quicker. The paper's method is never refined.
 
-        For a model that seeks survival it is the longest time, or `math.inf` if it never fails.
-
-        An array of states gives an array, and a DataFrame a Series.
+        Returns:
+            A number, an array or a Series. It is `math.inf` for a start that is incurable, or for
+            survival, one that never fails.
         """
         starts = Starts.of(self.problem.system.form(), start)
         x, y = starts.coordinates.reshape(2, -1)
@@ -95,9 +114,14 @@ class Solution(ABC, Generic[P]):
         return starts.answer(values.reshape(starts.shape), "value")
 
     def plot(self, runs: Run | Iterable[Run] = (), *, ax: "Axes | None" = None) -> Any:
-        """Draw the on, off and incurable regions, with any runs laid over them.
+        """Draw the regions in which the drug is on and off, and those that are incurable.
 
-        It returns a new figure, or else `ax`, on which it then draws.
+        Args:
+            runs: One or more runs to lay over them.
+            ax: Matplotlib axes on which to draw.
+
+        Returns:
+            A new figure, or else `ax`.
         """
         from adaptive_therapy.support.plots import style
 

@@ -41,6 +41,7 @@ def are_many(given: Any) -> bool:
 
 
 def columns_of(frame: Frame, form: Form) -> Columns:
+    """Which columns of a table mean something, or an InputError if none does."""
     table = frame.table(form)
     if not form.score(table.header):
         raise InputError(f"the table needs {form.wanted}")
@@ -135,6 +136,7 @@ _Row = tuple[str, Any, Values | None]
 
 
 def _rows(given: Any, form: Form, name: str) -> tuple[Iterator[_Row], tuple[int, ...], Origin]:
+    """Each row of what was given, read only when it is reached; their shape; and their origin."""
     if frame := frame_of(given, form):
         columns = columns_of(frame, form)
         _mention(columns)
@@ -188,6 +190,7 @@ def _mention(columns: Columns) -> None:
 
 
 def _unnamed(form: Form, given: Any, name: str) -> Any:
+    """A state from numbers without names. A single column of a table is easily taken for one."""
     title = getattr(given, "name", None)
     if isinstance(title, str) and form.names([title])[0] in form.state_names:
         raise InputError(f"{name} is the column {title}: give the whole table, or one of its rows")
@@ -195,6 +198,7 @@ def _unnamed(form: Form, given: Any, name: str) -> Any:
 
 
 def _check_solved_for(values: Values, form: Form) -> None:
+    """Refuse a row whose own parameters are not those of the solution that it is put to."""
     for name, solved in form.solved_values(values):
         if name in values and not math.isclose(values[name], solved, rel_tol=SAME):
             shown = "none" if math.isnan(solved) else f"{solved:.12g}"

@@ -8,10 +8,12 @@ from adaptive_therapy.control.run import AnyRun
 
 TITLES = {"mtd": "constant MTD", "untreated": "no therapy"}
 MOST_SPANS = 12
+"""Periods of treatment that are listed: about two lines of a terminal."""
 NOT_FOUND = "No recovery was found"
 
 
 def sentences(best: AnyRun) -> Iterator[str]:
+    """What a plan does, and how sure its outcome is, a line at a time."""
     system = best.problem.system
     survival = system.survival
     yield system.heading
@@ -49,16 +51,19 @@ def totals(runs: Mapping[str, AnyRun]) -> Iterator[tuple[str, ...]]:
 
 
 def _number(value: float) -> str:
+    """With four decimals, unless that would hide a small number or sprawl for a large one."""
     return f"{value:.4f}" if value == 0 or 0.01 <= value < 1e7 else f"{value:.4g}"
 
 
 def _spans(run: AnyRun, treatment: str) -> str:
     spans = [f"{_number(a)} to {_number(b)}" for a, b in run.intervals(treatment)]
-    more = f", and {len(spans) - MOST_SPANS} more (see --json)" * (len(spans) > MOST_SPANS)
-    return ", ".join(spans[:MOST_SPANS]) + more
+    if len(spans) > MOST_SPANS:
+        spans[MOST_SPANS:] = [f"and {len(spans) - MOST_SPANS} more (see --json)"]
+    return ", ".join(spans)
 
 
 def tally(problem: ControlProblem, rows: Sequence[Mapping[str, Any]]) -> str:
+    """How many rows of a table of plans end in the event that the objective is about."""
     outcomes = [row["outcome"] for row in rows if not row["error"]]
     counted, verb = ("failure", "progress") if problem.system.survival else ("recovery", "recover")
     return f"{outcomes.count(counted)} {verb}, {len(outcomes) - outcomes.count(counted)} do not"

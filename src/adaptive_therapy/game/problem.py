@@ -18,6 +18,7 @@ FRACTIONS = ("x_d", "x_g", "x_v")
 LARGEST_GROUP = 1000
 LARGEST_RATE = 1e6
 SMALLEST_BARRIER = 1e-12
+"""These three keep the work finite, and leave 1 - f_b a few digits to differ from 1 in."""
 ON_BARRIER = 1e-12
 """A logit this near a barrier is on it but for rounding, and has not crossed it."""
 ROUNDING = 0.002
@@ -37,6 +38,14 @@ class Problem:
         sigma: Cost of one unit of time, in units of drug.
         r_b: Recovery barrier: the patient recovers once x_g < r_b.
         f_b: Failure barrier: therapy has failed once x_g > 1 - f_b.
+
+    Raises:
+        InputError: If a parameter is negative or too large, or the barriers overlap.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> at.Problem().regime, at.Problem(b_v=7).regime
+        ('cyclic', 'angiogenic')
     """
 
     b_a: float = 2.5
@@ -116,9 +125,22 @@ def problem_of(row: Any) -> Problem:
 
 @dataclass(frozen=True)
 class State:
-    """The fractions of defector (DEF), glycolytic (GLY) and VEGF-overproducing (VOP) cells.
+    """The make-up of a tumour: three fractions that sum to one.
 
-    Fractions that sum to one only up to rounding, such as 0.333 three times, are rescaled.
+    Fractions that do so only up to rounding, such as 0.333 three times, are rescaled.
+
+    Attributes:
+        x_d: Defector (DEF) cells, which use the blood supply and do nothing for it.
+        x_g: Glycolytic (GLY) cells, the only ones that the drug affects.
+        x_v: Cells that overproduce VEGF (VOP), and so improve the blood supply.
+
+    Raises:
+        InputError: If a fraction is negative, or their sum is further than 0.002 from one.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> round(at.State(0.333, 0.333, 0.333).x_g, 6)
+        0.333333
     """
 
     x_d: float

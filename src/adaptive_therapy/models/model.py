@@ -46,9 +46,33 @@ class Values(Mapping[str, float]):
 
 
 class Model:
-    """Two states, their rates as formulas, parameters, and conditions for recovery and failure.
+    """A model of your own: rates as formulas, with parameters, limits and an objective.
 
-    It takes the keys of a model file, which docs/models.md describes. It cannot be changed.
+    It cannot be changed, but `with_parameters` makes a copy. `solve`, `simulate` and `plan` take it
+    in place of a `Problem`.
+
+    Args:
+        **keys: Those of a model file, which docs/models.md describes.
+
+    Raises:
+        InputError: Naming the key, if a formula cannot be read or is undefined within the ranges.
+
+    Example:
+        Sensitive cells S and resistant cells R compete for room, and the dose d kills only S:
+
+        >>> import adaptive_therapy as at
+        >>> model = at.Model(
+        ...     states={
+        ...         "S": {"rate": "S * (1 - S - R) - d * S", "range": [1e-4, 1], "scale": "log"},
+        ...         "R": {"rate": "0.7 * R * (1 - S - R)", "range": [1e-4, 1], "scale": "log"},
+        ...     },
+        ...     parameters={"d_max": 1.5},
+        ...     start={"S": 0.5, "R": 0.01},
+        ...     failure="S + R > 0.8",
+        ...     objective="survival",
+        ... )
+        >>> at.plan(model).total_time > 2 * at.simulate(model, None, "mtd").total_time
+        True
     """
 
     def __init__(self, /, **keys: Any) -> None:
@@ -87,7 +111,11 @@ class Model:
 
     @classmethod
     def read(cls, source: PathLike) -> "Model":
-        """From the name of a shipped model, or the path of a YAML file."""
+        """Read a model from its YAML file.
+
+        Args:
+            source: The path of a file, or the name of a shipped model such as "gompertz".
+        """
         if not isinstance(source, str) and not hasattr(source, "__fspath__"):
             raise InputError(
                 f"a model is read from a name or a path, not a {type(source).__name__}"
@@ -103,7 +131,11 @@ class Model:
         return model
 
     def with_parameters(self, /, **values: Any) -> "Model":
-        """A copy with other values. `interval` may be among them, and None removes it."""
+        """A copy with other values for some parameters.
+
+        Args:
+            **values: Numbers by name. `interval` may be among them, and None removes it.
+        """
         model = self._unsurveyed(values)
         model._survey.check()
         return model
@@ -124,6 +156,7 @@ class Model:
 
     @property
     def name(self) -> str:
+        """The name in its file, or "model"."""
         return " ".join(self._keys.get("name", "model").split())
 
     @property
@@ -133,10 +166,12 @@ class Model:
 
     @property
     def parameters(self) -> Mapping[str, float]:
+        """The value of each parameter."""
         return self._parameters
 
     @property
     def objective(self) -> str:
+        """What a plan aims at: "recovery" or "survival"."""
         return self._equations.objective
 
     @property
@@ -156,7 +191,12 @@ class Model:
         return json.loads(json.dumps(self._keys))
 
     def state(self, given: Any = None, name: str = "start") -> Mapping[str, float]:
-        """A checked state, from a mapping or a pair. The file's start fills any gap."""
+        """Check a state, and return it as a mapping.
+
+        Args:
+            given: Values by name, or in the order of the states. The file's start fills any gap.
+            name: What an error calls the state.
+        """
         record = named_values(given)
         if hasattr(given, "_fields") and not set(given._fields) & set(self.states):
             record = None  # a named tuple of the user's own, which is a pair like any other
