@@ -8,7 +8,7 @@ from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.game.flow import GameFlow
-from adaptive_therapy.game.mesh_scheme import leaps, plain, solver, strokes
+from adaptive_therapy.game.mesh_scheme import extrapolation, plain, relaxation, solver
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 from adaptive_therapy.game.methods import game_spec
 
@@ -56,7 +56,7 @@ def test_the_solvers_agree_on_random_problems(seed):
 @pytest.mark.slow
 def test_a_tolerance_leaves_no_more_error_than_it_does_in_plain_sweeping(problem):
     exact = fast(problem, 700).values
-    scale = np.maximum(exact / strokes.ORDINARY, 1)
+    scale = np.maximum(exact / relaxation.ORDINARY, 1)
     ours = np.abs(fast(problem, 700, 1e-5).values - exact) / scale
     theirs = np.abs(plain.solve(problem, Mesh.of(problem, 700), 1e-5)[0] - exact) / scale
     assert ours.max() <= max(theirs.max(), 1e-5)
@@ -68,7 +68,7 @@ SLOW = at.Problem(b_v=1.8, d_max=0.2)
 @pytest.mark.slow
 def test_leaps_save_updates_and_change_no_value(monkeypatch):
     leaping = shared(SLOW, 1200, 1e-7)
-    monkeypatch.setattr(leaps, "REACH", 0)
+    monkeypatch.setattr(extrapolation, "REACH", 0)
     plodding = fast(SLOW, 1200, 1e-7)
     assert leaping.updates < 0.7 * plodding.updates
     np.testing.assert_allclose(leaping.values, plodding.values, rtol=1e-6)
@@ -77,7 +77,7 @@ def test_leaps_save_updates_and_change_no_value(monkeypatch):
 @pytest.mark.slow
 def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
     expected = shared(SLOW, 1200, 1e-7)
-    monkeypatch.setattr(leaps, "CAUTION", 30)
+    monkeypatch.setattr(extrapolation, "CAUTION", 30)
     np.testing.assert_allclose(fast(SLOW, 1200, 1e-7).values, expected.values, rtol=1e-6)
 
 
@@ -107,9 +107,9 @@ def test_the_weights_compile_to_vector_instructions():
 
     from adaptive_therapy.support.runtime.jit import OPTIONS
 
-    relax = njit(**OPTIONS)(lambda u, run: strokes.relax_across(u, run, 1e-8))
+    relax = njit(**OPTIONS)(lambda u, run: relaxation.relax_across(u, run, 1e-8))
     at_ = [np.uint64(k) for k in (0, 100, 101)]
-    relax(np.ones(200), strokes.Segment(0, 64, *at_, (1.0, 1.0, 1.0), (1.0, 1.0, 1.0)))
+    relax(np.ones(200), relaxation.Segment(0, 64, *at_, (1.0, 1.0, 1.0), (1.0, 1.0, 1.0)))
     code = next(iter(relax.inspect_llvm().values()))
     assert any("fdiv" in line and "x double>" in line for line in code.splitlines())
 

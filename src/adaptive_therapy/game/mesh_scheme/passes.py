@@ -14,7 +14,7 @@ from queue import PriorityQueue
 import numpy as np
 
 from adaptive_therapy.game.mesh_scheme import tiles as tiling
-from adaptive_therapy.game.mesh_scheme.strokes import Sheet
+from adaptive_therapy.game.mesh_scheme.relaxation import Sheet
 
 BLOCK = 512
 """The side of a block, in nodes."""

@@ -12,10 +12,10 @@ from itertools import islice
 import numpy as np
 
 from adaptive_therapy.errors import ConvergenceError
-from adaptive_therapy.game.mesh_scheme import passes, stencil, strokes
+from adaptive_therapy.game.mesh_scheme import passes, relaxation, stencil
 from adaptive_therapy.game.mesh_scheme import tiles as tiling
+from adaptive_therapy.game.mesh_scheme.extrapolation import Cut
 from adaptive_therapy.game.mesh_scheme.grid import MeshGrid
-from adaptive_therapy.game.mesh_scheme.leaps import Cut
 from adaptive_therapy.game.mesh_scheme.mesh import Mesh
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.runtime.progress import Report
@@ -31,7 +31,7 @@ def solve(
     """Solve on the mesh of spacing 1 / `resolution`."""
     mesh = Mesh.of(problem, resolution)
     storage = np.empty(2 * mesh.starts[-1], np.float32)
-    sheet = strokes.Sheet(
+    sheet = relaxation.Sheet(
         storage.view(np.float64),
         mesh.starts,
         mesh.first,
@@ -74,7 +74,7 @@ def _schedule(tiles: tiling.Tiles, cut: Cut | None) -> Iterator[passes.Pass]:
 
 
 def _iterate(
-    sheet: strokes.Sheet,
+    sheet: relaxation.Sheet,
     tiles: tiling.Tiles,
     cut: Cut | None,
     pool: Executor,
@@ -96,13 +96,13 @@ def _iterate(
     raise ConvergenceError(f"the mesh did not converge in {MAX_PASSES} passes")
 
 
-def _control(mesh: Mesh, sheet: strokes.Sheet, pool: Executor) -> np.ndarray:
+def _control(mesh: Mesh, sheet: relaxation.Sheet, pool: Executor) -> np.ndarray:
     """One bit per node, chosen in float64: the two candidates can differ by less than 1e-7."""
     bits = np.zeros(mesh.control_shape, np.uint8)
 
     def choose(bottom: int) -> None:
         top = min(bottom + passes.BLOCK, sheet.last + 1)
-        strokes.choose(sheet, bottom, top, np.empty((2, mesh.resolution + 8)), bits)
+        relaxation.choose(sheet, bottom, top, np.empty((2, mesh.resolution + 8)), bits)
 
     list(pool.map(choose, range(sheet.first, sheet.last + 1, passes.BLOCK)))
     return bits

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.game.mesh_scheme.relaxation import ORDINARY, Sheet, stroke
 from adaptive_therapy.game.mesh_scheme.stencil import PIECES, Stencil
-from adaptive_therapy.game.mesh_scheme.strokes import ORDINARY, Sheet, stroke
 from adaptive_therapy.support.runtime.jit import inline, kernel, uint64
 
 WIDTH, HEIGHT = 128, 8

@@ -13,8 +13,8 @@ A loop of passes is not exactly G, so the cut is checked at the end.
 import numpy as np
 
 from adaptive_therapy.game import equations, landmarks
-from adaptive_therapy.game.mesh_scheme import strokes
-from adaptive_therapy.game.mesh_scheme.strokes import ORDINARY, Sheet
+from adaptive_therapy.game.mesh_scheme import relaxation
+from adaptive_therapy.game.mesh_scheme.relaxation import ORDINARY, Sheet
 from adaptive_therapy.game.mesh_scheme.tiles import HEIGHT, WIDTH, Tiles
 from adaptive_therapy.game.problem import Problem
 
@@ -79,7 +79,7 @@ class Cut:
             return True
         candidates = np.empty((2, size + 8))
         bits = np.empty((self.j - self.sheet.first + 1, size // 8 + 1), np.uint8)
-        strokes.choose(self.sheet, self.j, self.j + 1, candidates, bits)
+        relaxation.choose(self.sheet, self.j, self.j + 1, candidates, bits)
         shortfall = candidates[:, : len(self.values)].min(axis=0) - self.values
         return bool((shortfall <= self._scaled(3 * self.tiles.threshold)).all())
 
