@@ -14,12 +14,13 @@ from adaptive_therapy.game.methods import game_spec
 
 
 @cache
-def shared(problem, resolution, tolerance=1e-10):
-    """For a solve in which nothing is patched."""
+def cached(problem, resolution, tolerance=1e-10):
+    """A solve that several tests reuse. Call it only while nothing is patched."""
     return fast(problem, resolution, tolerance)
 
 
 def fast(problem, resolution, tolerance=1e-10, threads=1):
+    """Solve with the fast solver, as opposed to plain sweeping."""
     return game_spec(problem, "paper", resolution, tolerance).solve(threads)
 
 
@@ -56,40 +57,41 @@ def test_the_solvers_agree_on_random_problems(seed):
 @pytest.mark.slow
 def test_a_tolerance_leaves_no_more_error_than_it_does_in_plain_sweeping(problem):
     exact = fast(problem, 700).values
-    scale = np.maximum(exact / relaxation.ORDINARY, 1)
+    scale = np.maximum(exact / relaxation.RELATIVE_ABOVE, 1)
     ours = np.abs(fast(problem, 700, 1e-5).values - exact) / scale
     theirs = np.abs(plain.solve(problem, Mesh.of(problem, 700), 1e-5)[0] - exact) / scale
     assert ours.max() <= max(theirs.max(), 1e-5)
 
 
 SLOW = at.Problem(b_v=1.8, d_max=0.2)
+"""The drug is so weak that values go round the cycle many times before they settle."""
 
 
 @pytest.mark.slow
-def test_leaps_save_updates_and_change_no_value(monkeypatch):
-    leaping = shared(SLOW, 1200, 1e-7)
-    monkeypatch.setattr(extrapolation, "REACH", 0)
-    plodding = fast(SLOW, 1200, 1e-7)
-    assert leaping.updates < 0.7 * plodding.updates
-    np.testing.assert_allclose(leaping.values, plodding.values, rtol=1e-6)
+def test_extrapolation_saves_updates_and_changes_no_value(monkeypatch):
+    extrapolated = cached(SLOW, 1200, 1e-7)
+    monkeypatch.setattr(extrapolation, "SECTION_LENGTH", 0)
+    unaided = fast(SLOW, 1200, 1e-7)
+    assert extrapolated.updates < 0.7 * unaided.updates
+    np.testing.assert_allclose(extrapolated.values, unaided.values, rtol=1e-6)
 
 
 @pytest.mark.slow
-def test_a_leap_that_goes_too_far_is_noticed_and_undone(monkeypatch):
-    expected = shared(SLOW, 1200, 1e-7)
-    monkeypatch.setattr(extrapolation, "CAUTION", 30)
+def test_an_extrapolation_that_overshoots_is_noticed_and_undone(monkeypatch):
+    expected = cached(SLOW, 1200, 1e-7)
+    monkeypatch.setattr(extrapolation, "SAFETY_FACTOR", 30)
     np.testing.assert_allclose(fast(SLOW, 1200, 1e-7).values, expected.values, rtol=1e-6)
 
 
 def test_the_stored_control_has_the_lower_candidate():
-    grid, mesh, model = fast(BASE, 90), Mesh.of(BASE, 90), GameFlow.of(BASE)
+    grid, mesh, flow = fast(BASE, 90), Mesh.of(BASE, 90), GameFlow.of(BASE)
     values = mesh.initialise(np.empty(mesh.starts[-1]))
     for j in mesh.rows:
-        mesh.interior(values, j)[:] = grid.row(j)
+        mesh.working_row(values, j)[:] = grid.row(j)
     for j in mesh.rows:
         bits = np.unpackbits(grid.control[j - mesh.first], bitorder="little")
         for i in range(91 - j):
-            off, on = (plain.candidate(model, values, mesh.starts, 90, i, j, d) for d in (0, 3))
+            off, on = (plain.candidate(flow, values, mesh.starts, 90, i, j, d) for d in (0, 3))
             assert abs(on - off) < 1e-6 or bits[i] == (on < off)
 
 
@@ -107,9 +109,17 @@ def test_the_weights_compile_to_vector_instructions():
 
     from adaptive_therapy.support.runtime.jit import OPTIONS
 
-    relax = njit(**OPTIONS)(lambda u, run: relaxation.relax_across(u, run, 1e-8))
-    at_ = [np.uint64(k) for k in (0, 100, 101)]
-    relax(np.ones(200), relaxation.Segment(0, 64, *at_, (1.0, 1.0, 1.0), (1.0, 1.0, 1.0)))
+    relax = njit(**OPTIONS)(lambda u, segment: relaxation.relax_independent(u, segment, 1e-8))
+    segment = relaxation.Segment(
+        i=0,
+        length=64,
+        at=np.uint64(0),
+        at_1=np.uint64(100),
+        at_2=np.uint64(101),
+        rate_1=(1.0, 1.0, 1.0),
+        rate_2=(1.0, 1.0, 1.0),
+    )
+    relax(np.ones(200), segment)
     code = next(iter(relax.inspect_llvm().values()))
     assert any("fdiv" in line and "x double>" in line for line in code.splitlines())
 

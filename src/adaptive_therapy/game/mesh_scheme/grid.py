@@ -1,4 +1,4 @@
-"""A solved mesh."""
+"""The value function and the optimal control on the paper's mesh, once it is solved."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,12 +15,16 @@ from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.files import archive
 from adaptive_therapy.support.files.atomic import PathLike
 
+INCURABLE_ABOVE = PENALTY / 2
+"""Interpolation blends real costs with the penalty. A value nearer the penalty means failure."""
+
 
 @dataclass(frozen=True, eq=False)
 class MeshGrid(GameGrid):
-    """U on the paper's mesh, row after row, and one bit per node that is set where MTD is best."""
+    """A solved mesh. `values` holds the value function U, one row of nodes after another."""
 
     control: np.ndarray = field(repr=False)
+    """One bit per node, lowest bit first, which is set where MTD is best."""
     method: ClassVar[str] = "paper"
 
     @cached_property
@@ -28,49 +32,63 @@ class MeshGrid(GameGrid):
         return Mesh.of(self.problem, self.resolution)
 
     def row(self, j: int) -> np.ndarray:
-        at = self.mesh.offsets[j - self.mesh.first]
-        return self.values[at : at + self.resolution - j + 1]
+        """A view of the values in row j."""
+        start = self.mesh.offsets[j - self.mesh.first]
+        return self.values[start : start + self.resolution - j + 1]
 
     @cached_property
     def incurable_area(self) -> float:
-        return np.count_nonzero(self.values > PENALTY / 2) / self.values.size
+        return np.count_nonzero(self.values > INCURABLE_ABOVE) / self.values.size
 
     def sample(self, x: Real, y: Real) -> np.ndarray:
-        """U between the nodes: linear on each triangle, and the nearest row's beyond them."""
+        """Interpolate U linearly on each triangle. Beyond the rows, the nearest one is used."""
         mesh, size = self.mesh, self.resolution
-        up = np.clip(equations.expit(y) * size, mesh.first, mesh.last)
-        across = equations.expit(-x) * (size - up)
-        j = np.minimum(np.int64(up), mesh.last - 1)
-        i = np.minimum(np.int64(across), size - j - 1)
-        s, t = across - i, up - j
-        low, high = mesh.offsets[j - mesh.first] + i, mesh.offsets[j + 1 - mesh.first] + i
-        far = (s + t > 1) & (i + j + 2 <= size)
-        third = self.values[np.where(far, high + 1, low)]
-        right, above = self.values[low + 1], self.values[high]
-        s, t = np.where(far, 1 - t, s), np.where(far, 1 - s, t)
-        return s * right + t * above + (1 - s - t) * third
+        exact_j = np.clip(equations.expit(y) * size, mesh.first, mesh.last)
+        exact_i = equations.expit(-x) * (size - exact_j)
+        j = np.minimum(np.int64(exact_j), mesh.last - 1)
+        i = np.minimum(np.int64(exact_i), size - j - 1)
+        across, up = exact_i - i, exact_j - j
+
+        # The square from (i, j) to (i + 1, j + 1) is two triangles, which have the nodes to the
+        # right and above in common. At the end of a row the upper triangle is outside the mesh.
+        node = mesh.offsets[j - mesh.first] + i
+        node_above = mesh.offsets[j + 1 - mesh.first] + i
+        in_upper = (across + up > 1) & (i + j + 2 <= size)
+        right, above = self.values[node + 1], self.values[node_above]
+        third = self.values[np.where(in_upper, node_above + 1, node)]
+        w_right = np.where(in_upper, 1 - up, across)
+        w_above = np.where(in_upper, 1 - across, up)
+        return w_right * right + w_above * above + (1 - w_right - w_above) * third
 
     def costs(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """If any node is incurable, some of the penalty seeps into the others. U alone cannot
-        tell how much."""
+        """The least cost of recovery: infinite where there is none, and NaN where U may be wrong.
+
+        If any node is incurable, some of the penalty seeps into the others, and U alone cannot
+        tell how much. Every curable state then gets NaN.
+        """
         values = np.asarray(self.sample(x, y), float)
-        return np.where(values > PENALTY / 2, np.inf, np.nan if self.incurable_area else values)
+        if_curable = np.nan if self.incurable_area > 0 else values
+        return np.where(values > INCURABLE_ABOVE, np.inf, if_curable)
 
     @cached_property
     def drug_region(self) -> DrugRegion:
-        """By the control of the nearest node in the nearest row.
+        """The drug-on region, in which a state has the control of the nearest row's nearest node.
 
         The top row is left out. It always says MTD, which is the mesh's way of holding a tumour at
         the failure barrier, and a simulation does that exactly.
         """
-        size, rows = self.resolution, self.mesh.rows[:-1]
-        strips = []
-        for j, bits in zip(rows, self.control, strict=False):
-            on = np.unpackbits(bits, count=size - j + 1, bitorder="little")[::-1]
-            halfway = np.flatnonzero(on[1:] != on[:-1]) + 0.5
-            flips = np.log(halfway / (size - j - halfway))
-            strips.append(np.append(-np.inf, flips) if on[0] else flips)
-        return DrugRegion.of(equations.logit((rows[:-1] + 0.5) / size), strips)
+        rows = self.mesh.rows[:-1]
+        between_rows = equations.logit((rows[:-1] + 0.5) / self.resolution)
+        return DrugRegion.of(between_rows, [self._switches_in_row(j) for j in rows])
+
+    def _switches_in_row(self, j: int) -> np.ndarray:
+        """The increasing x at which the control changes along row j, starting from no drug."""
+        steps = self.resolution - j
+        bits = self.control[j - self.mesh.first]
+        is_on = np.unpackbits(bits, count=steps + 1, bitorder="little")[::-1]  # x falls as i rises
+        halfway = np.flatnonzero(is_on[1:] != is_on[:-1]) + 0.5
+        switches = np.log(halfway / (steps - halfway))
+        return np.append(-np.inf, switches) if is_on[0] else switches
 
     def save(self, path: PathLike) -> None:
         archive.write(
@@ -79,7 +97,8 @@ class MeshGrid(GameGrid):
 
     @classmethod
     def read(cls, reader: archive.Reader) -> Self:
-        problem, fields = Problem(**reader.header["problem"]), cls._fields_in(reader.header)
+        problem = Problem(**reader.header["problem"])
+        fields = cls._fields_in(reader.header)
         mesh = Mesh.of(problem, fields["resolution"])
         values = reader.array("values", "f", (mesh.nodes,))
         control = reader.array("control", "u", mesh.control_shape)

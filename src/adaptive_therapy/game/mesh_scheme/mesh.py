@@ -1,4 +1,8 @@
-"""The paper's triangular mesh: node (i, j) is the state x_D = i / N, x_G = j / N."""
+"""The paper's triangular mesh, and where its nodes are kept in memory.
+
+With N the resolution, node (i, j) is the state x_D = i / N, x_G = j / N. A *row* is the nodes with
+one j, so the barriers are parallel to the rows: recovery lies below, and failure above.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +16,12 @@ from adaptive_therapy.game.problem import Problem
 PENALTY = 1e5
 """Stands for the infinite cost of failure, which interpolation would spread everywhere."""
 
+ROUNDING = 1e-9
+"""A row within this many mesh steps of a barrier lies on it, and so has not crossed it."""
+
+LEAST_STEPS_BETWEEN_BARRIERS = 4
+"""This leaves a few rows to interpolate between, however close together the barriers are."""
+
 
 @dataclass(frozen=True)
 class Mesh:
@@ -24,15 +34,15 @@ class Mesh:
     @classmethod
     def of(cls, problem: Problem, resolution: int) -> "Mesh":
         """The mesh of spacing 1 / `resolution`, which must resolve both barriers."""
-        slack = 1e-9  # a row that lies on a barrier up to rounding has not crossed it
-        first = math.ceil(problem.r_b * resolution - slack)
-        last = resolution - math.ceil(problem.f_b * resolution - slack)
-        narrowest = min(problem.r_b, problem.f_b, (1 - problem.r_b - problem.f_b) / 4)
-        if resolution * narrowest < 1 - slack:
+        first = math.ceil(problem.r_b * resolution - ROUNDING)
+        last = resolution - math.ceil(problem.f_b * resolution - ROUNDING)
+        between_barriers = 1 - problem.r_b - problem.f_b
+        widest_step = min(problem.r_b, problem.f_b, between_barriers / LEAST_STEPS_BETWEEN_BARRIERS)
+        if resolution * widest_step < 1 - ROUNDING:
+            least = math.ceil(1 / widest_step - ROUNDING)
             raise InputError(
                 f"resolution {resolution} is too coarse for the barriers r_b = {problem.r_b:g} "
-                f"and f_b = {problem.f_b:g}: use at least {math.ceil(1 / narrowest - slack)}, "
-                "or the logit method"
+                f"and f_b = {problem.f_b:g}: use at least {least}, or the logit method"
             )
         return cls(resolution, first, last)
 
@@ -49,7 +59,7 @@ class Mesh:
 
     @property
     def control_shape(self) -> tuple[int, int]:
-        """The bytes that hold one bit per node, lowest bit first, a row of bytes for each row."""
+        """The shape of a byte array that has one bit per node, and a row for each of the mesh's."""
         return self.last - self.first + 1, (self.resolution - self.first) // 8 + 1
 
     @cached_property
@@ -59,10 +69,11 @@ class Mesh:
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """In a working array, node (i, j) is entry `starts[j] + i`.
+        """In a *working array*, on which a solver iterates, node (i, j) is entry `starts[j] + i`.
 
-        A working array also has a boundary row below and above, and a spare entry after each
-        row, which nodes on an edge of the triangle read with zero weight.
+        A working array also has a row of boundary values beyond each barrier. After each row
+        comes a spare entry, which nodes on an edge of the triangle read with zero weight. The
+        last of these starts is the array's length.
         """
         j = np.arange(self.last + 3)
         lengths = np.where(j >= self.first - 1, self.resolution - j + 2, 0)
@@ -74,6 +85,6 @@ class Mesh:
         values[self.starts[self.first] :] = PENALTY
         return values
 
-    def interior(self, values: np.ndarray, j: int) -> np.ndarray:
-        """Row j of a working array."""
+    def working_row(self, values: np.ndarray, j: int) -> np.ndarray:
+        """A view of row j of a working array, without its spare entry."""
         return values[self.starts[j] : self.starts[j + 1] - 1]

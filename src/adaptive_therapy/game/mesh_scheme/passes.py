@@ -1,8 +1,9 @@
 """Passes over the tiles in four orders, on any number of threads, with one and the same result.
 
-Tiles are grouped into blocks that fit the processor's cache. A block starts only when the
-blocks that touch it and precede it in the pass have finished, so it reads the same values
-however the threads interleave.
+A *pass* is to tiles what a sweep is to nodes: it goes through them all in one order, and visits
+those that are active. Tiles are gathered into square *blocks*, and threads take blocks in a
+wavefront. A block starts only when the blocks that touch it and precede it in the pass have
+finished, so it reads the same values however the threads interleave.
 """
 
 import threading
@@ -13,16 +14,24 @@ from queue import PriorityQueue
 
 import numpy as np
 
-from adaptive_therapy.game.mesh_scheme import tiles as tiling
-from adaptive_therapy.game.mesh_scheme.relaxation import Sheet
+from adaptive_therapy.game.mesh_scheme.relaxation import Workspace
+from adaptive_therapy.game.mesh_scheme.tiles import HEIGHT, WIDTH, Scratch, Tiles, pass_over
 
-BLOCK = 512
-"""The side of a block, in nodes."""
+BLOCK_SIDE = 512
+"""In nodes. A block's values then take 2 MB, so that they fit the processor's cache."""
 
-STOP = -1
+BLOCKS_PER_CALL = 32
+"""On one thread. Ctrl-C is noticed only between calls of the kernel, but each call takes time."""
 
 ORDERS = ((1, -1), (1, 1), (-1, 1), (-1, -1))
-"""Directions of (rows, columns). They follow the cycle backwards, as values travel."""
+"""The directions in which rows and columns are taken, in successive passes. They follow the game's
+cycle backwards, because values travel against the flow."""
+
+_EARLIER_NEIGHBOURS = ((0, -1), (-1, -1), (-1, 0), (-1, 1))
+"""The offsets in (row, column), counted in a pass's order, of the blocks that one must wait for."""
+
+_FINISHED = -1
+"""Tells a thread to stop, in place of a block's number. It sorts ahead of all of those."""
 
 
 @dataclass(frozen=True)
@@ -30,69 +39,79 @@ class Pass:
     """The blocks in one order, each with the earlier ones that it must wait for."""
 
     blocks: np.ndarray
-    waits: list[list[int]]
+    """[block, (rows, columns), (start, stop, step)]: the ranges of its tiles."""
+    predecessors: list[list[int]]
 
     @classmethod
-    def of(cls, tiles: tiling.Tiles, order: tuple[int, int]) -> "Pass":
-        height, width = tiles.strokes.shape
-        rows = _spans(height, BLOCK // tiling.HEIGHT, order[0])
-        columns = _spans(width, BLOCK // tiling.WIDTH, order[1])
-        occupied = [
-            (a, b)
-            for a, r in enumerate(rows)
-            for b, c in enumerate(columns)
-            if tiles.strokes[min(r), min(c)]
+    def of(cls, tiles: Tiles, order: tuple[int, int]) -> "Pass":
+        row_direction, column_direction = order
+        height, width = tiles.groups.shape
+        rows = _ranges(height, BLOCK_SIDE // HEIGHT, row_direction)
+        columns = _ranges(width, BLOCK_SIDE // WIDTH, column_direction)
+        # A block overlaps the triangle exactly if its lower left tile does.
+        places = [
+            (r, c)
+            for r in range(len(rows))
+            for c in range(len(columns))
+            if tiles.groups[min(rows[r]), min(columns[c])]
         ]
-        # Blocks with the same 2a + b do not touch, so neighbours in this list can run together.
-        occupied.sort(key=lambda block: 2 * block[0] + block[1])
-        number = {block: k for k, block in enumerate(occupied)}
-        earlier = ((0, -1), (-1, -1), (-1, 0), (-1, 1))
-        return cls(
-            np.array([(*_bounds(rows[a]), *_bounds(columns[b])) for a, b in occupied]),
-            [
-                [number[a + i, b + j] for i, j in earlier if (a + i, b + j) in number]
-                for a, b in occupied
-            ],
-        )
+        places.sort(key=_wavefront)
+        numbers = {place: number for number, place in enumerate(places)}
+        blocks, predecessors = [], []
+        for r, c in places:
+            blocks.append([(span.start, span.stop, span.step) for span in (rows[r], columns[c])])
+            earlier = [(r + dr, c + dc) for dr, dc in _EARLIER_NEIGHBOURS]
+            predecessors.append([numbers[place] for place in earlier if place in numbers])
+        return cls(np.array(blocks), predecessors)
 
-    def run(self, sheet: Sheet, tiles: tiling.Tiles) -> None:
-        scratch = tiling.new_scratch()
-        for k in range(0, len(self.blocks), 32):  # Ctrl-C is noticed between calls
-            tiling.pass_over(sheet, tiles, self.blocks[k : k + 32], scratch)
+    def run(self, workspace: Workspace, tiles: Tiles) -> None:
+        """Make the pass on the calling thread."""
+        scratch = Scratch.new()
+        for start in range(0, len(self.blocks), BLOCKS_PER_CALL):
+            pass_over(workspace, tiles, self.blocks[start : start + BLOCKS_PER_CALL], scratch)
 
-    def run_together(self, sheet: Sheet, tiles: tiling.Tiles, pool: Executor, threads: int) -> None:
-        """Each thread takes the first block whose predecessors have finished."""
-        order = TopologicalSorter(dict(enumerate(self.waits)))
-        order.prepare()
+    def run_in_parallel(
+        self, workspace: Workspace, tiles: Tiles, pool: Executor, threads: int
+    ) -> None:
+        """Make the pass on several threads, each taking the first block that is free to start."""
+        graph = TopologicalSorter(dict(enumerate(self.predecessors)))
+        graph.prepare()
         ready: PriorityQueue[int] = PriorityQueue()
         lock = threading.Lock()
 
-        def release() -> None:
-            for k in order.get_ready() if order.is_active() else [STOP]:
-                ready.put(k)
+        def queue_ready_blocks() -> None:
+            if graph.is_active():
+                for block in graph.get_ready():
+                    ready.put(block)
+            else:
+                ready.put(_FINISHED)
 
         def work(_: int) -> None:
-            scratch = tiling.new_scratch()
+            scratch = Scratch.new()
             try:
-                while (k := ready.get()) != STOP:
-                    tiling.pass_over(sheet, tiles, self.blocks[k : k + 1], scratch)
+                for block in iter(ready.get, _FINISHED):
+                    pass_over(workspace, tiles, self.blocks[block : block + 1], scratch)
                     with lock:
-                        order.done(k)
-                        release()
+                        graph.done(block)
+                        queue_ready_blocks()
             finally:
-                ready.put(STOP)  # pass it on, even after a failure
+                ready.put(_FINISHED)  # stop the next thread too, even after a failure
 
-        release()
+        queue_ready_blocks()
         try:
             list(pool.map(work, range(threads)))
         finally:
-            ready.put(STOP)  # after Ctrl-C
+            ready.put(_FINISHED)  # after Ctrl-C the threads are still running
 
 
-def _spans(count: int, size: int, direction: int) -> list[range]:
+def _wavefront(place: tuple[int, int]) -> int:
+    """The front to which a block belongs. Blocks of one front do not touch, so can run together."""
+    row, column = place
+    return 2 * row + column
+
+
+def _ranges(count: int, size: int, direction: int) -> list[range]:
+    """Split `count` tiles, less the border, into ranges of `size`, all taken in one direction."""
     inner = range(1, count - 1)
-    return [inner[k : k + size][::direction] for k in range(0, len(inner), size)][::direction]
-
-
-def _bounds(span: range) -> tuple[int, int, int]:
-    return span.start, span.stop, span.step
+    ascending = [inner[start : start + size] for start in range(0, len(inner), size)]
+    return [span[::direction] for span in ascending[::direction]]
