@@ -1,10 +1,15 @@
-"""Gauss-Seidel iteration on the equations of traced arcs, with the work put where it is needed.
+"""Solving the equations of traced arcs, by Gauss-Seidel value iteration with priorities.
 
-A *tile* of nodes is visited only when it has *news*: a value that it reads has moved. Values
-travel from low to high, so while low ones move, work on high ones is mostly wasted. After each
-sweep of all the news, several are therefore given to the lowest news alone. In those, the nodes
-that moved are updated again and again under the choices just made, which is far cheaper than
-choosing. Iteration ends when a sweep of every node changes nothing by the tolerance.
+The lattice is divided into *tiles*, which are small square blocks of nodes. A tile is *active* if
+a value that it reads has changed since its last visit, and only active tiles are visited. Its
+*priority* is the smallest magnitude among those values, and the lowest comes first: as in
+Dijkstra's algorithm, high values depend on low ones, so work on them is wasted while those move.
+
+Each sweep of all the active tiles is followed by several *focused* sweeps, of only the first few.
+In those, the nodes that changed are then updated again and again under the choices just made,
+which is far cheaper than choosing. That step is modified policy iteration (Puterman, Markov
+Decision Processes, 1994). The iteration ends when a sweep of every node changes nothing by more
+than the tolerance.
 """
 
 from itertools import cycle
@@ -13,119 +18,195 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends
-from adaptive_therapy.control.arcs.equation import Arcs, Field, best, bounded, chosen
+from adaptive_therapy.control.arcs.equation import (
+    READS_NOTHING,
+    Arcs,
+    Field,
+    best,
+    bounded,
+    value_of_choice,
+)
 from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.support.runtime.interrupts import checkpoint
 from adaptive_therapy.support.runtime.jit import inline, kernel
 from adaptive_therapy.support.runtime.progress import Report
 
 ORDERS = ((1, 1), (1, -1), (-1, -1), (-1, 1))
-"""Directions of (rows, columns). They follow the cycle backwards, as values travel."""
-SIDE = 4
-READERS = 64
-"""Tiles that are told of one's news. Any further reader learns of it in a sweep of every node."""
-FOCUS = 96
-"""The number of tiles with the lowest news."""
-EFFORT = 4
-"""Visits to those, for each visit in a sweep of all the news."""
-REPEATS = 16
-"""Updates under a fixed choice. This many cost about as much as choosing for both doses."""
+"""The directions in which rows and columns are taken, in successive sweeps. They follow the game's
+cycle backwards, because values travel against the flow."""
+
+TILE_SIDE = 4
+"""In nodes. Smaller tiles waste fewer updates on settled nodes, but take more bookkeeping."""
+MOST_READERS = 64
+"""The most tiles that a change in one tile activates, which bounds the memory for their lists. Any
+further reader catches up in a sweep of every node."""
+
+# Work is counted in visits to nodes. These constants decide where it goes.
+FOCUS_TILES = 96
+"""About how many tiles a focused sweep visits. Fewer keep more strictly to the order of priority,
+but every sweep has to scan all the tiles."""
+FOCUS_RATIO = 4
+"""The work given to focused sweeps, over that of the general sweep before them. More clears a slow
+spot sooner, but leaves the rest of the lattice waiting for longer."""
+SWEEPS_BEFORE_FOCUS = 2 * len(ORDERS)
+"""At first values change nearly everywhere, so each order is used twice before any focusing."""
+POLICY_UPDATES = 16
+"""Updates under a fixed choice. This many cost about as much as one visit to a node."""
+POLICY_CAPACITY = 4 * FOCUS_TILES * TILE_SIDE**2
+"""The most choices kept for those: both doses in twice FOCUS_TILES, as priorities can be tied."""
+TILES_SCANNED_PER_VISIT = 32
+"""Scanning this many tiles counts as one visit, so that nearly empty sweeps use up work too."""
+
 MAX_SWEEPS = 20_000
-"""The work of this many sweeps of every node is the most that a stage may take."""
+"""A guard against an endless loop: a stage may take the work of this many sweeps of every node."""
+SPARE_CORRECTED_SWEEPS = 200
+"""The stage with the curvature correction may take the work of the first, and this many sweeps of
+every node. A higher limit would give up less often, but waste more when it does."""
 ROUGH = 1e-3
 """The tolerance of the first stage, which has only to give the curvature."""
-ALL_NEWS = np.finfo(float).max
+
+RELATIVE_ABOVE = 10
+"""The tolerance is absolute for values up to this, the order of real costs, and relative above."""
+HUGE = 1e300
+"""Stands for an infinite value when the tolerance is scaled, so that the tolerance stays finite."""
+
+INACTIVE = np.inf
+"""The priority of a tile that needs no visit."""
+LAST_PRIORITY = np.finfo(float).max
+"""No active tile has a higher number, even if a value that it reads has become infinite."""
+
+NO_READER = -1
+NODE, DOSE, CHOICE = range(3)
+"""The columns of `_Agenda.choices`."""
+
+
+class Effort(NamedTuple):
+    """The work that an iteration took."""
+
+    sweeps: int
+    """Focused sweeps are not counted here."""
+    visits: int
+    """All of the work, in visits to nodes. A visit updates a node for both doses."""
 
 
 class Tiles(NamedTuple):
+    """Which tiles depend on which. They are numbered row after row, as nodes are."""
+
     inside: np.ndarray
-    """The nodes that have equations."""
+    """[row, column]: whether a node has an equation."""
     readers: np.ndarray
-    """For each tile, those with a stop beside one of its nodes, and then -1."""
+    """For each tile, those with a stop in a cell that touches it, padded with NO_READER."""
 
     @staticmethod
     def of(arcs: Arcs, inside: np.ndarray) -> "Tiles":
-        rows, columns = np.indices(inside.shape) // SIDE
-        owner = (rows * (columns.max() + 1) + columns).ravel()
-        tiles = Tiles(inside, np.full((owner[-1] + 1, READERS), -1, np.int32))
+        rows, columns = np.indices(inside.shape) // TILE_SIDE
+        tile_of = (rows * (columns.max() + 1) + columns).ravel()
+        count = tile_of[-1] + 1
+        tiles = Tiles(inside, readers=np.full((count, MOST_READERS), NO_READER, np.int32))
         nodes = np.flatnonzero(inside)
-        nodes = nodes[np.argsort(owner[nodes], kind="stable")]
-        _list_readers(arcs, tiles, owner, nodes, np.zeros(len(tiles.readers), np.int32))
+        nodes_by_tile = nodes[np.argsort(tile_of[nodes], kind="stable")]
+        _list_readers(arcs, tiles, tile_of, nodes_by_tile, np.zeros(count, np.int32))
         return tiles
 
 
-class _Work(NamedTuple):
-    news: np.ndarray
-    """For each tile, the lowest size of a value that has moved since its visit, or infinity."""
-    moved: np.ndarray
-    """Rows of (node, dose, choice), as many as fit."""
+class _Agenda(NamedTuple):
+    """What remains to be done, which the sweeps keep up to date."""
+
+    priorities: np.ndarray
+    """One for each tile."""
+    choices: np.ndarray
+    """[..., (NODE, DOSE, CHOICE)] for the values that changed in this sweep, as many as fit."""
     tolerance: float
 
 
 def converge(
     arcs: Arcs,
     inside: np.ndarray,
-    flat: Field,
+    field: Field,
     tolerance: float,
     report: Report,
     rows: int | None = None,
-) -> tuple[int, int]:
-    """Solve in place for the nodes `inside`. Return the sweeps, and the visits to nodes.
+) -> Effort:
+    """Solve in place for the nodes `inside`, from a field that has no curvature correction.
 
-    The bilinear equations are solved roughly, and then to the tolerance with a frozen curvature
-    correction (see `bends`) in the first `rows`.
+    There are two stages, in the manner of a deferred correction. The bilinear equations are solved
+    roughly. The curvature of that solution is then held fixed, and the corrected equations are
+    solved to the tolerance. If `rows` is given, only that many of the first rows are corrected.
     """
     tiles = Tiles.of(arcs, inside)
-    sweeps, visits = settle(arcs, tiles, flat, max(tolerance, ROUGH), MAX_SWEEPS, report)
-    bend = bends(flat.values.reshape(2, *inside.shape)[:, :rows]).reshape(2, -1, 2)
-    bend = np.pad(bend, ((0, 0), (0, inside.size - bend.shape[1]), (0, 0)))
-    curved = flat._replace(values=flat.values.copy(), bend=bend)
+    first = settle(arcs, tiles, field, max(tolerance, ROUGH), MAX_SWEEPS, report)
+
+    bend = bends(field.values.reshape(2, *inside.shape)[:, :rows]).reshape(2, -1, 2)
+    uncorrected_cells = inside.size - bend.shape[1]
+    bend = np.pad(bend, ((0, 0), (0, uncorrected_cells), (0, 0)))
+    corrected = field._replace(values=field.values.copy(), bend=bend)
+    limit = SPARE_CORRECTED_SWEEPS + first.visits // inside.size
     try:
-        more = settle(arcs, tiles, curved, tolerance, 200 + visits // inside.size, report)
-        flat.values[:] = curved.values
+        second = settle(arcs, tiles, corrected, tolerance, limit, report)
+        field.values[:] = corrected.values
     except ConvergenceError:
         # Beside a jump that the lattice cannot resolve, the correction may never settle.
-        more = settle(arcs, tiles, flat, tolerance, MAX_SWEEPS, report)
-    return sweeps + more[0], visits + more[1]
+        second = settle(arcs, tiles, field, tolerance, MAX_SWEEPS, report)
+    return Effort(sweeps=first.sweeps + second.sweeps, visits=first.visits + second.visits)
 
 
 def settle(
     arcs: Arcs, tiles: Tiles, field: Field, tolerance: float, limit: int, report: Report
-) -> tuple[int, int]:
-    """Solve in place, in at most `limit` visits per node. Return the sweeps and the visits."""
-    news, orders = np.full(len(tiles.readers), np.inf), cycle(ORDERS)
-    work = _Work(news, np.empty((4 * FOCUS * SIDE**2, 3), np.int32), tolerance)
-    overhead, sweeps, visits = len(news) // 32, 0, 0
+) -> Effort:
+    """Iterate in place to the tolerance, or raise ConvergenceError after `limit` visits a node."""
+    priorities = np.full(len(tiles.readers), INACTIVE)
+    agenda = _Agenda(priorities, np.empty((POLICY_CAPACITY, 3), np.int32), tolerance)
+    orders = cycle(ORDERS)
+    scanning = len(priorities) // TILES_SCANNED_PER_VISIT
+    sweeps = visits = 0
     while visits <= limit * tiles.inside.size:
-        if whole := news.min() == np.inf:
-            news[:] = 0
-        spent = _sweep(arcs, tiles, field, work, next(orders), ALL_NEWS, 0)
-        sweeps, visits, waiting = sweeps + 1, visits + spent + overhead, np.sum(news < np.inf)
-        if whole and not waiting:
-            return sweeps, visits
-        report(f"sweep {sweeps}, {waiting} tiles unsettled")
-        until = visits + EFFORT * spent * (sweeps >= 2 * len(ORDERS))
-        while visits < until and news.min() < np.inf:
-            lowest = min(np.partition(news, FOCUS % len(news))[FOCUS % len(news)], ALL_NEWS)
-            visits += _sweep(arcs, tiles, field, work, next(orders), lowest, REPEATS) + overhead
+        # Changes below the tolerance activate no tile, so only a full sweep can show convergence.
+        is_full_sweep = priorities.min() == INACTIVE
+        if is_full_sweep:
+            priorities[:] = 0
+        spent = _sweep(arcs, tiles, field, agenda, next(orders), LAST_PRIORITY, 0)
+        sweeps += 1
+        visits += spent + scanning
+        active = np.sum(priorities < INACTIVE)
+        if is_full_sweep and not active:
+            return Effort(sweeps=sweeps, visits=visits)
+        report(f"sweep {sweeps}, {active} tiles unsettled")
+
+        if sweeps >= SWEEPS_BEFORE_FOCUS:
+            end_of_focus = visits + FOCUS_RATIO * spent
+            while visits < end_of_focus and priorities.min() < INACTIVE:
+                cutoff = _focus_cutoff(priorities)
+                visits += _sweep(arcs, tiles, field, agenda, next(orders), cutoff, POLICY_UPDATES)
+                visits += scanning
     raise ConvergenceError(f"the lattice did not converge in {sweeps} sweeps")
+
+
+def _focus_cutoff(priorities: np.ndarray) -> float:
+    """The priority up to which a focused sweep visits tiles."""
+    rank = FOCUS_TILES % len(priorities)  # a small lattice has fewer tiles than that
+    return min(np.partition(priorities, rank)[rank], LAST_PRIORITY)
 
 
 @kernel
 def _list_readers(
-    arcs: Arcs, tiles: Tiles, owner: np.ndarray, nodes: np.ndarray, counts: np.ndarray
+    arcs: Arcs, tiles: Tiles, tile_of: np.ndarray, nodes: np.ndarray, counts: np.ndarray
 ) -> None:
+    """Fill in `tiles.readers`, keeping the length of each list in `counts`.
+
+    The nodes come tile by tile, so a reader that is already in a list is the last one in it.
+    """
     width, readers = tiles.inside.shape[1], tiles.readers
     for node in nodes:
+        reader = tile_of[node]
         for dose in range(2):
             for cell in arcs.cell[node, dose]:
-                if cell < 0:
+                if cell < 0:  # ARRIVED or NO_STOP
                     continue
                 for corner in (0, 1, width, width + 1):
-                    read = owner[cell + corner]
-                    if counts[read] < READERS and readers[read, counts[read] - 1] != owner[node]:
-                        readers[read, counts[read]] = owner[node]
-                        counts[read] += 1
+                    tile = tile_of[cell + corner]
+                    if counts[tile] < MOST_READERS and readers[tile, counts[tile] - 1] != reader:
+                        readers[tile, counts[tile]] = reader
+                        counts[tile] += 1
 
 
 @kernel
@@ -133,28 +214,33 @@ def _sweep(
     arcs: Arcs,
     tiles: Tiles,
     field: Field,
-    work: _Work,
+    agenda: _Agenda,
     order: tuple[int, int],
-    highest: float,
-    repeats: int,
+    cutoff: float,
+    policy_updates: int,
 ) -> int:
-    """Visit the tiles whose news is no higher than `highest`. Return the visits to nodes."""
-    rows, columns = -(-len(tiles.inside) // SIDE), -(-field.width // SIDE)
-    visits = count = 0
+    """Visit the tiles with a priority up to `cutoff`, and return the work in visits to nodes.
+
+    The values that changed are then updated `policy_updates` more times under the same choices.
+    """
+    rows, columns = _tiles_along(len(tiles.inside)), _tiles_along(field.width)
+    row_direction, column_direction = order
+    visits = recorded = 0
     for m in range(rows):
         checkpoint()
         for n in range(columns):
-            tile = _nth(m, rows, order[0]) * columns + _nth(n, columns, order[1])
-            if work.news[tile] <= highest:
-                count = _visit(arcs, tiles, field, work, order, tile, count)
-                visits += SIDE**2
-    for _ in range(repeats):
-        for k in range(count):
-            node, dose, choice = work.moved[k, 0], work.moved[k, 1], work.moved[k, 2]
-            value = chosen(arcs, field, node, dose, choice)
-            if value < np.inf:  # or the choice has turned out to lead nowhere
+            tile = _nth(m, rows, row_direction) * columns + _nth(n, columns, column_direction)
+            if agenda.priorities[tile] <= cutoff:
+                recorded = _visit(arcs, tiles, field, agenda, order, tile, recorded)
+                visits += TILE_SIDE**2
+    choices = agenda.choices
+    for _ in range(policy_updates):
+        for k in range(recorded):
+            node, dose = choices[k, NODE], choices[k, DOSE]
+            value = value_of_choice(arcs, field, node, dose, choices[k, CHOICE])
+            if value < np.inf:  # or else the choice has turned out to lead nowhere
                 field.values[dose, node] = bounded(field, value)
-    return visits + repeats * count // REPEATS
+    return visits + policy_updates * recorded // POLICY_UPDATES
 
 
 @inline
@@ -162,38 +248,58 @@ def _visit(
     arcs: Arcs,
     tiles: Tiles,
     field: Field,
-    work: _Work,
+    agenda: _Agenda,
     order: tuple[int, int],
     tile: int,
-    count: int,
+    recorded: int,
 ) -> int:
-    """Update a tile and pass on its news. Return the new count of rows in `work.moved`."""
-    row, column = divmod(tile, -(-field.width // SIDE))
-    work.news[tile] = lowest = np.inf
-    for k in range(SIDE**2):
-        j = row * SIDE + _nth(k // SIDE, SIDE, order[0])
-        i = column * SIDE + _nth(k % SIDE, SIDE, order[1])
+    """Update the nodes of a tile, and activate its readers if a value changed.
+
+    The choices behind the changes are added to the `recorded` ones in the agenda, and the new
+    number of those is returned.
+    """
+    row, column = divmod(tile, _tiles_along(field.width))
+    row_direction, column_direction = order
+    agenda.priorities[tile] = INACTIVE
+    priority = INACTIVE  # what the tile's readers will be given
+    for k in range(TILE_SIDE**2):
+        j = row * TILE_SIDE + _nth(k // TILE_SIDE, TILE_SIDE, row_direction)
+        i = column * TILE_SIDE + _nth(k % TILE_SIDE, TILE_SIDE, column_direction)
         if j >= len(tiles.inside) or i >= field.width or not tiles.inside[j, i]:
             continue
         node = j * field.width + i
         for dose in range(2):
             value, choice = best(arcs, field, node, dose)
             value = bounded(field, value)
-            if abs(value - field.values[dose, node]) > work.tolerance * max(
-                1.0, min(abs(value), 1e300) / 10
-            ):
-                lowest = min(lowest, abs(value), ALL_NEWS)
-                if choice >= 0 and count < len(work.moved):
-                    work.moved[count, 0], work.moved[count, 1] = node, dose
-                    work.moved[count, 2], count = choice, count + 1
+            if _differs(value, field.values[dose, node], agenda.tolerance):
+                priority = min(priority, abs(value), LAST_PRIORITY)
+                if choice != READS_NOTHING and recorded < len(agenda.choices):
+                    agenda.choices[recorded, NODE] = node
+                    agenda.choices[recorded, DOSE] = dose
+                    agenda.choices[recorded, CHOICE] = choice
+                    recorded += 1
             field.values[dose, node] = value
-    for reader in tiles.readers[tile]:
-        if reader < 0 or lowest == np.inf:
-            break
-        work.news[reader] = min(work.news[reader], lowest)
-    return count
+    if priority != INACTIVE:
+        for reader in tiles.readers[tile]:
+            if reader == NO_READER:
+                break
+            agenda.priorities[reader] = min(agenda.priorities[reader], priority)
+    return recorded
+
+
+@inline
+def _differs(new: float, old: float, tolerance: float) -> bool:
+    """Whether a value has changed by more than the tolerance. One that stays infinite has not."""
+    return abs(new - old) > tolerance * max(1.0, min(abs(new), HUGE) / RELATIVE_ABOVE)
+
+
+@inline
+def _tiles_along(nodes: int) -> int:
+    """The number of tiles that cover a line of nodes."""
+    return (nodes + TILE_SIDE - 1) // TILE_SIDE
 
 
 @inline
 def _nth(k: int, size: int, direction: int) -> int:
+    """The index that comes k-th when `size` of them are taken forwards (1) or backwards (-1)."""
     return k if direction > 0 else size - 1 - k
