@@ -6,12 +6,17 @@ from adaptive_therapy.support.runtime.jit import helper
 
 @helper
 def contains(region: DrugRegion, x: float, y: float) -> bool:
-    """`DrugRegion.contains` for one state, in a form that kernels can call."""
-    low, high = 0, len(region.borders)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if region.borders[middle] < y else (low, middle)
-    inside = False
-    for k in range(region.starts[low], region.starts[low + 1]):
-        inside ^= region.flips[k] <= x
-    return inside
+    """Whether the drug is on at one state: `DrugRegion.contains`, in a form for kernels."""
+    # Bisect for the strip, which is the first whose upper border is not below y.
+    strip, high = 0, len(region.borders)
+    while strip < high:
+        middle = (strip + high) // 2
+        if region.borders[middle] < y:
+            strip = middle + 1
+        else:
+            high = middle
+    is_on = False
+    for k in range(region.starts[strip], region.starts[strip + 1]):
+        if region.flips[k] <= x:
+            is_on = not is_on
+    return is_on
