@@ -24,7 +24,8 @@ def test_the_error_falls_at_least_quadratically():
 
 def test_exactly_the_curable_nodes_have_a_value_and_none_is_penalty_sized():
     grid = game_spec(WEAK, resolution=100).solve()
-    curable = reachability.best_outcome(WEAK, grid.lattice.xs, grid.lattice.ys[:, None]) == 0
+    outcomes = reachability.best_outcome(WEAK, grid.lattice.xs, grid.lattice.ys[:, None])
+    curable = outcomes == reachability.RECOVERS
     values = grid.values.min(axis=0)
     assert np.array_equal(np.isfinite(values), curable)
     assert 0 <= values[curable].min() < values[curable].max() < 7

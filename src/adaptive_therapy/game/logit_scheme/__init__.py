@@ -1,1 +1,1 @@
-"""The accurate scheme, which follows exact arcs over a lattice."""
+"""The accurate scheme: `control.arcs`, applied to the game on a lattice in logit coordinates."""
