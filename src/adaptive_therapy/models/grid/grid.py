@@ -82,7 +82,7 @@ class ModelGrid(Grid[Model]):
 
     def sample(self, x: np.ndarray | float, y: np.ndarray | float) -> np.ndarray:
         """The value at any states, which is as sharp at an edge of the curable set as at a node."""
-        from adaptive_therapy.models.grid.reading import looked_ahead
+        from adaptive_therapy.models.grid.lookahead import looked_ahead
 
         points = np.array(np.broadcast_arrays(x, y), float)
         found = looked_ahead(*self._reader, points.reshape(2, -1))
