@@ -3,11 +3,11 @@ import math
 import pytest
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.models import formulas
+from adaptive_therapy.models import formulas, parser
 
 
 def value(text, condition=False, **names):
-    return formulas.evaluate(formulas.parse(text, str, condition), names)
+    return formulas.evaluate(parser.parse(text, str, condition), names)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_arithmetic_means_what_it_does_on_paper(text, expected):
         ("(x > 1 OR x > 3) and (x + 1) < 0", False),
     ],
 )
-def test_a_level_is_positive_exactly_where_its_condition_holds(text, holds):
+def test_a_level_set_function_is_positive_exactly_where_its_condition_holds(text, holds):
     assert (value(text, condition=True, x=2) > 0) == holds
 
 
@@ -76,7 +76,7 @@ def test_what_is_not_arithmetic_is_refused_with_the_cause(text, cause):
         value(text, x=1)
 
 
-def test_a_box_has_four_faces_of_which_the_least_is_its_level():
-    level = formulas.parse("abs(x) < 1 and abs(y - 1) < 2", str, condition=True)
+def test_a_box_has_four_faces_of_which_the_least_is_its_level_set_function():
+    level = parser.parse("abs(x) < 1 and abs(y - 1) < 2", str, condition=True)
     sides = [formulas.evaluate(face, {"x": -3, "y": 0}) for face in formulas.faces(level, "min")]
     assert sorted(sides) == [-2, 1, 3, 4]

@@ -1,4 +1,8 @@
-"""The shape of a model file: which keys it has, and what kind of value each takes."""
+"""The shape of a model file: which keys it has, and what kind of value each takes.
+
+This is the first check of a file, and `equations` then parses its formulas. An argument called
+`key` is the path of a value in the file, such as "states.S.rate", for messages.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,7 +10,7 @@ from numbers import Real
 from typing import Any
 
 from adaptive_therapy.errors import InputError, located, unknown
-from adaptive_therapy.models import formulas
+from adaptive_therapy.models import formulas, parser
 from adaptive_therapy.models.axes import SCALES
 from adaptive_therapy.models.formulas import Tree
 from adaptive_therapy.support.files import numerals
@@ -17,7 +21,8 @@ KEYS = (
     *("failure", "recovery", "objective", "interval", "rules"),
 )
 OBJECTIVES = ("recovery", "survival")
-BASELINES = ("untreated", "mtd", "containment")
+CONTAINMENT = "containment"
+BASELINES = ("untreated", "mtd", CONTAINMENT)
 DOSE = "d"
 RESERVED = {
     *(DOSE, "and", "or", "exp", "log", "sqrt", "abs", "min", "max"),
@@ -30,11 +35,17 @@ RESERVED = {
 This list may not grow, since a released file may use any other name. A newer function such as
 `tanh` is known by the bracket that follows it."""
 MOST_NAMES = 200
+"""The most entries under one key. It bounds the work on a bad file."""
+LONGEST_QUOTED = 100
+"""The most characters of a formula that a message repeats."""
 
 
 def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
-    """The keys in their proper spelling, with every formula as text and each parameter a number."""
-    keys = _keyed(given, KEYS, "", ("states", "parameters"))
+    """Check the keys of a model, and return them in a standard form.
+
+    That has the proper spelling and order, every formula as text, and each parameter as a number.
+    """
+    keys = _keyed(given, known=KEYS, key="", needed=("states", "parameters"))
     states = _named(keys["states"], "states")
     if len(states) != 2:
         raise InputError(
@@ -43,6 +54,7 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
     keys["states"] = {name: _state(state, f"states.{name}") for name, state in states.items()}
     for key in keys.keys() & {"define", "start"}:
         keys[key] = {k: _text(v, f"{key}.{k}") for k, v in _named(keys[key], key).items()}
+    # The names are settled first, since `number` looks among them for one that hides pi.
     keys["parameters"] = _named(keys["parameters"], "parameters")
     keys["parameters"] = {
         name: number(value, f"parameters.{name}", keys)
@@ -56,8 +68,11 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def number(value: Any, key: str, model: Mapping[str, Any]) -> float:
-    """A numeral, or arithmetic on numerals and pi, unless the model's keys have taken that name."""
-    if type(value) is float and abs(value) < 1e308:  # as every cell of a table is
+    """Read a number, which may be written as arithmetic on numerals and pi.
+
+    `model` holds the model's keys. If they give pi a meaning of their own, it may not be used here.
+    """
+    if type(value) is float and abs(value) < 1e308:  # a quick way for the cells of a table
         return value
     text = _text(value, key)
     try:
@@ -73,12 +88,15 @@ def number(value: Any, key: str, model: Mapping[str, Any]) -> float:
         raise InputError(f"it must be a number; a formula of '{name}' belongs under define")
 
     with located(place(key, text)):
-        return formulas.evaluate(formulas.parse(text, meaning), {})
+        return formulas.evaluate(parser.parse(text, meaning), {})
 
 
 def place(key: str, text: str) -> str:
+    """How a message points to a formula: its key, and its text on one short printable line."""
     shown = "".join(c if c.isprintable() else " " for c in " ".join(text.split()))
-    return f"{key}: '{shown if len(shown) <= 100 else shown[:97] + '...'}'"
+    if len(shown) > LONGEST_QUOTED:
+        shown = shown[: LONGEST_QUOTED - len("...")] + "..."
+    return f"{key}: '{shown}'"
 
 
 def _text(value: Any, key: str) -> str:
@@ -98,29 +116,38 @@ def _mapping(given: Any, key: str) -> dict[Any, Any]:
 
 
 def _keyed(given: Any, known: Sequence[str], key: str, needed: Sequence[str]) -> dict[str, Any]:
+    """Check a mapping whose keys are ours, and respell them. An empty value counts as absent."""
     found: dict[str, Any] = {}
-    at = f"{key}: " if key else ""
+    prefix = f"{key}: " if key else ""
     for name, value in _mapping(given, key).items():
-        if (plain := plain_name(name)) not in known:
-            split = key and value is None  # YAML has cut a formula at a comma
-            hint = "inside braces, quote a formula that has a comma, as in 'min(a, b)'"
-            raise InputError(at + (hint if split else unknown("key", name, known)))
+        plain = plain_name(name)
+        if plain not in known:
+            if key and value is None:  # YAML has cut a formula at a comma
+                hint = "inside braces, quote a formula that has a comma, as in 'min(a, b)'"
+                raise InputError(prefix + hint)
+            raise InputError(prefix + unknown("key", name, known))
         if plain in found:
-            raise InputError(f"{at}the key '{plain}' is given twice")
+            raise InputError(f"{prefix}the key '{plain}' is given twice")
         if value is not None:
             found[plain] = value
     for name in needed:
         if name not in found:
-            raise InputError(f"{at}the key '{name}' is missing")
+            raise InputError(f"{prefix}the key '{name}' is missing")
     return found
 
 
 def _named(given: Any, key: str) -> dict[str, Any]:
+    """Check a mapping whose keys are the user's own names, such as those of the parameters."""
     found = {}
     for typed, value in _mapping(given, key).items():
-        if not re.fullmatch(formulas.NAME, name := formulas.normal(str(typed))):
-            hint = "; inside braces, quote a formula that has a comma, and write 'name: value'"
-            raise InputError(f"{place(key, name)} is not a name{hint * (value is None)}")
+        name = formulas.normal(str(typed))
+        if not re.fullmatch(formulas.NAME, name):
+            message = f"{place(key, name)} is not a name"
+            if value is None:
+                message += (
+                    "; inside braces, quote a formula that has a comma, and write 'name: value'"
+                )
+            raise InputError(message)
         if name in RESERVED or name in found:
             cause = "is given twice" if name in found else "is taken; choose another"
             raise InputError(f"{key}: the name '{name}' {cause}")
@@ -129,17 +156,23 @@ def _named(given: Any, key: str) -> dict[str, Any]:
 
 
 def _state(given: Any, key: str) -> dict[str, Any]:
-    state = _keyed(given, ("rate", "range", "scale"), key, ("rate", "range"))
-    if not isinstance(ends := state["range"], list | tuple) or len(ends) != 2:
+    state = _keyed(given, known=("rate", "range", "scale"), key=key, needed=("rate", "range"))
+    ends = state["range"]
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"{key}.range: expected two numbers, such as [0, 1]")
-    if (scale := plain_name(state.get("scale", SCALES[0]))) not in SCALES:
+    scale = plain_name(state.get("scale", "linear"))
+    if scale not in SCALES:
         raise InputError(f"{key}.scale: {unknown('scale', state['scale'], SCALES)}")
     ends = [_text(end, f"{key}.range") for end in ends]
     return {"rate": _text(state["rate"], f"{key}.rate"), "range": ends, "scale": scale}
 
 
 def _rule(given: Any, name: Any) -> dict[str, str]:
-    if not re.fullmatch(r"\w[\w .%-]{0,39}", str(name)) or plain_name(name) in (*BASELINES, "plan"):
+    # The name becomes part of the titles of columns, beside those of the baselines and the plan.
+    is_short_and_plain = re.fullmatch(r"\w[\w .%-]{0,39}", str(name))
+    if not is_short_and_plain or plain_name(name) in (*BASELINES, "plan"):
         raise InputError(f"{place('rules', str(name))} is taken, or is not a short plain name")
-    rule = _keyed(given, ("stop", "resume", "interval"), f"rules.{name}", ("stop", "resume"))
+    rule = _keyed(
+        given, known=("stop", "resume", "interval"), key=f"rules.{name}", needed=("stop", "resume")
+    )
     return {key: _text(value, f"rules.{name}.{key}") for key, value in rule.items()}
