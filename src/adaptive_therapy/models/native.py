@@ -1,9 +1,12 @@
-"""CasADi functions as machine code, which compiled kernels call by address.
+"""Compiling CasADi functions to machine code, which kernels call by its address.
 
-So the kernels are compiled once for all models, and a model's own code takes milliseconds. CasADi
-lists a function as a sequence of scalar instructions, and each becomes the same operation in LLVM.
-No name or text from the user's file is involved. CasADi's own code generator would need a C
-compiler on the user's machine, and its interpreter cannot be called from a kernel.
+The kernels can then be compiled once for all models, and a model's own code takes milliseconds.
+CasADi's code generator would need a C compiler on the user's machine, and its interpreter cannot be
+called from a kernel.
+
+CasADi lists a function as a sequence of scalar instructions. Each becomes the same operation in
+LLVM's intermediate representation (IR), which llvmlite compiles. No name or text from the user's
+file is involved.
 
 A function of k vectors becomes `void f(double *first, ..., double *kth, double *out)`.
 """
@@ -17,19 +20,21 @@ from llvmlite import binding
 
 from adaptive_therapy.models.symbolic import LOCK
 
-LARGE = 3000
-"""Instructions. LLVM's optimising code generator takes quadratic time, so above this it is off."""
+MOST_OPTIMISED_LINES = 3000
+"""Longer IR is not optimised, since LLVM's optimising code generator takes quadratic time."""
 
 _ENGINES: list[Any] = []
 """They own the machine code. Kernels hold bare addresses into it, so it is never freed."""
 
 
 def _call(name: str, arguments: int = 1) -> str:
-    listed = ", ".join(["double {a}", "double {b}"][:arguments])
+    """The template for a call to a function of one or two arguments."""
+    listed = "double {a}" if arguments == 1 else "double {a}, double {b}"
     return f"{{r}} = call double @{name}({listed})"
 
 
 def _truth(comparison: str) -> str:
+    """The template for a comparison whose result is the number 1 or 0."""
     return f"{{r}}t = fcmp {comparison}\n{{r}} = uitofp i1 {{r}}t to double"
 
 
@@ -41,7 +46,8 @@ _DECLARATIONS = [
     *(f"declare double @llvm.{name}.f64(double, double)" for name in _BINARY),
 ]
 
-# What formulas and their derivatives can contain. The result is r, and the arguments a and b.
+# The IR for each instruction that formulas and their derivatives can contain. The result is r, the
+# arguments are a and b, and r with a letter after it is a temporary.
 _TEMPLATES = {
     casadi.OP_ADD: "{r} = fadd double {a}, {b}",
     casadi.OP_SUB: "{r} = fsub double {a}, {b}",
@@ -53,10 +59,10 @@ _TEMPLATES = {
     casadi.OP_TWICE: "{r} = fadd double {a}, {a}",
     casadi.OP_TANH: _call("tanh"),
     **{getattr(casadi, f"OP_{name.upper()}"): _call(f"llvm.{name}.f64") for name in _UNARY},
-    casadi.OP_POW: _call("llvm.pow.f64", 2),
-    casadi.OP_CONSTPOW: _call("llvm.pow.f64", 2),
-    casadi.OP_FMIN: _call("llvm.minnum.f64", 2),
-    casadi.OP_FMAX: _call("llvm.maxnum.f64", 2),
+    casadi.OP_POW: _call("llvm.pow.f64", arguments=2),
+    casadi.OP_CONSTPOW: _call("llvm.pow.f64", arguments=2),
+    casadi.OP_FMIN: _call("llvm.minnum.f64", arguments=2),
+    casadi.OP_FMAX: _call("llvm.maxnum.f64", arguments=2),
     casadi.OP_LT: _truth("olt double {a}, {b}"),
     casadi.OP_LE: _truth("ole double {a}, {b}"),
     casadi.OP_EQ: _truth("oeq double {a}, {b}"),
@@ -74,7 +80,7 @@ _TEMPLATES = {
 
 
 def addresses(functions: Sequence[Any]) -> list[int]:
-    """Compile functions that have dense inputs and one dense output."""
+    """Compile functions that have dense inputs and one dense output, and return their addresses."""
     with LOCK:
         lines = [*_DECLARATIONS]
         for k, function in enumerate(functions):
@@ -82,7 +88,8 @@ def addresses(functions: Sequence[Any]) -> list[int]:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         target = binding.Target.from_triple(binding.get_process_triple())
-        machine = target.create_target_machine(opt=2 if len(lines) < LARGE else 0, jit=True)
+        optimisation = 2 if len(lines) < MOST_OPTIMISED_LINES else 0
+        machine = target.create_target_machine(opt=optimisation, jit=True)
         # In a context of its own, since numba may be compiling in LLVM's global one.
         context = binding.create_context()
         module = binding.parse_assembly("\n".join(lines), context)
@@ -93,23 +100,33 @@ def addresses(functions: Sequence[Any]) -> list[int]:
 
 
 def _definition(name: str, function: Any) -> Iterator[str]:
-    """CasADi reuses its registers and LLVM may not, so each result is named after its line."""
+    """Translate a function into lines of IR.
+
+    CasADi reuses its registers, but the IR assigns each name only once. So a result is named after
+    its instruction, and `registers` records which name each of CasADi's registers holds.
+    """
     pointers = [*(f"double* %in{k}" for k in range(function.n_in())), "double* %out"]
     yield f"define void @{name}({', '.join(pointers)}) {{"
     registers: dict[int, str] = {}
-    for line in range(function.n_instructions()):
-        code, result = function.instruction_id(line), f"%v{line}"
-        inputs, outputs = function.instruction_input(line), function.instruction_output(line)
-        if code == casadi.OP_CONST:
-            result = "0x" + struct.pack(">d", function.instruction_constant(line)).hex()
-        elif code == casadi.OP_INPUT:
-            yield f"{result}p = getelementptr double, double* %in{inputs[0]}, i64 {inputs[1]}"
-            yield f"{result} = load double, double* {result}p"
-        elif code == casadi.OP_OUTPUT:
-            yield f"{result}p = getelementptr double, double* %out, i64 {outputs[1]}"
-            yield f"store double {registers[inputs[0]]}, double* {result}p"
+    for k in range(function.n_instructions()):
+        operation = function.instruction_id(k)
+        inputs, outputs = function.instruction_input(k), function.instruction_output(k)
+        result = f"%v{k}"
+        if operation == casadi.OP_OUTPUT:
+            (source,) = inputs
+            _, entry = outputs
+            yield f"{result}p = getelementptr double, double* %out, i64 {entry}"
+            yield f"store double {registers[source]}, double* {result}p"
             continue
+        if operation == casadi.OP_CONST:  # written in hexadecimal, which is exact
+            result = "0x" + struct.pack(">d", function.instruction_constant(k)).hex()
+        elif operation == casadi.OP_INPUT:
+            vector, entry = inputs
+            yield f"{result}p = getelementptr double, double* %in{vector}, i64 {entry}"
+            yield f"{result} = load double, double* {result}p"
         else:
-            yield _TEMPLATES[code].format(r=result, a=registers[inputs[0]], b=registers[inputs[-1]])
-        registers[outputs[0]] = result
+            a, b = registers[inputs[0]], registers[inputs[-1]]
+            yield _TEMPLATES[operation].format(r=result, a=a, b=b)
+        (target,) = outputs
+        registers[target] = result
     yield "ret void\n}"
