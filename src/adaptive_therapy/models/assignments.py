@@ -1,4 +1,4 @@
-"""Values for a model's own names, as people type them: cost=0.2, or S=0.7,R=0.01."""
+"""Reading a model's parameters and states as people type them: cost=0.2, or S=0.7,R=0.01."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,23 +10,32 @@ from adaptive_therapy.models.keys import number
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.inputs.forms import meant
 
+LONGEST_QUOTED = 40
+"""The most characters of the user's text that a message repeats."""
+
+_ASSIGNED_NAME = re.compile(rf"(?:^|[,;\s]+)({formulas.NAME})\s*[=:]")
+
 
 def pairs(text: str) -> dict[str, str]:
-    """A comma separates two pairs only before a name, so that it can also be a decimal mark."""
-    first, *parts = re.split(
-        rf"(?:^|[,;\s]+)({formulas.NAME})\s*[=:]", formulas.normal(text).strip("{} ")
-    )
-    if first or not parts:
-        raise InputError(f"expected NAME=VALUE, not '{text[:40]}'")
-    if len(found := dict(zip(parts[::2], parts[1::2], strict=True))) < len(parts) // 2:
-        raise InputError(f"'{text[:40]}' gives a name twice")
-    return {name: value.strip(" ,;") for name, value in found.items()}
+    """Split text such as "S=0.7,R=0.01" into names and the texts of their values.
+
+    A comma separates two pairs only before a name, so that it can also be a decimal mark.
+    """
+    before, *parts = _ASSIGNED_NAME.split(formulas.normal(text).strip("{} "))
+    names, values = parts[::2], parts[1::2]
+    if before or not names:
+        raise InputError(f"expected NAME=VALUE, not '{text[:LONGEST_QUOTED]}'")
+    if len(set(names)) < len(names):
+        raise InputError(f"'{text[:LONGEST_QUOTED]}' gives a name twice")
+    return {name: value.strip(" ,;") for name, value in zip(names, values, strict=True)}
 
 
 def spelled(given: Mapping[str, Any], names: Sequence[str], kind: str) -> dict[str, Any]:
+    """Replace each key with the one of `names` that it means. Messages call a name a `kind`."""
     found = {}
     for typed, value in given.items():
-        if (name := meant(formulas.normal(typed), names)) is None:
+        name = meant(formulas.normal(typed), names)
+        if name is None:
             raise InputError(unknown(kind, typed, names))
         if name in found:
             raise InputError(f"the {kind} '{name}' is given twice")
@@ -35,10 +44,15 @@ def spelled(given: Mapping[str, Any], names: Sequence[str], kind: str) -> dict[s
 
 
 def parameters_for(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
-    """For `with_parameters`. An interval of "none" is no interval."""
+    """Read the arguments for `Model.with_parameters`.
+
+    An interval that is "none", or is not given, becomes None, which removes the visits.
+    """
     values = spelled(given, [*model.parameters, "interval"], "parameter")
-    removed = {"interval": None} if str(values.get("interval")).lower() == "none" else {}
-    return _numbers(model, {k: v for k, v in values.items() if k not in removed}) | removed
+    if str(values.get("interval")).lower() != "none":
+        return _numbers(model, values)
+    values.pop("interval", None)
+    return _numbers(model, values) | {"interval": None}
 
 
 def _numbers(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,16 +60,20 @@ def _numbers(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def start_for(model: Model, given: Any) -> dict[str, float]:
-    """The states that are given, by name or in order."""
+    """Read the states that are given, by name or in order, as text or as a collection."""
     if isinstance(given, str):
-        text = given.strip(" []")
-        given = (
-            pairs(text)
-            if re.search("[=:]", text)
-            else re.split(r"\s*;\s*|,?\s+" if re.search(r"[;\s]", text) else ",", text)
-        )
+        given = _split_start(given.strip(" []"))
     if isinstance(given, list | tuple) and len(given) == 2:
         given = dict(zip(model.states, given, strict=True))
-    if not isinstance(given := given or {}, Mapping):
+    given = given or {}
+    if not isinstance(given, Mapping):
         raise InputError("a start of this model is like {}=1,{}=2".format(*model.states))
     return _numbers(model, spelled(given, model.states, "state"))
+
+
+def _split_start(text: str) -> dict[str, str] | list[str]:
+    if re.search("[=:]", text):
+        return pairs(text)
+    if re.search(r"[;\s]", text):  # then a comma within a number is its decimal mark
+        return re.split(r"\s*;\s*|,?\s+", text)
+    return text.split(",")

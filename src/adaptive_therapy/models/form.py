@@ -1,4 +1,7 @@
-"""What the columns of a table of a model's tumours mean, and how one state may be given."""
+"""Reading a table of tumours for a user's model: a `forms.Form`, which describes the methods.
+
+A column may give a state, a parameter or the interval. What a row leaves out comes from the model.
+"""
 
 import difflib
 import math
@@ -15,13 +18,16 @@ from adaptive_therapy.support.inputs.forms import Blamed, Form, Values, meant
 SURVEYED_AT_ONCE = 200
 """Sampling a model's rates takes a millisecond or two. So only this many of a table's models are
 sampled before the work begins, and any later one when its turn comes."""
+LEAST_LIKENESS = 0.8
+"""How like a missing name an ignored title must be, from 0 to 1, for the name to be suggested.
+It is above difflib's default of 0.6, since many tables have columns that are no slip at all."""
 
 
 @dataclass
 class ModelForm(Form[Model, Mapping[str, float]]):
     base: Model
     start: Mapping[str, float] = field(default_factory=dict)
-    """For a state that has no column, in place of the file's."""
+    """Values for the states that have no column. They override the start in the model's file."""
     _models: dict[tuple[Any, ...], Model] = field(default_factory=dict, repr=False)
 
     warns_of_titles = True  # its names are too free for a title to be refused as misspelt
@@ -44,8 +50,9 @@ class ModelForm(Form[Model, Mapping[str, float]]):
 
     def names(self, header: Sequence[str]) -> list[str | None]:
         titles = [normal(title) for title in header]
-        free = [name for name in self.known if name not in titles]
-        return [title if title in self.known else meant(title, free) for title in titles]
+        # An inexact title may stand only for a name that no other title gives exactly.
+        unclaimed = [name for name in self.known if name not in titles]
+        return [title if title in self.known else meant(title, unclaimed) for title in titles]
 
     def default(self, name: str) -> float:
         if name == "interval":
@@ -59,7 +66,9 @@ class ModelForm(Form[Model, Mapping[str, float]]):
         missing = {plain_name(name): name for name in self.known if name not in columns}
         shown = []
         for title in ignored:
-            close = difflib.get_close_matches(plain_name(title), missing, 1, cutoff=0.8)
+            close = difflib.get_close_matches(
+                plain_name(title), missing, n=1, cutoff=LEAST_LIKENESS
+            )
             shown.append(f"{title} (did you mean {missing[close[0]]}?)" if close else title)
         passed = f"passed over the columns that are not the model's: {', '.join(shown)}"
         return [*notes, passed] if shown else notes
@@ -75,8 +84,9 @@ class ModelForm(Form[Model, Mapping[str, float]]):
             raise Blamed(error, list(values)) from None
 
     def _model(self, parameters: Mapping[str, float]) -> Model:
-        """Rows with the same parameters share one."""
-        if (key := tuple(parameters.items())) not in self._models:
+        """The model for a row. Rows with the same parameters share one."""
+        key = tuple(parameters.items())
+        if key not in self._models:
             model = self.base._unsurveyed(parameters)
             if len(self._models) < SURVEYED_AT_ONCE:
                 model._survey.check()
@@ -84,7 +94,10 @@ class ModelForm(Form[Model, Mapping[str, float]]):
         return self._models[key]
 
     def typed_values(self, given: Mapping[Any, Any], name: str) -> Values | None:
-        """A key that is nobody's is a slip, which the file's own start would otherwise hide."""
+        """Read a mapping that has only states. Return None if it has parameters or an id too.
+
+        An unknown key is refused, since the file's own start would otherwise hide a misspelt state.
+        """
         keys = [normal(str(key)) for key in given]
         if strays := [key for key in keys if key not in (*self.known, "id")]:
             raise InputError(f"{name}: {unknown('state', strays[0], self.known)}")

@@ -1,4 +1,4 @@
-"""A model, as the pipeline's config gives it."""
+"""The pydantic type of a model in the pipeline's config."""
 
 from typing import Annotated, Any
 
@@ -8,8 +8,9 @@ from adaptive_therapy.models.model import Model
 
 
 def _model_keys(value: Any) -> dict[str, Any]:
-    return (Model(**value) if isinstance(value, dict) else Model.read(value)).to_dict()
+    model = Model(**value) if isinstance(value, dict) else Model.read(value)
+    return model.to_dict()
 
 
 ModelKeys = Annotated[dict[str, Any], BeforeValidator(_model_keys)]
-"""From a model's name, its file, or the keys themselves."""
+"""A model's checked keys. The config may give its name, its file, or the keys themselves."""

@@ -27,6 +27,7 @@ class ModelSolution(Solution[Model]):
         return self._grid
 
     def _read(self, x: np.ndarray, y: np.ndarray, refine: bool) -> np.ndarray:
+        """The grid's own values. Refined ones are all left as NaN, to be found by planning."""
         if refine or not len(x):
             return np.full(len(x), np.nan)
         values = self._grid.sample(x, y)
@@ -35,6 +36,7 @@ class ModelSolution(Solution[Model]):
         return np.abs(values)
 
     def _followed(self, start: Mapping[str, float]) -> float:
+        """The value that the best plan from a start attains: its time to failure, or its cost."""
         from adaptive_therapy.models.planning.plan import best_plan  # this loads numba
 
         run = best_plan(self.problem, start, self._grid)
