@@ -1,4 +1,13 @@
-"""A state's range and scale, and the coordinate in which it is integrated and gridded."""
+"""A state's range and scale, and the coordinate in which grids and pictures place it.
+
+The coordinate of a state s whose range is [low, high] is
+
+    WIDTH (s - low) / (high - low)    on a linear scale,
+    log(s)                            on a log scale,
+    log(s / (1 - s))                  on a logit scale.
+
+The coordinates of a model's two states are called (x, y).
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -10,6 +19,9 @@ WIDTH = 8.0
 """A linear range is this long in its coordinate: about as long as a usual logarithmic one."""
 FURTHEST = {"log": 300.0, "logit": 30.0}
 """Beyond these coordinates a state counts as constant, so that no rate divides by zero."""
+NARROWEST = 1e-9
+"""The least width of a range, as a fraction of its ends. It leaves about seven digits of a double
+to tell its states apart."""
 
 
 class Axis(NamedTuple):
@@ -20,7 +32,7 @@ class Axis(NamedTuple):
 
     @property
     def unit(self) -> float:
-        """The change of a linear state in one unit of its coordinate."""
+        """The change of a state on a linear scale in one unit of its coordinate."""
         return (self.high - self.low) / WIDTH
 
     def coordinate(self, state: Any) -> Any:
@@ -31,8 +43,8 @@ class Axis(NamedTuple):
     def state(self, coordinate: Any) -> Any:
         if self.scale == "linear":
             return self.low + self.unit * coordinate
-        grown = np.exp(np.clip(coordinate, -FURTHEST[self.scale], FURTHEST[self.scale]))
-        return grown if self.scale == "log" else grown / (1 + grown)
+        exponential = np.exp(np.clip(coordinate, -FURTHEST[self.scale], FURTHEST[self.scale]))
+        return exponential if self.scale == "log" else exponential / (1 + exponential)
 
     def stretch(self, state: Any) -> Any:
         """The derivative of the state by its coordinate."""
@@ -40,16 +52,33 @@ class Axis(NamedTuple):
 
     @property
     def ends(self) -> tuple[float, float]:
+        """The coordinates of the two ends of the range."""
         return float(self.coordinate(self.low)), float(self.coordinate(self.high))
 
     def fault(self) -> str | None:
-        """Why the range does not suit the scale."""
+        """Why the range does not suit the scale, or None if it does.
+
+        The bounds keep its coordinates within FURTHEST.
+        """
         if not self.low < self.high:
             return "its first number must be less than its second"
         if self.scale == "log" and not 1e-100 <= self.low < self.high <= 1e100:
             return "a log scale needs a range above 0, between 1e-100 and 1e100"
         if self.scale == "logit" and not 1e-12 <= self.low < self.high <= 1 - 1e-12:
             return "a logit scale needs a range inside 0 to 1, such as [1e-6, 0.999999]"
-        if not 1e-9 * max(abs(self.low), abs(self.high)) < self.high - self.low < math.inf:
+        if not NARROWEST * max(abs(self.low), abs(self.high)) < self.high - self.low < math.inf:
             return "it is too narrow or too wide to compute with"
         return None
+
+
+class Box(NamedTuple):
+    """The rectangle that the ranges of two states cover in (x, y)."""
+
+    x_low: float
+    x_high: float
+    y_low: float
+    y_high: float
+
+    @classmethod
+    def of(cls, x_axis: Axis, y_axis: Axis) -> "Box":
+        return cls(*x_axis.ends, *y_axis.ends)

@@ -1,4 +1,7 @@
-"""Pictures for a user's model, on the plane of its two states."""
+"""Pictures of a user's model: policies and runs in its state plane, and runs against time.
+
+Positions and sizes on a page are in inches.
+"""
 
 import textwrap
 from collections.abc import Sequence
@@ -22,21 +25,40 @@ from adaptive_therapy.support.plots import style
 from adaptive_therapy.support.plots.page import Page, is_framed
 
 SAMPLES = 480
+"""Points along each axis at which regions and limits are drawn: three to a default grid's cell."""
 TIE = 3e-4
-"""Of a typical value. Where the first dose matters less, the grid cannot tell which is best."""
+"""Where the first dose matters less than this fraction of a typical value, the grid cannot tell
+which is best."""
+TIE_SMOOTHING = 2
+"""In cells. The doses also tie along every switching curve, a line which smoothing removes."""
+LARGEST_LEVEL = 1e300
+"""Level-set functions are clipped to this, since contours cannot be drawn through infinity."""
+LEAST_LOG_RATIO = 30
+"""Against time, a state that varies by less than this factor gets a linear scale, since a log scale
+would have too few ticks."""
+TIME_MARGIN, DOSE_MARGIN = 1.01, 1.05
+"""The axes run a little past the end of the run and past MTD, to keep lines off the frame."""
+CHARACTERS_PER_INCH = 17
+"""About what fits in a footnote."""
+ROW_HEIGHT = 2.6
+"""The height of one run's panels, with their titles and labels."""
+
+DRUG_OFF, DRUG_ON, DECIDED, EITHER_DOSE = range(4)
+"""The regions of a policy. DECIDED is where no recovery was found or, for survival, where the
+tumour never progresses."""
 
 
 class Plane:
-    """The ranges of a model, each on its own scale, with the limits marked."""
+    """The state plane of a model: its ranges, each on its own scale, with the limits marked."""
 
     def __init__(self, ax: Axes, model: Model, title: str = "") -> None:
         self.ax, self.system = ax, model.system
         if is_framed(ax):
             return
-        first, second = self.system.axes
-        scale(ax, "x", first)
-        scale(ax, "y", second)
-        ax.set(xlim=(first.low, first.high), ylim=(second.low, second.high))
+        x_axis, y_axis = self.system.axes
+        _set_scale(ax, "x", x_axis)
+        _set_scale(ax, "y", y_axis)
+        ax.set(xlim=(x_axis.low, x_axis.high), ylim=(y_axis.low, y_axis.high))
         if title:
             ax.set_title(title, parse_math=False)
         for key, level in self.limits.items():
@@ -46,71 +68,93 @@ class Plane:
                 "linewidths": 1,
                 "linestyles": [(0, look["dashes"])],
             }
-            ax.contourf(*self.lines, level, [0, np.inf], colors=[style.BEYOND], zorder=1)
-            ax.contour(*self.lines, level, [0], **line)
+            ax.contourf(*self.states, level, [0, np.inf], colors=[style.BEYOND], zorder=1)
+            ax.contour(*self.states, level, [0], **line)
 
     @cached_property
     def points(self) -> np.ndarray:
+        """[(x, y), row, column]: the coordinates of the samples."""
         return np.array(np.meshgrid(*(np.linspace(*a.ends, SAMPLES) for a in self.system.axes)))
 
     @cached_property
-    def lines(self) -> tuple[np.ndarray, np.ndarray]:
-        first, second = self.system.axes
-        return first.state(self.points[0, 0]), second.state(self.points[1, :, 0])
+    def states(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first state in each column of samples, and the second state in each row."""
+        x_axis, y_axis = self.system.axes
+        x, y = self.points
+        return x_axis.state(x[0]), y_axis.state(y[:, 0])
 
     @cached_property
     def limits(self) -> dict[str, np.ndarray]:
-        """The level of each condition whose border is in view."""
+        """The level-set function, at the samples, of each condition whose boundary is in view."""
         survey = self.system.survey
-        found = survey.levels_at(survey.states_at(self.points))
-        levels = {key: np.clip(found[key], -1e300, 1e300) for key in reversed(found)}
-        return {key: z for key, z in levels.items() if np.nanmin(z) <= 0 < np.nanmax(z)}
+        in_view = {}
+        for key, level in reversed(survey.levels_at(survey.states_at(self.points)).items()):
+            if np.nanmin(level) <= 0 < np.nanmax(level):
+                in_view[key] = np.clip(level, -LARGEST_LEVEL, LARGEST_LEVEL)
+        return in_view
 
-    def policy(self, grid: ModelGrid) -> list[str]:
-        """Paint the regions, and return their names."""
-        region, (x, y) = policy_of(grid).on, self.points
-        kinds = np.array([region.contains(x[0], height) for height in y[:, 0]]).astype(int)
-        values = grid.estimate(x, y)
-        apart = grid.never_fails(values) if grid.for_ever else np.isnan(values)
-        kinds[_ties(grid)] = 3
-        kinds[apart] = 2
-        names = [
-            "drug off",
-            "drug on",
-            "never progresses" if grid.for_ever else "no recovery found",
-        ]
-        names.append("either dose")
-        palette = (255 * to_rgba_array([style.AREAS[name] for name in names])).astype(np.uint8)
+    def draw_policy(self, grid: ModelGrid) -> list[str]:
+        """Paint the regions of a grid's policy, and return the names of those that can be seen."""
+        names = {
+            DRUG_OFF: "drug off",
+            DRUG_ON: "drug on",
+            DECIDED: "never progresses" if grid.system.survival else "no recovery found",
+            EITHER_DOSE: "either dose",
+        }
+        regions = self._regions(grid)
+        colours = to_rgba_array([style.AREAS[names[region]] for region in sorted(names)])
+        palette = (255 * colours).astype(np.uint8)
         # The samples are even on each axis's own scale, so an image there will do, and is quick.
-        corners = self.ax.transScale.transform(np.transpose(self.lines)[[0, -1]])
-        image = AxesImage(self.ax, origin="lower", extent=tuple(corners.T.ravel()), zorder=0)
-        image.set(data=palette[kinds], transform=self.ax.transLimits + self.ax.transAxes)
+        corners = np.transpose(self.states)[[0, -1]]
+        (left, bottom), (right, top) = self.ax.transScale.transform(corners)
+        image = AxesImage(self.ax, origin="lower", extent=(left, right, bottom, top), zorder=0)
+        image.set(data=palette[regions], transform=self.ax.transLimits + self.ax.transAxes)
         self.ax.add_image(image)
-        return [names[kind] for kind in np.unique(kinds[self.system.survey.is_open(self.points)])]
+        visible = np.unique(regions[self.system.survey.is_open(self.points)])
+        return [names[region] for region in visible]
 
-    def run(self, path: pd.DataFrame, **look: Any) -> "Plane":
+    def _regions(self, grid: ModelGrid) -> np.ndarray:
+        """[row, column]: the region in which each sample lies."""
+        x, y = self.points
+        drug_region = policy_of(grid).on
+        is_on = np.array([drug_region.contains(x[0], height) for height in y[:, 0]])
+        values = grid.interpolate(x, y)
+        is_decided = grid.never_fails(values) if grid.system.survival else np.isnan(values)
+        regions = np.where(is_on, DRUG_ON, DRUG_OFF)
+        regions[_ties(grid)] = EITHER_DOSE
+        regions[is_decided] = DECIDED
+        return regions
+
+    def draw_run(self, path: pd.DataFrame) -> None:
+        """Draw each arc of a run in the style of its treatment, and mark the start."""
         x, y = (path[axis.name].to_numpy() for axis in self.system.axes)
         for first, last in stretches(path.treatment):
-            line = style.line(path.treatment.iloc[first]) | look
+            line = style.line(path.treatment.iloc[first])
             self.ax.plot(x[first : last + 1], y[first : last + 1], zorder=3, **line)
         self.ax.plot(x[0], y[0], **style.mark("start"))
-        return self
 
-    def line(self, path: pd.DataFrame, **look: Any) -> "Plane":
+    def draw_line(self, path: pd.DataFrame, **look: Any) -> None:
+        """Draw a run as a single line, by default beneath those of `draw_run`."""
         self.ax.plot(*(path[axis.name] for axis in self.system.axes), **{"zorder": 2.5, **look})
-        return self
 
 
 def _ties(grid: ModelGrid) -> np.ndarray:
-    """At the samples. Only a patch counts, and not the curve along which the dose switches."""
+    """Which samples lie in a patch where the two doses are equally good.
+
+    The gap between their values is averaged with Gaussian weights, over the nodes that have both.
+    """
+    off, on = grid.regular_values
     with np.errstate(invalid="ignore"):
-        gaps = np.abs(grid.square[0] - grid.square[1]) / grid.system.unit
+        gaps = np.abs(off - on) / grid.system.typical_value
     known = np.isfinite(gaps)
-    total, count = (ndimage.gaussian_filter(z, 2) for z in (np.where(known, gaps, 0), 1.0 * known))
-    return ndimage.zoom(TIE * count - total, SAMPLES / len(gaps), order=1) > 0
+    total = ndimage.gaussian_filter(np.where(known, gaps, 0), TIE_SMOOTHING)
+    weight = ndimage.gaussian_filter(known.astype(float), TIE_SMOOTHING)
+    # This is total / weight < TIE, without dividing by a weight that may be zero.
+    return ndimage.zoom(TIE * weight - total, SAMPLES / len(gaps), order=1) > 0
 
 
-def scale(ax: Axes, which: str, axis: Axis) -> None:
+def _set_scale(ax: Axes, which: str, axis: Axis) -> None:
+    """Give the "x" or the "y" axis of a panel the scale, the label and the ticks of a state."""
     ax.set(**{f"{which}scale": axis.scale})
     ticks = getattr(ax, f"{which}axis")
     ticks.set_label_text(axis.name, parse_math=False)
@@ -123,7 +167,7 @@ def scale(ax: Axes, which: str, axis: Axis) -> None:
 
 
 def _power_of_ten(value: float, _: int) -> str:
-    """In plain text, which is drawn several times faster than matplotlib's own formula."""
+    """Label a tick in plain text, which is drawn several times faster than matplotlib's formula."""
     power = np.log10(value)
     if abs(power - round(power)) > 1e-9:
         return f"{value:g}"
@@ -131,53 +175,63 @@ def _power_of_ten(value: float, _: int) -> str:
 
 
 def _footnote(page: Page, model: Model) -> None:
-    lines = textwrap.wrap(str(model), int(17 * page.get_figwidth()), max_lines=3)
+    lines = textwrap.wrap(str(model), int(CHARACTERS_PER_INCH * page.get_figwidth()), max_lines=3)
     page.note("\n".join(lines).replace("$", r"\$"))
 
 
-def _treatments(paths: Sequence[pd.DataFrame]) -> list[Any]:
+def _treatment_keys(paths: Sequence[pd.DataFrame]) -> list[Any]:
+    """The legend's entries for the treatments that the paths use. An empty label is the default."""
     used = {kind for path in paths for kind in path.treatment}
     labels = {"off": "", "on": "", "hold": "held, with part of the dose"}
     return [style.key(kind, label) for kind, label in labels.items() if kind in used]
 
 
-def _painted(plane: Plane, grid: ModelGrid, paths: Sequence[pd.DataFrame]) -> list[str]:
+def _draw_policy_and_runs(
+    plane: Plane, grid: ModelGrid, paths: Sequence[pd.DataFrame]
+) -> list[str]:
+    """Return the names of the regions that can be seen."""
     for path in paths:
-        plane.run(path)
-    return plane.policy(grid)
+        plane.draw_run(path)
+    return plane.draw_policy(grid)
 
 
 def policy(
     grid: ModelGrid, paths: Sequence[pd.DataFrame] = (), ax: Axes | None = None
 ) -> Page | Axes:
-    """The regions of a policy, and any trajectories on them."""
+    """Draw the regions of a policy with any runs on them, in `ax` or else on a new page."""
     if ax is not None:
-        _painted(Plane(ax, grid.problem), grid, paths)
+        _draw_policy_and_runs(Plane(ax, grid.problem), grid, paths)
         return ax
     with style.own_style():
         page = Page(5.2, 5.8)
-        aim = "longest survival" if grid.for_ever else "cheapest recovery"
-        plane = Plane(
-            page.row(1, 4.7, (0.75, 0.3, 0.35, 0.45))[0], grid.problem, f"the policy for the {aim}"
-        )
-        regions = _painted(plane, grid, paths)
-        page.keys(*regions, *plane.limits, *_treatments(paths), columns=4)
+        (panel,) = page.row(count=1, height=4.7, margins=(0.75, 0.3, 0.35, 0.45))
+        aim = "longest survival" if grid.system.survival else "cheapest recovery"
+        plane = Plane(panel, grid.problem, f"the policy for the {aim}")
+        regions = _draw_policy_and_runs(plane, grid, paths)
+        page.keys(*regions, *plane.limits, *_treatment_keys(paths), columns=4)
         _footnote(page, grid.problem)
     return page
 
 
 def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
-    """Each path on the plane and against time, with a title for both, one above the other."""
+    """Draw a row for each run: the state plane on the left, and time series on the right.
+
+    Each run is given as its name, its path and its totals in words.
+    """
     with style.own_style():
-        page = Page(7.2, 2.6 * len(named) + 1.0)
+        page = Page(7.2, ROW_HEIGHT * len(named) + 1.0)
         for name, path, totals in named:
             top = page.used + 0.3
-            plane = Plane(page.box(0.7, top, 2.1, 1.85), model, name).run(path)
-            strips = [page.box(3.6, top + 0.72 * k, 3.4, 0.62 if k < 2 else 0.41) for k in range(3)]
+            plane = Plane(page.box(left=0.7, top=top, width=2.1, height=1.85), model, name)
+            plane.draw_run(path)
+            strips = [
+                page.box(left=3.6, top=top + 0.72 * k, width=3.4, height=height)
+                for k, height in enumerate((0.62, 0.62, 0.41))  # the two states, and the dose
+            ]
             against_time(strips, model, path)
             strips[0].set_title(totals)
-            page.used += 2.6
-        page.keys(*_treatments([path for _, path, _ in named]), "start", *plane.limits)
+            page.used += ROW_HEIGHT
+        page.keys(*_treatment_keys([path for _, path, _ in named]), "start", *plane.limits)
         _footnote(page, model)
     return page
 
@@ -185,18 +239,24 @@ def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
 def against_time(
     strips: Sequence[Axes], model: Model, path: pd.DataFrame, *rivals: pd.DataFrame, **look: Any
 ) -> None:
-    """Each state, and below them the dose. Rivals are drawn with `look`, while the path lasts."""
+    """Draw the two states and the dose of a run against time, in three panels.
+
+    `rivals` are runs to compare it with. Their states are drawn with `look`, while it lasts.
+    """
+    end = TIME_MARGIN * path.time.iloc[-1]
     for ax, axis in zip(strips, model.system.axes, strict=False):
-        narrow = path[axis.name].max() < 30 * path[axis.name].min()
-        scale(ax, "y", axis._replace(scale="linear") if narrow or axis.scale == "logit" else axis)
-        ax.plot(path.time, path[axis.name], color=style.INK, marker="")
-        for rival in (rival[rival.time <= 1.01 * path.time.iloc[-1]] for rival in rivals):
-            ax.plot(rival.time, rival[axis.name], **look)
+        state = path[axis.name]
+        is_linear = state.max() < LEAST_LOG_RATIO * state.min() or axis.scale == "logit"
+        _set_scale(ax, "y", axis._replace(scale="linear") if is_linear else axis)
+        ax.plot(path.time, state, color=style.INK, marker="")
+        for rival in rivals:
+            shown = rival[rival.time <= end]
+            ax.plot(shown.time, shown[axis.name], **look)
         ax.tick_params(labelbottom=False)
-    dose = strips[2]
-    dose.fill_between(
+    dose_ax = strips[2]
+    dose_ax.fill_between(
         path.time, path.dose, step="post", facecolor=style.PINK, edgecolor=style.RED, linewidth=0.6
     )
-    dose.set(ylim=(0, 1.05 * model.parameters["d_max"]), ylabel="dose", xlabel="time")
+    dose_ax.set(ylim=(0, DOSE_MARGIN * model.parameters["d_max"]), ylabel="dose", xlabel="time")
     for ax in strips:
-        ax.set_xlim(0, 1.01 * path.time.iloc[-1] or 1)
+        ax.set_xlim(0, end or 1)  # a run may end at once, and an axis needs a length

@@ -1,8 +1,12 @@
-"""A look over a model's whole range before any work: is it sound, and how fast does it move?
+"""Sampling a model over its whole ranges before any work, to check it and to find its time scales.
 
-The formulas are sampled on a lattice. A pole between two samples is found as a zero of something
-by which a rate divides. All the formulas and all their divisors are outputs of one function, so
-that the work grows in proportion to the size of the model.
+The formulas are evaluated on a lattice. A pole that lies between two samples is found by bisection,
+as a zero of something by which a rate divides. All the rates are outputs of one function, and so
+are all the divisors, so that the work grows in proportion to the size of the model.
+
+A *point* is given by its coordinates (x, y) on the axes, and a *state* in the model's own units.
+Arrays of either have the two components along their first index. A point is *open* if it lies
+between the limits, where neither failure nor recovery holds.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,42 +23,63 @@ from adaptive_therapy.models.equations import Equations, Formula
 from adaptive_therapy.models.formulas import Operation, Tree
 
 SAMPLES = 65
+"""Along each axis. More would find narrower faults, but every model of a table pays for them."""
 INSET = 1e-9
 """Rates are never evaluated on the very edge, where one like S / (S + R) may be undefined."""
+DEEPER_INSET = 1e4 * INSET
+"""A rate on the edge is compared with the rate this far in."""
+NEAR_ZERO, FAR_FROM_ZERO = 1e-8, 1e-3
+"""A rate is compared at these distances from a divisor's zero, as fractions of a sample's width."""
 GROWTH = 100
 """A rate blows up if it grows by this factor on coming 10,000 times nearer to a point, or more.
 A pole grows by 10,000 and a logarithm by 2."""
-BISECTED = 1_000_000
-"""The zeros that are examined, times the operations of the model. Only a model of hundreds of
+HUGE = 1e150
+"""A rate above this blows up however it grows, since its square is close to overflowing."""
+BISECTIONS = 50
+"""These narrow an interval to about the precision of a double."""
+BISECTION_WORK = 1_000_000
+"""The most zeros that are examined, times the operations of the model. Only a model of hundreds of
 divisors has more, and then those examined are spread evenly over its divisors."""
+LEAST_SPEED_RATIO = 1e-3
+"""No typical speed counts as less than this fraction of another, since times and steps are found by
+dividing by them."""
+
+LINEARITY_DOSE = 0.37
+"""The fraction of MTD at which linearity is tested. It is not a round number, about which a curved
+response might be symmetric."""
+LINEARITY_TOLERANCE = 1e-9
+"""A relative departure from linearity that is less than this is put down to rounding."""
+LINEARITY_SPACING = 17
+"""Only one sample in this many is tested. It has no factor in common with SAMPLES, so that those
+tested do not line up in a few columns."""
 
 
 class Speeds(NamedTuple):
-    """Medians over the ranges, in the coordinates of the axes."""
+    """Typical speeds in (x, y): medians over the open samples."""
 
     drift_speed: float
-    """Without the drug."""
+    """The speed without the drug."""
     drug_speed: float
-    """What MTD adds to that."""
+    """The size of the velocity that MTD adds."""
     slowest: float
-    """Of the slower state, under the dose that moves it more."""
+    """The speed of the slower state, under the dose that moves it more."""
 
 
-class _Sampled(NamedTuple):
+class _Functions(NamedTuple):
     """CasADi functions of (states, doses, parameters)."""
 
     rates: Any
     conditions: Any
-    """The levels of `_conditions`."""
+    """The level-set functions of `_conditions`."""
     divisors: Any
-    hidden: Any
+    hidden_nans: Any
     """For each rate and then each condition, NaN where min, max or step has an undefined argument.
-    Those would pass over it."""
+    Those functions would turn it into a number, and so hide it."""
 
 
 @dataclass
 class Survey:
-    """Points are coordinates on the axes, stacked along the first index."""
+    """A model's formulas with values for its parameters, to be evaluated on arrays."""
 
     equations: Equations
     axes: tuple[Axis, Axis]
@@ -62,12 +87,12 @@ class Survey:
     _checked: bool = False
 
     def rates_at(self, states: np.ndarray, dose: float) -> np.ndarray:
-        """[state, ...], from values of the states that are stacked in the same way."""
-        return self._evaluated(_sampled(self.equations).rates, states, dose)
+        """The rates of the two states under a dose, in an array of the same shape as `states`."""
+        return self._evaluated(_functions(self.equations).rates, states, dose)
 
     def levels_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        """For "failure" and "recovery", if the model has them: positive where they hold."""
-        levels = self._evaluated(_sampled(self.equations).conditions, states, 0.0)
+        """The level-set functions of "failure" and "recovery", of those that the model has."""
+        levels = self._evaluated(_functions(self.equations).conditions, states, 0.0)
         keys = [key for key in ("failure", "recovery") if getattr(self.equations, key)]
         return dict(zip(keys, levels, strict=False))
 
@@ -75,24 +100,26 @@ class Survey:
         return np.array([axis.state(z) for axis, z in zip(self.axes, points, strict=True)])
 
     def is_open(self, points: np.ndarray) -> np.ndarray:
-        """Whether a run from there has neither failed nor recovered."""
+        """Whether each point lies between the limits."""
         levels = self.levels_at(self.states_at(points)).values()
         return ~np.any([level > 0 for level in levels], axis=0)
 
     def _evaluated(self, function: Any, states: np.ndarray, dose: float) -> np.ndarray:
         from adaptive_therapy.models.symbolic import evaluated
 
-        constants = np.array([dose]), np.array([*self.parameters.values()])
-        found = evaluated(function, [states.reshape(len(states), -1).T, *constants])
-        return found.T.reshape(found.shape[1], *states.shape[1:])
+        rows = states.reshape(len(states), -1).T
+        parameters = np.array([*self.parameters.values()])
+        outputs = evaluated(function, [rows, np.array([dose]), parameters]).T
+        return outputs.reshape(len(outputs), *states.shape[1:])
 
     @property
     def doses(self) -> tuple[float, float]:
+        """No drug, and MTD."""
         return 0.0, self.parameters["d_max"]
 
     @cached_property
     def open_states(self) -> np.ndarray:
-        """[state, sample], between the limits if any sample is."""
+        """[state, sample]: the open samples, or all of them if none is open."""
         points = _lattice(self.axes, INSET)
         inside = points[:, self.is_open(points)]
         return self.states_at(inside if inside.size else points.reshape(len(points), -1))
@@ -100,108 +127,151 @@ class Survey:
     @cached_property
     def speeds(self) -> Speeds:
         states = self.open_states
-        stretch = [axis.stretch(x) + 0 * x for axis, x in zip(self.axes, states, strict=True)]
-        off, on = (self.rates_at(states, dose) / stretch for dose in self.doses)
-        drift_speed, drug_speed = _typical(np.hypot(*off)), _typical(np.hypot(*(on - off)))
+        # Dividing by the derivative of each state by its coordinate turns rates into velocities.
+        derivatives = [
+            np.broadcast_to(axis.stretch(state), state.shape)
+            for axis, state in zip(self.axes, states, strict=True)
+        ]
+        off, on = (self.rates_at(states, dose) / derivatives for dose in self.doses)
+        drift = _typical(np.hypot(*off))
+        drug = _typical(np.hypot(*(on - off)))
         slowest = min(map(_typical, np.maximum(abs(off), abs(on))))
-        # None may be nothing beside another, since times and steps are scaled by them.
-        drift_speed, drug_speed = (
-            max(drift_speed, 1e-3 * drug_speed) or 1.0,
-            max(drug_speed, 1e-3 * drift_speed) or 1.0,
-        )
-        return Speeds(drift_speed, drug_speed, min(max(slowest, 1e-3 * drift_speed), drift_speed))
+
+        # If nothing moves at all, any scale will do.
+        drift_speed = max(drift, LEAST_SPEED_RATIO * drug) or 1.0
+        drug_speed = max(drug, LEAST_SPEED_RATIO * drift) or 1.0
+        slowest = min(max(slowest, LEAST_SPEED_RATIO * drift_speed), drift_speed)
+        return Speeds(drift_speed, drug_speed, slowest)
 
     @cached_property
     def is_linear_in_dose(self) -> bool:
         """Whether a lower dose does just what fast switching with the same mean does."""
-        states, (_, top) = self.open_states[:, ::17], self.doses
+        states = self.open_states[:, ::LINEARITY_SPACING]
         off, on = (self.rates_at(states, dose) for dose in self.doses)
-        share = 0.37  # no round number, about which a curved response might be symmetric
-        gap = self.rates_at(states, share * top) - (off + share * (on - off))
-        return not np.any(abs(gap) > 1e-9 * (abs(off) + abs(on)))
+        between = self.rates_at(states, LINEARITY_DOSE * self.parameters["d_max"])
+        gap = between - (off + LINEARITY_DOSE * (on - off))
+        return not np.any(abs(gap) > LINEARITY_TOLERANCE * (abs(off) + abs(on)))
 
     def check(self) -> None:
-        """Refuse conditions and rates that are undefined or blow up."""
+        """Refuse conditions that are undefined, and rates that are undefined or blow up.
+
+        Rates matter only at open points, since a run ends at any other.
+        """
         if self._checked:
             return
-        sampled, points = _sampled(self.equations), _lattice(self.axes, INSET)
-        states, rates = self.states_at(points), [state.rate for state in self.equations.states]
-        hidden = [self._evaluated(sampled.hidden, states, dose) for dose in self.doses]
-        levels = self._evaluated(sampled.conditions, states, 0.0)
+        functions = _functions(self.equations)
+        points = _lattice(self.axes, INSET)
+        states = self.states_at(points)
+        rates = [state.rate for state in self.equations.states]
+        hidden_off, hidden_on = (
+            np.isnan(self._evaluated(functions.hidden_nans, states, dose)) for dose in self.doses
+        )
+
+        levels = self._evaluated(functions.conditions, states, 0.0)
         for k, condition in enumerate(_conditions(self.equations)):
-            undefined = np.isnan(levels[k]) | np.isnan(hidden[0][len(rates) + k])
+            undefined = np.isnan(levels[k]) | hidden_off[len(rates) + k]
             self._refuse(condition, points[:, undefined], "is undefined")
 
-        inside, inner = self.is_open(points), self.states_at(_lattice(self.axes, 1e4 * INSET))
-        for dose, unseen in zip(self.doses, hidden, strict=True):
-            values, further = abs(self.rates_at(states, dose)), abs(self.rates_at(inner, dose))
-            (zeros, poles), when = self._poles(dose, inside), f" with d = {dose:g}"
+        is_open = self.is_open(points)
+        deeper_states = self.states_at(_lattice(self.axes, DEEPER_INSET))
+        for dose, hidden in zip(self.doses, (hidden_off, hidden_on), strict=True):
+            sizes = abs(self.rates_at(states, dose))
+            deeper_sizes = abs(self.rates_at(deeper_states, dose))
+            poles = self._poles(dose, is_open)
+            when = f" with d = {dose:g}"
             for k, rate in enumerate(rates):
-                undefined = np.isnan(values[k]) | np.isnan(unseen[k])
-                self._refuse(rate, points[:, inside & undefined], "is undefined (NaN)" + when)
-                huge = values[k] > np.minimum(GROWTH * further[k] + np.median(further[k]), 1e150)
-                self._refuse(rate, points[:, inside & huge], "blows up" + when)
-                self._refuse(rate, zeros[:, poles[k]], "blows up" + when)
+                undefined = np.isnan(sizes[k]) | hidden[k]
+                self._refuse(rate, points[:, is_open & undefined], "is undefined (NaN)" + when)
+                # The median keeps a rate that is merely near zero from seeming to grow.
+                bound = np.minimum(GROWTH * deeper_sizes[k] + np.median(deeper_sizes[k]), HUGE)
+                self._refuse(rate, points[:, is_open & (sizes[k] > bound)], "blows up" + when)
+                self._refuse(rate, poles[k], "blows up" + when)
         self._checked = True
 
-    def _poles(self, dose: float, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Points at which a divisor is zero, and for each rate whether it blows up there."""
-        function, points = _sampled(self.equations).divisors, _lattice(self.axes, INSET)
+    def _poles(self, dose: float, is_open: np.ndarray) -> list[np.ndarray]:
+        """For each rate, the open points between samples at which it blows up.
+
+        The zeros of the divisors are located by bisection. Not every zero is a pole, as the top of
+        a quotient may vanish too, so the rate is then compared at two distances from each.
+        """
+        divisors = _functions(self.equations).divisors
+        points = _lattice(self.axes, INSET).reshape(2, -1)
 
         def is_positive(at: np.ndarray) -> np.ndarray:
-            return self._evaluated(function, self.states_at(at), dose) > 0
+            """[divisor, point]"""
+            return self._evaluated(divisors, self.states_at(at), dose) > 0
 
-        # Pairs of neighbouring samples, of which at least one lies between the limits.
-        index = np.arange(inside.size).reshape(inside.shape)
-        a = np.append(index[1:], index[:, 1:])
-        b = np.append(index[:-1], index[:, :-1])
-        points, inside = points.reshape(len(points), -1), inside.ravel()
-        a, b = a[inside[a] | inside[b]], b[inside[a] | inside[b]]
-
+        # A bracket is a pair of neighbouring samples between which a divisor changes sign.
+        first, second = _neighbours(is_open)
         positive = is_positive(points)
-        divisor, pair = np.nonzero(positive[:, a] != positive[:, b])
-        every = 1 + len(pair) * function.n_instructions() // BISECTED
-        divisor, a, b = divisor[::every], a[pair[::every]], b[pair[::every]]
-        own = divisor, np.arange(len(divisor))
-        first, a, b = positive[divisor, a], points[:, a], points[:, b]
-        zeros = crossing(lambda at: is_positive(at)[own] == first, a, b)
-        near, far = (
-            abs(self.rates_at(self.states_at(zeros + share * (b - a)), dose))
-            for share in (1e-8, 1e-3)
+        divisor, pair = np.nonzero(positive[:, first] != positive[:, second])
+        every = 1 + len(pair) * divisors.n_instructions() // BISECTION_WORK
+        divisor, pair = divisor[::every], pair[::every]
+        starts, ends = points[:, first[pair]], points[:, second[pair]]
+        starts_positive = positive[divisor, first[pair]]
+        bracket = np.arange(len(divisor))
+        zeros = bisect(
+            lambda at: is_positive(at)[divisor, bracket] == starts_positive, starts, ends
         )
-        return zeros, self.is_open(zeros) & (near > GROWTH * far)
+
+        near, far = (
+            abs(self.rates_at(self.states_at(zeros + fraction * (ends - starts)), dose))
+            for fraction in (NEAR_ZERO, FAR_FROM_ZERO)
+        )
+        blows_up = self.is_open(zeros) & (near > GROWTH * far)  # [rate, zero]
+        return [zeros[:, is_pole] for is_pole in blows_up]
 
     def _refuse(self, formula: Formula, points: np.ndarray, fault: str) -> None:
+        """If there are any points with this fault, raise an error that names the middle one."""
         if points.size:
-            point = points[:, points.shape[1] // 2].round(7)
+            point = points[:, points.shape[1] // 2].round(7)  # which hides the INSET
             where = (f"{a.name} = {a.state(z):.3g}" for a, z in zip(self.axes, point, strict=True))
             raise InputError(f"{formula.place}: it {fault} at {', '.join(where)}")
 
 
+def _neighbours(is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flat indices of the pairs of neighbouring samples of which at least one is open."""
+    index = np.arange(is_open.size).reshape(is_open.shape)
+    first = np.append(index[1:], index[:, 1:])
+    second = np.append(index[:-1], index[:, :-1])
+    kept = is_open.ravel()[first] | is_open.ravel()[second]
+    return first[kept], second[kept]
+
+
 def _typical(speeds: np.ndarray) -> float:
-    return float(np.median(moving)) if (moving := speeds[speeds > 0]).size else 0.0
+    """The median of the speeds that are not zero, or zero if they all are."""
+    moving = speeds[speeds > 0]
+    return float(np.median(moving)) if moving.size else 0.0
 
 
 @lru_cache(maxsize=16)  # the rows of a table mostly share their ranges
 def _lattice(axes: tuple[Axis, Axis], inset: float) -> np.ndarray:
-    lines = (np.linspace(axis.ends[0] + inset, axis.ends[1] - inset, SAMPLES) for axis in axes)
+    """[(x, y), row, column]: even samples, of which the outermost lie `inset` inside the ranges."""
+    ends = (axis.ends for axis in axes)
+    lines = (np.linspace(low + inset, high - inset, SAMPLES) for low, high in ends)
     return np.array(np.meshgrid(*lines))
 
 
-def crossing(
+def bisect(
     holds: Callable[[np.ndarray], np.ndarray], inside: np.ndarray, outside: np.ndarray
 ) -> np.ndarray:
-    """By bisection, the last points at which something holds, on the way from inside to outside."""
-    for _ in range(50 if inside.size else 0):
+    """Find the last point at which something holds, on each segment from inside to outside."""
+    if not inside.size:
+        return inside
+    for _ in range(BISECTIONS):
         middle = (inside + outside) / 2
         good = holds(middle)
-        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+        inside = np.where(good, middle, inside)
+        outside = np.where(good, outside, middle)
     return inside
 
 
 def _conditions(equations: Equations) -> list[Formula]:
-    rules = [condition for rule in equations.rules.values() for condition in rule[:2]]
-    return [*filter(None, (equations.failure, equations.recovery)), *rules]
+    """Failure and recovery, of those that the model has, and then the conditions of its rules."""
+    conditions = [limit for limit in (equations.failure, equations.recovery) if limit]
+    for rule in equations.rules.values():
+        conditions += [rule.stop, rule.resume]
+    return conditions
 
 
 def _operations(trees: list[Tree], *symbols: str) -> list[Operation]:
@@ -217,7 +287,7 @@ def _divisors(rates: list[Tree]) -> list[Tree]:
 
 
 @lru_cache(maxsize=64)
-def _sampled(equations: Equations) -> _Sampled:
+def _functions(equations: Equations) -> _Functions:
     import casadi  # only here, so that the replication never loads it
 
     from adaptive_therapy.models.symbolic import LOCK, column, expressions, symbols_for
@@ -227,12 +297,18 @@ def _sampled(equations: Equations) -> _Sampled:
     with LOCK:
         inputs = symbols_for(equations)
 
-        def hidden(tree: Tree) -> Any:
+        def hidden_nan(tree: Tree) -> Any:
+            """A sum that is NaN if any argument of a min, a max or a step in the tree is."""
             choices = _operations([tree], "min", "max", "step")
             arguments = [part for choice in choices for part in choice.arguments]
             return casadi.sum1(casadi.fabs(expressions(equations, arguments, inputs)))
 
-        groups = rates, conditions, _divisors(rates)
-        outputs = [expressions(equations, trees, inputs) for trees in groups]
-        outputs.append(column(hidden(tree) for tree in (*rates, *conditions)))
-        return _Sampled(*(casadi.Function("f", list(inputs), [out]) for out in outputs))
+        def function(output: Any) -> Any:
+            return casadi.Function("f", list(inputs), [output])
+
+        return _Functions(
+            rates=function(expressions(equations, rates, inputs)),
+            conditions=function(expressions(equations, conditions, inputs)),
+            divisors=function(expressions(equations, _divisors(rates), inputs)),
+            hidden_nans=function(column(hidden_nan(tree) for tree in (*rates, *conditions))),
+        )

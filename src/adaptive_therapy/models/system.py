@@ -1,4 +1,8 @@
-"""A model's answers to the shared code, a `control.problem.System`, and to its own solvers."""
+"""A user's model as the rest of the package sees it: a `control.problem.System`.
+
+`Model` has only what users call. `ModelSystem` adds what the shared code asks of any problem, which
+the protocol describes, and the scales and the compiled flow that a model's own solvers need.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adaptive_therapy.models.axes import Axis
+from adaptive_therapy.models.axes import Axis, Box
 from adaptive_therapy.models.equations import Equations
 from adaptive_therapy.models.form import ModelForm
-from adaptive_therapy.models.keys import BASELINES
+from adaptive_therapy.models.keys import BASELINES, CONTAINMENT
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.survey import Survey
 
@@ -22,8 +26,9 @@ if TYPE_CHECKING:
 
     from adaptive_therapy.models.grid.flow import ModelFlow
 
-PATIENCE = 2000.0
-"""A grid's horizon, in the time that the slower state takes to move one unit of (x, y)."""
+HORIZON_DISTANCE = 2000.0
+"""A grid's horizon is the time in which the slower state would typically move this far in (x, y).
+That is hundreds of times across its range, so a run that lasts so long is unlikely ever to end."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,7 @@ class ModelSystem:
 
     @property
     def survey(self) -> Survey:
+        """The sampled formulas. They are checked here if the model has not yet checked them."""
         self.model._survey.check()
         return self.model._survey
 
@@ -66,47 +72,54 @@ class ModelSystem:
         return self.model.objective == "survival"
 
     @property
-    def unit(self) -> float:
-        """A typical value of the objective for moving one unit of (x, y)."""
-        drift_speed, drug_speed, _ = self.survey.speeds
-        return (
-            1 / drift_speed
-            if self.survival
-            else (self.d_max + self.sigma) / (drift_speed + drug_speed)
-        )
+    def typical_value(self) -> float:
+        """The scale of the objective: its typical change while the state moves by 1 in (x, y).
+
+        Grids are solved in this unit, so that their tolerances do not depend on the user's units.
+        """
+        speeds = self.survey.speeds
+        if self.survival:
+            return 1 / speeds.drift_speed
+        return (self.d_max + self.sigma) / (speeds.drift_speed + speeds.drug_speed)
 
     @property
     def default_horizon(self) -> float:
-        return float(f"{PATIENCE / self.survey.speeds.slowest:.1g}")
+        """A time by which almost any run that ends has ended, to one significant figure."""
+        return float(f"{HORIZON_DISTANCE / self.survey.speeds.slowest:.1g}")
 
     @property
     def baselines(self) -> list[str]:
-        """The names of what a plan is compared with."""
-        contained = self.survival and self.model.interval is None
-        return [*BASELINES[: 2 + contained], *self.equations.rules]
+        """The names of the treatments with which a plan is compared."""
+        names = list(BASELINES)
+        # Containment holds at the failure limit, which cures nothing and which visits rule out.
+        if not self.survival or self.model.interval is not None:
+            names.remove(CONTAINMENT)
+        return [*names, *self.equations.rules]
 
     def rule_interval(self, name: str) -> float | None:
+        """The time between the visits of one of the file's rules: its own, or else the model's."""
         return self.model._intervals.get(name, self.model.interval)
 
     @cached_property
     def flow(self) -> "ModelFlow":
+        """The dynamics in (x, y), compiled for the kernels of grids."""
         from adaptive_therapy.models.grid import planar  # these load CasADi and numba
         from adaptive_therapy.models.grid.flow import ModelFlow
 
-        speeds, (first, second) = self.survey.speeds, self.axes
+        speeds = self.survey.speeds
+        x_axis, y_axis = self.axes
         code = planar.compiled(self.equations)
-        scales = first.low, first.unit, second.low, second.unit
-        constants = [*self.model.parameters.values(), *scales, *self.survey.doses]
+        scales = x_axis.low, x_axis.unit, y_axis.low, y_axis.unit
         return ModelFlow(
-            code.rates,
-            np.array(code.failure, np.int64),
-            np.array(code.recovery, np.int64),
-            np.array(constants),
-            (*first.ends, *second.ends),
-            self.d_max,
-            self.sigma,
-            speeds.drift_speed,
-            speeds.drug_speed,
+            rates=code.rates,
+            failure=np.array(code.failure, np.int64),
+            recovery=np.array(code.recovery, np.int64),
+            constants=np.array([*self.model.parameters.values(), *scales, *self.survey.doses]),
+            box=Box.of(x_axis, y_axis),
+            d_max=self.d_max,
+            sigma=self.sigma,
+            drift_speed=speeds.drift_speed,
+            drug_speed=speeds.drug_speed,
             guarded=self.model.interval is None,
         )
 
@@ -116,7 +129,11 @@ class ModelSystem:
         return x, y
 
     def forced_dose(self, x: float, y: float) -> float | None:
-        """MTD on the limit. With visits, the dose that alone avoids failure until the next."""
+        """The dose that overrides a policy at (x, y), if there is one.
+
+        It is none after recovery, and MTD where an untreated run would have to be held at the
+        failure limit. With visits, it is the dose that alone avoids failure until the next visit.
+        """
         from adaptive_therapy.control import motion
 
         flow, interval = self.flow, self.model.interval
@@ -125,12 +142,15 @@ class ModelSystem:
             return 0.0
         if interval is None:
             return self.d_max if flow.mode_at(x, y, motion.OFF) == motion.HOLD else None
-        off, on = (
-            motion.integrate_until(flow, motion.Point(0.0, x, y, 0.0, mode), mode, interval).mode
-            == motion.FAILED
-            for mode in (motion.OFF, motion.ON)
-        )
-        return None if off == on else self.d_max * off
+
+        def fails_before_next_visit(mode: int) -> bool:
+            start = motion.Point(t=0.0, x=x, y=y, drugs=0.0, mode=mode)
+            return motion.integrate_until(flow, start, mode, interval).mode == motion.FAILED
+
+        fails_untreated = fails_before_next_visit(motion.OFF)
+        if fails_untreated == fails_before_next_visit(motion.ON):
+            return None
+        return self.d_max if fails_untreated else 0.0
 
     def form(self) -> ModelForm:
         return ModelForm(self.model)
@@ -157,9 +177,9 @@ class ModelSystem:
 
         plane = Plane(ax, self.model)
         if line:
-            plane.line(path, **line)
+            plane.draw_line(path, **line)
         else:
-            plane.run(path)
+            plane.draw_run(path)
 
     def plot_runs(self, runs: Sequence[tuple[str, "pd.DataFrame", str]]) -> "Figure":
         from adaptive_therapy.models import plots

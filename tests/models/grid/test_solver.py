@@ -32,8 +32,8 @@ COMPETING = at.Model.read("lotka-volterra")
 def test_the_games_incurable_areas_are_found_with_no_penalty(root, b_a, b_v, d_max, barrier, area):
     values = {"b_a": b_a, "b_v": b_v, "d_max": d_max, "r_b": barrier, "f_b": barrier}
     grid = at.solve(at.Model.read(root / "examples/game.yaml").with_parameters(**values))._grid
-    shares = (np.arange(150) + 0.5) / 150
-    q, p = np.meshgrid(shares, barrier + (1 - 2 * barrier) * shares)
+    fractions = (np.arange(150) + 0.5) / 150
+    q, p = np.meshgrid(fractions, barrier + (1 - 2 * barrier) * fractions)
     read = grid.sample(logit(q), logit(p))
     assert np.average(np.isinf(read), weights=1 - p) == pytest.approx(area, abs=0.002)
     assert read[np.isfinite(read)].max() < 30

@@ -1,1 +1,5 @@
-"""The scheme for users' models: exact arcs over an even lattice on their ranges."""
+"""Dynamic programming for users' models, on an even lattice over the ranges of their two states.
+
+`solver` states the scheme, and is the place to start. `layout` places the nodes, `flow` gives the
+dynamics, `tracer` follows them from each node, and `grid` holds the result.
+"""

@@ -1,15 +1,16 @@
-"""A user's model, solved."""
+"""The value function of a user's model on a grid: reading it, its policy, and its file."""
 
 import json
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from adaptive_therapy.control.arcs.cells import bends, beside, corner_counts, corners_of
 from adaptive_therapy.control.grid import Grid
 from adaptive_therapy.control.region import DrugRegion, between_nodes
+from adaptive_therapy.models.axes import Box
 from adaptive_therapy.models.grid.layout import Layout
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.system import ModelSystem
@@ -22,23 +23,38 @@ if TYPE_CHECKING:
     from adaptive_therapy.models.grid.tracer import ModelTracer
 
 TIE = 1e-7
-"""Where the two doses are this nearly as good, in the unit of the values, no drug is given."""
+"""The drug is given only where it gains more than this fraction of a typical value, so that
+rounding does not decide between doses that are equally good."""
+GAIN_IF_INCURABLE = 1e-3
+"""The gain from the drug at a node that has no value. It is positive, so such nodes get MTD, and
+small, so that the switching curve stays near them."""
+
+
+class _Lookahead(NamedTuple):
+    """What `lookahead.values_at` needs of a grid."""
+
+    tracer: "ModelTracer"
+    field: "Field"
 
 
 @dataclass(frozen=True, eq=False)
 class ModelGrid(Grid[Model]):
-    """The best cost that begins with no drug, and with MTD. For survival, minus the time."""
+    """The best cost from each node, beginning with no drug and beginning with MTD.
+
+    `values` is indexed [dose, row, column], as `layout` describes. For survival, the cost is minus
+    the time to failure.
+    """
 
     layout: Layout
-    for_ever: float
-    """For survival, the time that stands for never failing. Otherwise 0."""
+    never_failing_time: float
+    """The finite time that stands for never failing. It is 0 if the objective is recovery."""
     is_complete: bool = True
     """False if the curable set was still growing at a planner's limit. Such a grid is never
     saved."""
     method: ClassVar[str] = "arcs"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """What is cached holds addresses of machine code, which mean nothing to another process."""
+        """Pickle the fields alone. The caches hold addresses, valid only in this process."""
         return ModelGrid, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
@@ -46,94 +62,124 @@ class ModelGrid(Grid[Model]):
         return self.problem.system
 
     @property
-    def square(self) -> np.ndarray:
-        """The values without the rim."""
-        return self.values[:, : self.resolution + 1]
+    def regular_values(self) -> np.ndarray:
+        """[dose, row, column]: the values without those of the boundary nodes."""
+        return self.values[:, : self.layout.width]
 
     @cached_property
     def incurable_area(self) -> float:
-        """Of the ranges on their own scales, between the limits. For survival, what must fail."""
-        values = self.square.min(axis=0).ravel()
+        """The fraction of the area between the limits that cannot recover or, for survival, must
+        fail. It is measured in (x, y), by the trapezoidal rule."""
+        values = self.regular_values.min(axis=0).ravel()
         inside = self.system.survey.is_open(self.layout.points[:, : len(values)])
-        lost = ~self.never_fails(values) if self.for_ever else np.isinf(values)
-        side = np.pad(np.ones(self.resolution - 1), 1, constant_values=0.5)
-        weights = np.outer(side, side).ravel() * inside
-        return float(np.average(lost, weights=weights)) if inside.any() else 0.0
+        incurable = ~self.never_fails(values) if self.system.survival else np.isinf(values)
+        side_weights = np.pad(np.ones(self.resolution - 1), 1, constant_values=0.5)
+        weights = np.where(inside, np.outer(side_weights, side_weights).ravel(), 0.0)
+        return float(np.average(incurable, weights=weights)) if inside.any() else 0.0
 
     def never_fails(self, values: np.ndarray) -> np.ndarray:
-        return values < -self.for_ever / 2
+        """Which values of a survival grid stand for never failing.
+
+        Interpolation blurs the jump from real times to `never_failing_time`, so it is cut halfway.
+        """
+        return values < -self.never_failing_time / 2
 
     @cached_property
-    def _reader(self) -> tuple["ModelTracer", "Field"]:
+    def _lookahead(self) -> _Lookahead:
         from adaptive_therapy.control.arcs.equation import Field  # these load numba
-        from adaptive_therapy.models.grid.tracer import tracer_of
+        from adaptive_therapy.models.grid.tracer import distances, tracer_of
 
-        tracer, _ = tracer_of(self.system, self.layout, self.for_ever)
-        field = Field.of(self.values / self.system.unit, low=tracer.for_ever)
-        bend = bends(self.square / self.system.unit).reshape(2, -1, 2)
-        field.bend[:, : bend.shape[1]] = bend
-        corners = corner_counts(np.isfinite(self.values.min(axis=0)))
-        return tracer.along_edges(corners), field
+        system, layout = self.system, self.layout
+        measured = distances(system.flow, layout.points)
+        tracer = tracer_of(system, layout, measured, self.never_failing_time)
+        field = Field.of(self.values / system.typical_value, low=tracer.least_value)
+        # Only the regular nodes have a correction for curvature.
+        curvature = bends(self.regular_values / system.typical_value).reshape(2, -1, 2)
+        field.bend[:, : layout.width**2] = curvature
+        valued_corners = corner_counts(np.isfinite(self.values.min(axis=0)))
+        return _Lookahead(tracer.along_edges(valued_corners), field)
 
     @property
-    def slack(self) -> float:
-        """By how much a recovery set that is too small for the lattice was widened."""
-        return self._reader[0].model.slack
+    def recovery_widening(self) -> float:
+        """The distance by which a recovery set that is too small for the lattice was widened."""
+        return self._lookahead.tracer.flow.recovery_widening
 
     def sample(self, x: np.ndarray | float, y: np.ndarray | float) -> np.ndarray:
-        """The value at any states, which is as sharp at an edge of the curable set as at a node."""
-        from adaptive_therapy.models.grid.lookahead import looked_ahead
+        """The value at any states, by look-ahead, which keeps the curable set's edge sharp."""
+        from adaptive_therapy.models.grid.lookahead import values_at
 
         points = np.array(np.broadcast_arrays(x, y), float)
-        found = looked_ahead(*self._reader, points.reshape(2, -1))
-        return self.system.unit * found.reshape(points.shape[1:])
+        values = values_at(self._lookahead.tracer, self._lookahead.field, points.reshape(2, -1))
+        return self.system.typical_value * values.reshape(points.shape[1:])
 
     @cached_property
     def widened(self) -> np.ndarray:
-        """The value at each node of the square, and a cell past the curable set. Beyond, NaN."""
-        values = self.square.min(axis=0)
+        """The value at each regular node, extended a cell past the curable set and NaN beyond."""
+        values = self.regular_values.min(axis=0)
         return beside(np.where(np.isinf(values), np.nan, values))
 
-    def estimate(self, x: Any, y: Any) -> np.ndarray:
-        """A quick bilinear reading, which reaches a cell past the curable set. Beyond it, NaN."""
-        (dx, dy), box, size = self.layout.steps, self.layout.box, self.resolution
-        across, up = np.clip((x - box[0]) / dx, 0, size), np.clip((y - box[2]) / dy, 0, size)
-        column, row = np.minimum(across, size - 1).astype(int), np.minimum(up, size - 1).astype(int)
-        a, b, c, d = (corner[row, column] for corner in corners_of(self.widened))
-        across, up = across - column, up - row
-        return (a + across * (b - a)) * (1 - up) + (c + across * (d - c)) * up
+    def interpolate(self, x: Any, y: Any) -> np.ndarray:
+        """Interpolate `widened` bilinearly, which is quicker and rougher than `sample`."""
+        box, size = self.layout.box, self.resolution
+        dx, dy = self.layout.spacing
+        columns = np.clip((x - box.x_low) / dx, 0, size)
+        rows = np.clip((y - box.y_low) / dy, 0, size)
+        column = np.minimum(columns, size - 1).astype(int)
+        row = np.minimum(rows, size - 1).astype(int)
+        across, up = columns - column, rows - row
+        low_left, low_right, high_left, high_right = (
+            corner[row, column] for corner in corners_of(self.widened)
+        )
+        low = low_left + across * (low_right - low_left)
+        high = high_left + across * (high_right - high_left)
+        return low * (1 - up) + high * up
 
     @cached_property
     def drug_region(self) -> DrugRegion:
-        """Incurable nodes get MTD."""
-        (left, _, bottom, _), (dx, dy) = self.layout.box, self.layout.steps
+        """Where it is better to begin with MTD. That includes the incurable nodes."""
+        box = self.layout.box
+        dx, dy = self.layout.spacing
 
         def x_at(column: np.ndarray) -> np.ndarray:
-            return np.where(column > 0, left + dx * column, -np.inf)
+            # The first column also stands for everything to the left of the range.
+            return np.where(column > 0, box.x_low + dx * column, -np.inf)
 
-        values = self.square / self.system.unit - [[[TIE]], [[0]]]
-        return between_nodes(values, 1e-3, bottom, dy, x_at)
+        off, on = self.regular_values / self.system.typical_value
+        return between_nodes(np.stack([off - TIE, on]), GAIN_IF_INCURABLE, box.y_low, dy, x_at)
 
     def save(self, path: PathLike) -> None:
-        # As text, because the order of the states matters and the header's keys are sorted.
-        own = {"model": json.dumps(self.problem.to_dict()), "for_ever": self.for_ever}
-        arrays = {"values": self.values, "cut": self.layout.cut, "rim": self.layout.rim}
-        archive.write(path, "grid", self._header() | own, arrays, version=2)
+        header = self._header() | {
+            # As text, because the order of the states matters and the header's keys are sorted.
+            "model": json.dumps(self.problem.to_dict()),
+            "for_ever": self.never_failing_time,
+        }
+        arrays = {
+            "values": self.values,
+            "cut": self.layout.cut_cells,
+            "rim": self.layout.boundary_points,
+        }
+        archive.write(path, "grid", header, arrays, version=2)
 
     @classmethod
     def read(cls, reader: archive.Reader) -> Self:
         header = reader.header
-        model, common = Model(**json.loads(header["model"])), cls._fields_in(header, 2)
-        (first, second), size = model.system.axes, common["resolution"]
-        cut = reader.array("cut", "i").astype(np.int64)
-        rim = reader.array("rim", "f", (2, 2 * cut.size)).astype(float)
-        if (
-            cut.ndim != 1
-            or not np.isfinite(rim).all()
-            or ((cut < 0) | (cut >= size * (size + 1))).any()
-        ):
-            raise ValueError("its rim lies outside the lattice")
-        layout = Layout((*first.ends, *second.ends), size, cut, rim)
-        values = reader.array("values", "f", (2, *layout.shape)).astype(float, order="C")
-        for_ever = finite("for_ever", header["for_ever"])
-        return cls(problem=model, **common, values=values, layout=layout, for_ever=for_ever)
+        model = Model(**json.loads(header["model"]))
+        common = cls._fields_in(header, least_resolution=2)
+        layout = _read_layout(reader, Box.of(*model.system.axes), common["resolution"])
+        return cls(
+            problem=model,
+            **common,
+            values=reader.array("values", "f", (2, *layout.shape)).astype(float, order="C"),
+            layout=layout,
+            never_failing_time=finite("for_ever", header["for_ever"]),
+        )
+
+
+def _read_layout(reader: archive.Reader, box: Box, size: int) -> Layout:
+    """Read the boundary nodes, and check them, since kernels do not check their indices."""
+    cut_cells = reader.array("cut", "i").astype(np.int64)
+    boundary_points = reader.array("rim", "f", (2, 2 * cut_cells.size)).astype(float)
+    is_outside = (cut_cells < 0) | (cut_cells >= size * (size + 1))
+    if cut_cells.ndim != 1 or is_outside.any() or not np.isfinite(boundary_points).all():
+        raise ValueError("its rim lies outside the lattice")
+    return Layout(box, size, cut_cells, boundary_points)

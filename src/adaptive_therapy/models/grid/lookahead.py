@@ -1,4 +1,9 @@
-"""The scheme's equation at any state, from that state's own two arcs."""
+"""The value at any state, by one step of look-ahead.
+
+Two arcs are traced from the state itself, one under each dose, and the right-hand side of the
+scheme's equation (see `solver`) is evaluated on them. Unlike interpolation, this needs no values in
+the state's own cell, so it also works at the edge of the curable set.
+"""
 
 import numpy as np
 
@@ -8,18 +13,21 @@ from adaptive_therapy.models.grid.tracer import ModelTracer
 from adaptive_therapy.support.runtime.jit import kernel
 
 
-def looked_ahead(tracer: ModelTracer, field: Field, points: np.ndarray) -> np.ndarray:
+def values_at(tracer: ModelTracer, field: Field, points: np.ndarray) -> np.ndarray:
+    """The value under the better first dose, at points that are indexed [(x, y), point]."""
     count = points.shape[1]
-    arcs, found = tracing.blank(count), np.empty(count)
-    starting = tracer._replace(points=np.ascontiguousarray(points))
-    tracing.trace(starting, np.arange(count), arcs, 1, lambda _: None)
-    _least(arcs, field, found)
-    return found
+    arcs = tracing.blank(count)
+    from_points = tracer._replace(starts=np.ascontiguousarray(points))
+    tracing.trace(from_points, np.arange(count), arcs, threads=1, report=lambda _: None)
+    values = np.empty(count)
+    _minimise_over_doses(arcs, field, values)
+    return values
 
 
 @kernel
-def _least(arcs: Arcs, field: Field, found: np.ndarray) -> None:
-    for k in range(len(found)):
-        found[k] = np.inf
+def _minimise_over_doses(arcs: Arcs, field: Field, values: np.ndarray) -> None:
+    for k in range(len(values)):
+        values[k] = np.inf
         for dose in range(2):
-            found[k] = min(found[k], bounded(field, best(arcs, field, k, dose)[0]))
+            value, _ = best(arcs, field, k, dose)
+            values[k] = min(values[k], bounded(field, value))

@@ -1,4 +1,4 @@
-"""The one method by which a model is solved on a grid."""
+"""The specification of a model's grid, from a user's arguments. Models have only one scheme."""
 
 import warnings
 
@@ -9,7 +9,10 @@ from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.checks import whole
 from adaptive_therapy.support.runtime.progress import Report
 
-MODEL_RESOLUTION, LEAST_MODEL_RESOLUTION = 160, 16
+MODEL_RESOLUTION = 160
+"""The default number of cells along each range. docs/models.md gives the accuracy that it buys."""
+LEAST_MODEL_RESOLUTION = 16
+"""On a coarser lattice, one arc would span most of a range."""
 
 WIDENED = (
     "the recovery set is about as small as a cell, so the grid has widened it by one, and its "
@@ -33,7 +36,7 @@ class ModelSpec(GridSpec[Model, ModelGrid]):
 
     def solve(self, threads: int | None = None) -> ModelGrid:
         grid = super().solve(threads)
-        if grid.slack:
+        if grid.recovery_widening:
             warnings.warn(WIDENED, InputWarning, stacklevel=3)
         return grid
 
@@ -44,7 +47,7 @@ def model_spec(
     resolution: int | None = None,
     tolerance: float = TOLERANCE,
 ) -> ModelSpec:
-    """From a user's arguments, which are checked."""
+    """Check a user's arguments to `solve`, and fill in the default resolution."""
     if method not in ("logit", "arcs"):  # the default of `solve` is the game's form of this scheme
         raise InputError(f"a model is solved by the method 'arcs', not {method!r}")
     size = MODEL_RESOLUTION if resolution is None else resolution

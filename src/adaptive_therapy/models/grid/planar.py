@@ -1,4 +1,9 @@
-"""Machine code for a two-state model in the coordinates (x, y) of its axes, which grids use."""
+"""Machine code for a model's rates and conditions, in the coordinates (x, y) that grids use.
+
+A state s with the rate s' has a coordinate z on its axis, and by the chain rule z' = s' / (ds/dz).
+The parameters and the ranges are arguments of the code, so models that differ only in their
+numbers share it.
+"""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -12,49 +17,58 @@ from adaptive_therapy.models.symbolic import LOCK, column, expressions, placed
 
 
 class PlanarCode(NamedTuple):
-    """Addresses of functions of the point (x, y) and the constants.
+    """The addresses of functions of the point (x, y) and a vector of constants.
 
     The constants are the parameters, the low end and the unit of each axis, and the two doses.
     """
 
     rates: int
-    """(x', y') without the drug, and then with MTD."""
+    """It gives (x', y') without the drug, and then with MTD."""
     failure: list[int]
     recovery: list[int]
-    """For each face of the condition: its level, and the derivatives of that by x and y."""
+    """One for each face. It gives the level-set function, and its derivatives by x and y."""
 
 
 def compiled(equations: Equations) -> PlanarCode:
+    """Compile the equations, or return the code that they already have."""
     with LOCK:  # or two threads could each compile it
         return _compiled(equations)
 
 
 @cache
 def _compiled(equations: Equations) -> PlanarCode:
-    point, axes = casadi.SX.sym("point", 2), casadi.SX.sym("axes", 2, 2)
+    point = casadi.SX.sym("point", 2)
+    axes = casadi.SX.sym("axes", 2, 2)  # [(low end, unit), axis]
     parameters = casadi.SX.sym("parameters", len(equations.parameters))
     doses = casadi.SX.sym("doses", 2)
-    states, stretches = [], []
+
+    states, derivatives = [], []  # each state, and its derivative by its coordinate
     for k, state in enumerate(equations.states):
         if state.scale == "linear":
-            value, stretch = axes[0, k] + axes[1, k] * point[k], axes[1, k]
+            low, unit = axes[0, k], axes[1, k]
+            value, derivative = low + unit * point[k], unit
         else:
-            value, stretch = placed(state.scale, point[k], FURTHEST[state.scale])
+            value, derivative = placed(state.scale, point[k], FURTHEST[state.scale])
         states.append(value)
-        stretches.append(stretch)
+        derivatives.append(derivative)
 
     def function(outputs: list[Any]) -> Any:
         inputs = [point, casadi.veccat(parameters, axes, doses)]
+        # "cse" eliminates common subexpressions, such as those that the two doses share.
         return casadi.Function("f", inputs, [column(outputs)], {"cse": True})
 
-    rates, velocities = [state.rate.tree for state in equations.states], []
+    rate_trees = [state.rate.tree for state in equations.states]
+    velocities = []
     for dose in casadi.vertsplit(doses):
-        found = expressions(equations, rates, (column(states), dose, parameters))
-        velocities.append(found / column(stretches))
+        rates = expressions(equations, rate_trees, (column(states), dose, parameters))
+        velocities.append(rates / column(derivatives))
 
     failure, recovery = equations.faces("failure"), equations.faces("recovery")
-    found = expressions(equations, [*failure, *recovery], (column(states), 0.0, parameters))
-    levels = casadi.vertsplit(found)
-    faces = [function([level, casadi.gradient(level, point)]) for level in levels]
-    first, *others = native.addresses([function(velocities), *faces])
-    return PlanarCode(first, others[: len(failure)], others[len(failure) :])
+    levels = expressions(equations, [*failure, *recovery], (column(states), 0.0, parameters))
+    faces = [function([level, casadi.gradient(level, point)]) for level in casadi.vertsplit(levels)]
+    rates_address, *face_addresses = native.addresses([function(velocities), *faces])
+    return PlanarCode(
+        rates=rates_address,
+        failure=face_addresses[: len(failure)],
+        recovery=face_addresses[len(failure) :],
+    )

@@ -1,11 +1,24 @@
-"""Dynamic programming for a user's model, with the equation of the logit scheme.
+"""Solving the Hamilton-Jacobi-Bellman equation of a user's model, by a semi-Lagrangian scheme.
 
-Nothing is known of the curable set, so values start infinite and the set grows from recovery: a
-node joins once one of its arcs arrives, or stops in a cell whose corners all belong. Arcs along
-the edge of the set are traced again to pass over its ragged cells, until it stops growing.
+Let V_d(z) be the best cost from the state z that begins with the dose d, which is 0 or MTD. The arc
+from each node z under each dose is integrated through stops z_1, ..., z_K (see `tracer`), at costs
+c_1, ..., c_K. The dose may switch to the other one, e, at any stop, or carry on from the last:
 
-For survival the cost is minus the time. Values start at their floor, which stands for never
+    V_d(z) = min( min_k [c_k + V_e(z_k)],  c_K + V_d(z_K) ).
+
+Values at the stops are interpolated, and the equations are solved by Gauss-Seidel iteration. The
+game's logit scheme has the same equations, and the two share the code in `control.arcs`.
+
+For recovery, the *curable set*, from which recovery can be reached, is not known beforehand. So
+values start infinite and the set grows outwards from recovery: a node joins once one of its arcs
+arrives, or stops in a cell whose corners all belong. Arcs along the edge of the set are traced
+again, to pass over the cells that belong only in part, until it stops growing.
+
+For survival, the cost is minus the time. Values start at their lower bound, which stands for never
 failing, and rise only where every choice leads to failure.
+
+Reference: M. Falcone and R. Ferretti, Semi-Lagrangian Approximation Schemes for Linear and
+Hamilton-Jacobi Equations, 2014.
 """
 
 import itertools
@@ -15,22 +28,35 @@ import numpy as np
 
 from adaptive_therapy.control.arcs import sweeps, tracing
 from adaptive_therapy.control.arcs.cells import corner_counts
-from adaptive_therapy.control.arcs.equation import NO_STOP, Arcs, Field
+from adaptive_therapy.control.arcs.equation import ARRIVED, NO_STOP, Arcs, Field
 from adaptive_therapy.models.grid.flow import ON_LIMIT
 from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.grid.layout import Layout
-from adaptive_therapy.models.grid.tracer import ModelTracer, distances, tracer_of
+from adaptive_therapy.models.grid.tracer import (
+    ALL_CORNERS,
+    ModelTracer,
+    distances,
+    open_nodes,
+    tracer_of,
+)
 from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.system import ModelSystem
 from adaptive_therapy.support.runtime.progress import Report
+
+NEVER_FAILING_HORIZONS = 10
+"""Never failing counts as surviving for this many of the system's default horizons. It must be a
+finite time, to be interpolated, and yet well above any real time of survival."""
+GROWTH_TOLERANCE = 100 * sweeps.ROUGH
+"""While the curable set grows, it matters only which values are finite, so this can be loose."""
 
 
 class Limits(NamedTuple):
-    """On the work of growing the curable set, for a grid that is only to suggest schedules."""
+    """Limits on the work of growing the curable set, for a grid that only suggests schedules."""
 
     rounds: int
     longest: int
     detour: int
-    """For the fields of `ModelTracer`, along the edge of the set."""
+    """These two replace the fields of `ModelTracer`, for the arcs along the edge of the set."""
 
 
 def solve(
@@ -41,26 +67,53 @@ def solve(
     report: Report,
     limits: Limits | None = None,
 ) -> ModelGrid:
-    """With `resolution` cells along each range. Without `limits`, to the end."""
+    """Solve on `resolution` cells along each range. Without `limits`, the set is grown in full."""
     system = model.system
-    layout = Layout.square(system.flow.box, resolution)
-    if model.interval is None:
-        layout = layout.with_rim(lambda points: distances(system.flow, points)[0] <= ON_LIMIT / 2)
-    for_ever = 10 * system.default_horizon if system.survival else 0.0
-    tracer, inside = tracer_of(system, layout, for_ever)
+    layout = _layout(system, resolution)
+    never_failing_time = NEVER_FAILING_HORIZONS * system.default_horizon if system.survival else 0.0
+    measured = distances(system.flow, layout.points)
+    inside = open_nodes(layout, measured)
+    tracer = tracer_of(system, layout, measured, never_failing_time)
     arcs = tracing.blank(inside.size)
     tracing.trace(tracer, np.flatnonzero(inside), arcs, threads, report)
 
-    values = np.stack([np.where(inside, tracer.for_ever or np.inf, np.inf)] * 2)
-    values[:, np.isnan(layout.points[0]).reshape(layout.shape)] = 0
-    field = Field.of(values, low=tracer.for_ever)
-    is_complete = system.survival or _grow(tracer, arcs, inside, field, threads, report, limits)
-    count, visits = sweeps.converge(arcs, inside, field, tolerance, report, resolution + 1)
-    about = (model, resolution, tolerance, count, 2 * visits / inside.size)
-    return ModelGrid(*about, values * system.unit, layout, for_ever, is_complete)
+    values = np.full((2, *layout.shape), np.inf)
+    if system.survival:
+        values[:, inside] = tracer.least_value
+    values[:, layout.is_padding] = 0
+    field = Field.of(values, low=tracer.least_value)  # a view, so the sweeps change `values`
+
+    is_complete = True
+    if not system.survival:
+        is_complete = _grow_curable_set(tracer, arcs, inside, field, threads, report, limits)
+    iterations, node_visits = sweeps.converge(arcs, inside, field, tolerance, report, layout.width)
+    return ModelGrid(
+        problem=model,
+        resolution=resolution,
+        tolerance=tolerance,
+        iterations=iterations,
+        updates=2 * node_visits / inside.size,  # each visit updates both doses
+        values=values * system.typical_value,
+        layout=layout,
+        never_failing_time=never_failing_time,
+        is_complete=is_complete,
+    )
 
 
-def _grow(
+def _layout(system: ModelSystem, resolution: int) -> Layout:
+    """Place the nodes. A model with visits cannot hold at the limit, so it needs none there."""
+    layout = Layout.regular(system.flow.box, resolution)
+    if system.model.interval is not None:
+        return layout
+
+    def is_safe(points: np.ndarray) -> np.ndarray:
+        # Stricter than the test for failure, so that rounding cannot fail a boundary node.
+        return distances(system.flow, points).failure <= ON_LIMIT / 2
+
+    return layout.with_boundary_nodes(is_safe)
+
+
+def _grow_curable_set(
     tracer: ModelTracer,
     arcs: Arcs,
     inside: np.ndarray,
@@ -69,29 +122,51 @@ def _grow(
     report: Report,
     limits: Limits | None,
 ) -> bool:
-    """Return whether the set has stopped growing. It must in the end, as the nodes are finite."""
-    nodes, first = np.flatnonzero(inside), Arcs(arcs.cell.copy(), arcs.stop.copy())
-    again, known = nodes[:0], -1
+    """Iterate and trace the edge again, in turn, changing `arcs` and `field` in place.
 
-    def restore(*which: np.ndarray) -> None:
-        arcs.cell[which], arcs.stop[which] = first.cell[which], first.stop[which]
+    Return whether the set has stopped growing. Without limits it must, as the nodes are finite.
+    """
+    nodes = np.flatnonzero(inside)
+    original = Arcs(arcs.cell.copy(), arcs.stop.copy())
+    edge_nodes = np.empty(0, nodes.dtype)
+    previous_count = None
 
-    for _ in itertools.islice(itertools.count(), limits and limits.rounds):
+    def restore(*index: np.ndarray) -> None:
+        arcs.cell[index] = original.cell[index]
+        arcs.stop[index] = original.stop[index]
+
+    for _ in range(limits.rounds) if limits else itertools.count():
         tiles = sweeps.Tiles.of(arcs, inside)
-        sweeps.settle(arcs, tiles, field, 100 * sweeps.ROUGH, sweeps.MAX_SWEEPS, report)
+        sweeps.settle(arcs, tiles, field, GROWTH_TOLERANCE, sweeps.MAX_SWEEPS, report)
         curable = np.isfinite(field.values.min(axis=0)).reshape(inside.shape)
-        known, before = int(np.sum(curable & inside)), known
-        if known <= before:
+        count = int(np.sum(curable & inside))
+        if previous_count is not None and count <= previous_count:
             return True
-        corners = np.append(corner_counts(curable), [-1, 4]).astype(np.int8)  # NO_STOP, ARRIVED
-        met = corners[first.cell[nodes]]
-        restore(again)
-        again = nodes[((met >= 0) & (met < 4)).any(axis=(1, 2)) & (met > 0).any(axis=(1, 2))]
-        along_edges = tracer.along_edges(corners)
+        previous_count = count
+
+        restore(edge_nodes)
+        valued_corners = corner_counts(curable)
+        edge_nodes = nodes[_meets_edge(original.cell[nodes], valued_corners)]
+        edge_tracer = tracer.along_edges(valued_corners)
         if limits:
-            along_edges = along_edges._replace(detour=limits.detour, longest=limits.longest)
-        tracing.trace(along_edges, again, arcs, threads, report)
-        # An arc that found nothing keeps its old stops, whose cells may yet join.
-        empty, dose = np.nonzero(arcs.cell[again, :, 0] == NO_STOP)
-        restore(again[empty], dose)
+            edge_tracer = edge_tracer._replace(detour=limits.detour, longest=limits.longest)
+        tracing.trace(edge_tracer, edge_nodes, arcs, threads, report)
+        # An arc that found no stop at all keeps its original ones, whose cells may yet join.
+        fruitless, dose = np.nonzero(arcs.cell[edge_nodes, :, 0] == NO_STOP)
+        restore(edge_nodes[fruitless], dose)
     return False
+
+
+def _meets_edge(cells: np.ndarray, valued_corners: np.ndarray) -> np.ndarray:
+    """For each node, whether its arcs both touch the curable set and stop outside it.
+
+    `cells` holds the cells of the stops, indexed [node, dose, stop].
+    """
+    # ARRIVED and NO_STOP are negative, so as indices they reach two entries added at the end.
+    counts = np.pad(valued_corners, (0, 2))
+    counts[ARRIVED] = ALL_CORNERS
+    counts[NO_STOP] = -1  # which passes neither test
+    corners = counts[cells]
+    touches_set = (corners > 0).any(axis=(1, 2))
+    leaves_set = ((corners >= 0) & (corners < ALL_CORNERS)).any(axis=(1, 2))
+    return touches_set & leaves_set

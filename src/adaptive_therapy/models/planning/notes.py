@@ -10,8 +10,12 @@ from adaptive_therapy.models.grid.method import MODEL_RESOLUTION
 from adaptive_therapy.models.planning.sources import policy
 from adaptive_therapy.models.planning.task import ModelTask
 
-DOUBT = 0.05
-"""A grid whose value is further than this share from the plan's has missed something."""
+DISAGREEMENT = 0.05
+"""If a coarse grid's value differs from the plan's by more than this fraction, the user is told.
+A smaller value would report the grid's ordinary error, and a larger one would hide real misses."""
+RANGE_TOLERANCE = 1e-6
+"""A run may leave a range by this much, in the coordinate of its axis, without a note. One that
+follows the edge of a range would otherwise get a note for its integration error."""
 NONLINEAR = (
     "the dose enters the rates non-linearly, and a plan uses only 0 and d_max: a lower d_max may "
     "do better"
@@ -19,7 +23,10 @@ NONLINEAR = (
 
 
 def about(task: ModelTask, run: Run) -> Iterator[str]:
-    """A run that never progresses cannot be beaten, so nothing needs to vouch for it."""
+    """The notes on a plan: reasons why it might not be the best.
+
+    There are none if the run never progresses, and so cannot be beaten, or if it ends at once.
+    """
     if task.value(run) == -math.inf or run.total_time == 0:
         return
     yield from task.notes
@@ -30,10 +37,12 @@ def about(task: ModelTask, run: Run) -> Iterator[str]:
 
 
 def _about_ranges(task: ModelTask, run: Run) -> Iterator[str]:
-    for k, axis in enumerate(task.dynamics.survey.axes, start=1):
-        lowest, highest = run.path[:, k].min(), run.path[:, k].max()
-        below = axis.low - lowest > 1e-6 * axis.stretch(axis.low)
-        if below or highest - axis.high > 1e-6 * axis.stretch(axis.high):
+    """A note for each state that leaves its range, outside which the grid knows nothing."""
+    for column, axis in enumerate(task.dynamics.survey.axes, start=1):  # column 0 is the time
+        lowest, highest = run.path[:, column].min(), run.path[:, column].max()
+        below = axis.low - lowest > RANGE_TOLERANCE * axis.stretch(axis.low)
+        above = highest - axis.high > RANGE_TOLERANCE * axis.stretch(axis.high)
+        if below or above:
             yield (
                 f"the result may depend on the range of {axis.name}: the run reaches "
                 f"{lowest if below else highest:.9g}, outside [{axis.low:g}, {axis.high:g}], "
@@ -42,9 +51,11 @@ def _about_ranges(task: ModelTask, run: Run) -> Iterator[str]:
 
 
 def _about_grid(task: ModelTask, run: Run) -> Iterator[str]:
+    """A note if the grid was left unfinished, or is a coarse one that disagrees with the plan."""
     if task.is_incurable:
         return
-    grid, found = task.grid, task.value(run)
+    grid = task.grid
+    attained = task.value(run)
     promised = policy.promised(task.dynamics, grid)
     if not grid.is_complete and promised == math.inf:
         yield (
@@ -52,10 +63,11 @@ def _about_grid(task: ModelTask, run: Run) -> Iterator[str]:
             "and had not reached this start, so the plan rests on the searches without a grid"
         )
     elif grid is task.given and grid.resolution < MODEL_RESOLUTION:
-        if grid.for_ever and grid.never_fails(np.array(promised)):
+        if grid.system.survival and grid.never_fails(np.array(promised)):
             promised = -math.inf
-        if not math.isclose(promised, found, rel_tol=DOUBT, abs_tol=DOUBT * grid.system.unit):
+        negligible = DISAGREEMENT * grid.system.typical_value
+        if not math.isclose(promised, attained, rel_tol=DISAGREEMENT, abs_tol=negligible):
             yield (
                 f"the result may depend on the resolution: at {grid.resolution} the grid gives "
-                f"{abs(promised):.4g} and the plan {abs(found):.4g}"
+                f"{abs(promised):.4g} and the plan {abs(attained):.4g}"
             )
