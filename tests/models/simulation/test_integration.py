@@ -38,13 +38,13 @@ def test_a_hundred_loops_keep_seven_digits():
 def test_a_stiff_model_takes_few_steps_and_stays_accurate():
     trace = traced("1e7 * (cos(y) - x) - sin(y)", "d", (1, 0), 8)
     assert last_state(trace) == pytest.approx([math.cos(8), 8], abs=1e-8)
-    assert len(trace.rows()[0]) < 3000  # an explicit method would need 24 million
+    assert len(trace.rows().points) < 3000  # an explicit method would need 24 million
 
 
 def test_a_population_comes_back_from_far_below_the_smallest_number():
     trace = traced("x * (y - 5) * 100", "d", (1, 0), 10, low=0)
     assert trace.dynamics.structure.scales == ("log", "linear")
-    assert trace.rows()[0][:, ode.STATES].min() == pytest.approx(-1250, rel=1e-3)
+    assert trace.rows().points[:, ode.STATES].min() == pytest.approx(-1250, rel=1e-3)
     assert last_state(trace)[0] == pytest.approx(1, rel=1e-6)
 
 

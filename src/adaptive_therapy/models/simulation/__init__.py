@@ -1,4 +1,14 @@
-"""Runs of a user's model on its true equations, with error control and located events.
+"""Simulation of a user's model on its true equations, with error control and event location.
 
-Every number that is reported for a model comes from here.
+Every number that is reported for a model comes from here. From the top down:
+
+    running                   `simulate`: picks a controller, and follows it until the run ends
+    feedback, rules           the controllers for a grid's policy and for a model's own rules
+    piecewise, trace, path    a schedule as arrays; the record of a run; that record as `Run.path`
+    dynamics, functions       a model and a start, prepared for integration; its compiled equations
+    kernels, events           the compiled loop over steps; step-size control and event location
+    steps, slopes             the integration formulas; the right-hand side, with boundary arcs
+    ode                       the data that the compiled code works on
+
+`ode` defines the terms that the others use, so read it first.
 """

@@ -1,15 +1,16 @@
 """A model and a start, made ready for integration.
 
-The working coordinates and the time scales are read from the equations, and not from the `scale` of
-the file, which is for grids and pictures. A range only helps to say what a small or a large change
-is.
+This module does the scaling that an integrator needs: it chooses each state's working coordinate,
+the magnitude against which its error is measured, and the time scales of the run. All are read from
+the equations, and not from the `scale` in the model's file, which is for grids and pictures. A
+state's range only helps to say what a small or a large change is.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,26 +24,77 @@ from adaptive_therapy.models.survey import Survey
 from adaptive_therapy.support.runtime.addresses import call_with
 
 TOLERANCE, CLEARANCE = 1e-10, 1e-6
-"""Of a run that is reported. The clearance outlasts the error of ten thousand steps, and changes a
-value by about a millionth."""
+"""`Ode.tolerance` and `Ode.clearance` for a run that is reported. The clearance outlasts the error
+of ten thousand steps, and changes a value by about a millionth."""
 STRIDE = 0.04
-"""Short enough for a path to look smooth in a picture."""
+"""`Ode.stride` for a run that is reported: short enough for a path to look smooth in a picture."""
+ROUGH_TOLERANCE, ROUGH_CLEARANCE, LONG_STRIDE = 1e-7, 1e-5, 1.0
+"""The three settings for a search, which needs only to rank runs, and never draws them."""
+FIRST_STEP = 0.1
+"""The first step size to try, as a fraction of the fastest state's time scale."""
 HORIZON = 2000.0
 """A run without an end is followed for at least this many times the slowest state's time scale."""
 WIDEST_SPREAD = 1e3
-"""Of the time scales. A state that is slower still may merely be at rest at the start."""
-NO_LOG = np.empty((0, 0))
+"""The largest ratio of time scales that is believed. A state that seems slower still may merely be
+at rest at the start."""
 MOST_STEPS = 300_000
-"""For one run. It is about a quarter of a second, or some thousands of cycles."""
+"""The default limit on one run. It is about a quarter of a second, or some thousands of cycles."""
+NO_LOG = np.empty((0, 0))
+"""For `kernels.integrate`, when the steps need not be recorded."""
+
+NEAR_ZERO = (1e-40, 1e-80)
+"""The multiples of a state's start at which to test whether its rate vanishes with it. They are so
+small that even a minute constant inflow shows."""
+NEAR_ONE = (1 - 1e-6, 1 - 1e-12)
+"""The values at which to test whether its rate vanishes at 1, where doubles are far coarser."""
+PER_CAPITA_GROWTH = 10
+"""The factor by which a vanishing rate, over the distance from the edge, may grow between the two
+tests. It allows for the logarithm in Gompertz's law."""
+SAMPLE_SPACING = 67
+"""Those tests use one in this many of the survey's samples for the other states. It is a little
+over a row of the survey's lattice, so the samples chosen are spread along both axes."""
+DECADES = 40
+"""How many powers of ten below a state's size are searched for a threshold of a condition."""
+NUDGE = 1e-6
+"""The relative change of a state in the forward difference that measures its relaxation rate."""
+LINEAR_INSET, LOG_INSET = 1e-30, 1e-6
+"""How far above its range's lower end a state is kept, as a fraction of its size. A linear state
+only has to be off the edge. A logarithm needs a finite end, where it has as good as died out."""
+EDGE_INSET = 1e-12
+"""Both ends also move in by this fraction of themselves, so that the inset survives rounding."""
+LARGEST_EXPONENT = 700
+"""The exponential of a little more than this overflows."""
+
+
+class SpeedRange(NamedTuple):
+    """The speeds of the slowest and the fastest state. A speed is one over a time scale."""
+
+    slowest: float
+    fastest: float
+
+
+class FaceCounts(NamedTuple):
+    failures: int
+    recoveries: int
+
+
+class Faces(NamedTuple):
+    """The distance past each face, and the rate at which that distance grows."""
+
+    distances: np.ndarray
+    rates: np.ndarray
 
 
 @dataclass(frozen=True)
 class Dynamics:
+    """A model and a start, with the coordinates and scales in which runs from there are made."""
+
     model: Model
     start: Mapping[str, float]
 
     @staticmethod
     def of(model: Model, start: Any) -> "Dynamics":
+        """Check the start. Recent instances are reused, so that their scales are found once."""
         return _shared(model, model.state(start))
 
     @property
@@ -51,48 +103,52 @@ class Dynamics:
 
     @property
     def survival(self) -> bool:
+        """Whether the aim is to put off failure, rather than to recover at the least cost."""
         return self.model.objective == "survival"
 
     @cached_property
     def vertices(self) -> np.ndarray:
-        """The control of each level, from no drug to MTD."""
+        """The control of each dose level, from no drug to MTD."""
         return np.eye(functions.LEVELS)[:, 1:].copy()
 
     @cached_property
-    def _first(self) -> np.ndarray:
+    def _start_states(self) -> np.ndarray:
         return np.array([self.start[name] for name in self.model.states], float)
 
     @cached_property
     def structure(self) -> Structure:
-        """A population, whose rate vanishes with it, is integrated as its logarithm, and a share
-        as its logit. They then keep their relative accuracy however near to extinction they come.
+        """The equations, with a working coordinate chosen for each state.
+
+        A population, whose rate vanishes with it, is integrated as its logarithm, and a fraction,
+        whose rate also vanishes at 1, as its logit. They then keep their relative accuracy however
+        near to extinction they come.
         """
         scales = []
-        for k, value in enumerate(self._first):
-            if not (value > 0 and self._vanishes(k, 0.0, 1e-40 * value, 1e-80 * value)):
+        for k, value in enumerate(self._start_states):
+            if not (value > 0 and self._vanishes(k, 0.0, [x * value for x in NEAR_ZERO])):
                 scales.append("linear")
+            elif value < 1 and self._vanishes(k, 1.0, NEAR_ONE):
+                scales.append("logit")
             else:
-                is_share = value < 1 and self._vanishes(k, 1.0, 1 - 1e-6, 1 - 1e-12)
-                scales.append("logit" if is_share else "log")
+                scales.append("log")
         return Structure(self.model._equations, tuple(scales))
 
-    def _vanishes(self, k: int, edge: float, near: float, nearer: float) -> bool:
-        """Whether a state's rate is proportional to its distance from an edge, at every dose.
+    def _vanishes(self, k: int, edge: float, probes: Sequence[float]) -> bool:
+        """Whether the rate of state k is proportional to its distance from an edge, at every dose.
 
-        A factor of ten is allowed, for the logarithm in Gompertz's law.
+        The ratio of the two is compared at two probes, of which the second is far nearer the edge.
         """
-        states = np.column_stack(
-            [self._first, self.survey.open_states[:, ::67]]
-        )  # a spread of them
+        states = np.column_stack([self._start_states, self.survey.open_states[:, ::SAMPLE_SPACING]])
         per_capita = []
-        for value in (near, nearer):
+        for value in probes:
             states[k] = value
             rates = [self.survey.rates_at(states, dose)[k] for dose in self.survey.doses]
             per_capita.append(np.abs(rates).max() / abs(value - edge))
-        return bool(per_capita[1] <= 10 * per_capita[0] < math.inf)
+        near, nearer = per_capita
+        return bool(nearer <= PER_CAPITA_GROWTH * near < math.inf)
 
     def coordinates(self, states: np.ndarray) -> np.ndarray:
-        """Both are indexed [..., state]."""
+        """Convert states to working coordinates. Both are indexed [..., state]."""
         found = np.array(states, float)
         with np.errstate(divide="ignore"):
             for k, scale in enumerate(self.structure.scales):
@@ -102,10 +158,11 @@ class Dynamics:
         return found
 
     def states(self, coordinates: np.ndarray) -> np.ndarray:
+        """Convert working coordinates back to states."""
         found = np.array(coordinates, float)
         for k, scale in enumerate(self.structure.scales):
             if scale != "linear":
-                grown = np.exp(np.minimum(found[..., k], 700))
+                grown = np.exp(np.minimum(found[..., k], LARGEST_EXPONENT))
                 found[..., k] = grown if scale == "log" else grown / (1 + grown)
         return found
 
@@ -115,24 +172,29 @@ class Dynamics:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """For each state, the least magnitude that is known to matter: a part of its range, its
-        start, what it soon grows to from zero, or where a condition changes as it falls."""
-        sizes = []
-        for k, axis in enumerate(self.survey.axes):
-            size = min(axis.unit, abs(self._first[k]) or math.inf)
-            if axis.low >= 0:
-                inflows = [self.survey.rates_at(self._first, d)[k] for d in self.survey.doses]
-                if not self._first[k]:
-                    size = min(
-                        [size, *(r / self.survey.speeds.drift_speed for r in inflows if r > 0)]
-                    )
-                states = np.repeat(self._first[:, None], 40, axis=1)
-                states[k] = size * 10.0 ** -np.arange(40)
-                for level in self.survey.levels_at(states).values():
-                    changes = (level > 0) != (level[0] > 0)
-                    size = min(size, states[k, changes].max(initial=0.0) or size)
-            sizes.append(size)
-        return np.array(sizes)
+        """For each state, the least magnitude that is known to matter."""
+        return np.array([self._size(k) for k in range(len(self._start_states))])
+
+    def _size(self, k: int) -> float:
+        """The least of a part of the state's range, its start, what it soon grows to from zero, and
+        any value at which a condition changes as it falls."""
+        axis, start = self.survey.axes[k], self._start_states[k]
+        size = min(axis.unit, abs(start)) if start else axis.unit
+        if axis.low < 0:  # zero is no special value for a state that may change its sign
+            return size
+        if start == 0:
+            for dose in self.survey.doses:
+                inflow = self.survey.rates_at(self._start_states, dose)[k]
+                if inflow > 0:
+                    size = min(size, inflow / self.survey.speeds.drift_speed)
+        states = np.repeat(self._start_states[:, None], DECADES, axis=1)
+        states[k] = size * 10.0 ** -np.arange(DECADES)
+        for level_set in self.survey.levels_at(states).values():
+            has_changed = (level_set > 0) != (level_set[0] > 0)
+            threshold = states[k, has_changed].max(initial=0.0)
+            if threshold > 0:
+                size = min(size, threshold)
+        return size
 
     def magnitudes(self, coordinates: np.ndarray) -> np.ndarray:
         """The change of each coordinate that is a relative change of one."""
@@ -140,43 +202,51 @@ class Dynamics:
 
     @cached_property
     def extents(self) -> np.ndarray:
-        """For `Ode.extents`. The ends of a range are set in a little, where a rate is defined."""
+        """The array `Ode.extents`.
+
+        The ends of a range are set in a little, since a rate may be undefined on the very edge.
+        """
+        linear = self.is_linear
         low, high = np.array([(axis.low, axis.high) for axis in self.survey.axes]).T
-        # A logarithm needs a finite end. It is put where the state has as good as died out.
-        tiny = np.where(self.is_linear, 1e-30, 1e-6) * self.sizes
+        inset = np.where(linear, LINEAR_INSET, LOG_INSET) * self.sizes
         ends = self.coordinates(np.array([low, high]))
         inner = self.coordinates(
-            np.array([low + tiny + 1e-12 * abs(low), high - 1e-12 * abs(high)])
+            np.array([low + inset + EDGE_INSET * abs(low), high - EDGE_INSET * abs(high)])
         )
-        ends = np.where(self.is_linear | np.isinf(ends), inner, ends).clip(-1e300, 1e300)
-        linear = self.is_linear
-        rows = [*ends, linear * self.sizes, np.where(linear, (high - low) / WIDTH, 1.0)]
+        ends = np.where(linear | np.isinf(ends), inner, ends).clip(-1e300, 1e300)
+        sizes = np.where(linear, self.sizes, 0.0)
+        reaches = np.where(linear, (high - low) / WIDTH, 1.0)
+        # The entries that come before the states are unbounded.
         others = np.repeat([[-math.inf], [math.inf], [0.0], [1.0]], ode.STATES, axis=1)
-        return np.hstack([others, rows])
+        return np.hstack([others, [*ends, sizes, reaches]])
 
     @cached_property
     def constants(self) -> np.ndarray:
+        """The numbers that the compiled functions take, in the order of `Symbols.constants`."""
         return np.array([*self.model.parameters.values(), *self.survey.doses, *self.sizes])
 
     @cached_property
-    def speeds(self) -> tuple[float, float]:
-        """Of the slowest and the fastest state, at the start.
+    def speeds(self) -> SpeedRange:
+        """The speeds of the slowest and the fastest state, at the start.
 
-        A state's speed is its relative rate of change, or if that is more, the rate at which it
-        returns to balance, under the dose that makes it greatest.
+        A state's speed is the greater of its relative rate of change and its relaxation rate, which
+        is its entry on the Jacobian's diagonal. The dose that makes it greatest is taken.
         """
-        here = self.coordinates(self._first)
-        magnitudes, speeds = self.magnitudes(here), np.zeros(len(here))
+        here = self.coordinates(self._start_states)
+        magnitudes = self.magnitudes(here)
         # A state that starts from nearly nothing is not fast merely for that.
         reaches = np.maximum(magnitudes, self.extents[ode.REACH, ode.STATES :])
+        speeds = np.zeros(len(here))
         for vertex in self.vertices:
             velocity = self._velocity(here, vertex)
-            nudged = [self._velocity(z, vertex) for z in here + np.diag(1e-6 * magnitudes)]
-            returning = (np.diag(nudged) - velocity) / 1e-6
-            speeds = np.fmax(speeds, np.fmax(abs(velocity) / reaches, abs(returning) / magnitudes))
-        if not len(speeds := speeds[(speeds > 0) & np.isfinite(speeds)]):
-            return self.survey.speeds.slowest, self.survey.speeds.drift_speed
-        return float(max(speeds.min(), speeds.max() / WIDEST_SPREAD)), float(speeds.max())
+            nudged = [self._velocity(z, vertex) for z in here + np.diag(NUDGE * magnitudes)]
+            relaxation = (np.diag(nudged) - velocity) / NUDGE
+            speeds = np.fmax(speeds, np.fmax(abs(velocity) / reaches, abs(relaxation) / magnitudes))
+        speeds = speeds[(speeds > 0) & np.isfinite(speeds)]
+        if not len(speeds):  # nothing moves at the start, so go by the whole range
+            return SpeedRange(self.survey.speeds.slowest, self.survey.speeds.drift_speed)
+        slowest = max(speeds.min(), speeds.max() / WIDEST_SPREAD)
+        return SpeedRange(float(slowest), float(speeds.max()))
 
     def _velocity(self, coordinates: np.ndarray, control: np.ndarray) -> np.ndarray:
         point = np.append(np.zeros(ode.STATES), coordinates)
@@ -184,39 +254,44 @@ class Dynamics:
         call_with(functions.rates_address(self.structure), point, control, self.constants, slope)
         return slope[ode.STATES :]
 
-    def faces(self, coordinates: np.ndarray, control: np.ndarray) -> np.ndarray:
-        """[(distance past it, rate of that), face]"""
+    def faces(self, coordinates: np.ndarray, control: np.ndarray) -> Faces:
+        """Measure the faces of failure and then of recovery, at one state under one control."""
         point, slope = np.zeros((2, ode.STATES + len(coordinates)))
-        point[ode.STATES :], slope[ode.STATES :] = coordinates, self._velocity(coordinates, control)
+        point[ode.STATES :] = coordinates
+        slope[ode.STATES :] = self._velocity(coordinates, control)
         found = np.empty((2, sum(self.face_counts)))
         call_with(functions.faces_address(self.structure), point, slope, self.constants, found)
-        return found
+        return Faces(*found)
 
     @property
     def is_over(self) -> bool:
         """Whether the start has already failed or recovered."""
-        distances = self.faces(self.coordinates(self._first), self.vertices[0])[0]
-        failure, recovery = np.split(distances > ode.ON_LIMIT, self.face_counts[:1])
+        distances = self.faces(self.coordinates(self._start_states), self.vertices[0]).distances
+        failure, recovery = np.split(distances > ode.ON_LIMIT, [self.face_counts.failures])
         return bool(failure.any() or (recovery.size and recovery.all()))
 
     @property
     def default_horizon(self) -> float:
-        return float(f"{HORIZON / self.speeds[0]:.1g}")
+        """HORIZON times the slowest time scale, rounded to one significant figure."""
+        return float(f"{HORIZON / self.speeds.slowest:.1g}")
 
     def initial_point(self) -> np.ndarray:
         """The point at which a run begins."""
-        point = np.append(np.zeros(ode.STATES), self.coordinates(self._first))
-        point[[ode.STEP, ode.NEAREST]] = 0.1 / self.speeds[1], math.inf
+        point = np.append(np.zeros(ode.STATES), self.coordinates(self._start_states))
+        point[ode.STEP] = FIRST_STEP / self.speeds.fastest
+        point[ode.NEAREST] = math.inf
         return point
 
     @cached_property
-    def face_counts(self) -> tuple[int, int]:
+    def face_counts(self) -> FaceCounts:
         equations = self.model._equations
-        return len(equations.faces("failure")), len(equations.faces("recovery"))
+        return FaceCounts(len(equations.faces("failure")), len(equations.faces("recovery")))
 
     def ode(self, guarded: bool = False, trigger: Tree | None = None) -> Ode:
-        """For a run that is to be reported. Each call gives scratch rows of its own."""
-        (failures, recoveries), entries = self.face_counts, self.extents.shape[1]
+        """The equations, set for a run that is to be reported. Each call has its own scratch."""
+        failures, recoveries = self.face_counts
+        entries = self.extents.shape[1]
+        # A scratch row holds a point, a control, or a distance and a rate for each face.
         columns = max(entries, 2 * (failures + recoveries + 1), self.vertices.shape[1])
         return Ode(
             rates=functions.rates_address(self.structure),
@@ -227,7 +302,7 @@ class Dynamics:
             constants=self.constants,
             extents=self.extents,
             vertices=self.vertices,
-            slowest_rate=self.speeds[0],
+            slowest_rate=self.speeds.slowest,
             tolerance=TOLERANCE,
             clearance=CLEARANCE,
             stride=STRIDE,
@@ -238,20 +313,27 @@ class Dynamics:
         )
 
     def rough_ode(self, guarded: bool = False) -> Ode:
-        """For searches, which try thousands of runs. Its steps are some ten times as long."""
-        return self.ode(guarded)._replace(tolerance=1e-7, clearance=1e-5, stride=1.0)
+        """The equations, set for a search of thousands of runs. Steps are some ten times longer."""
+        return self.ode(guarded)._replace(
+            tolerance=ROUGH_TOLERANCE, clearance=ROUGH_CLEARANCE, stride=LONG_STRIDE
+        )
 
 
 _shared = lru_cache(maxsize=64)(Dynamics)
 
 
-def integrated(
-    equations: Ode, points: Any, ends: Any, controls: np.ndarray, most: int = MOST_STEPS
+def end_points(
+    equations: Ode, points: Any, ends: Any, controls: np.ndarray, most_steps: int = MOST_STEPS
 ) -> np.ndarray:
-    """Where each point has got to after its arcs. As `kernels.integrate`, but arrays broadcast."""
+    """Integrate copies of some points through their arcs, and return where each has got to.
+
+    The arguments are those of `kernels.integrate`, except that `ends` and `controls` broadcast.
+    """
     points = np.array(points, float, ndmin=2)
-    shape = len(points), np.shape(ends)[-1] if np.ndim(ends) else 1
-    all_ends, all_controls = np.empty(shape), np.empty((*shape, controls.shape[-1]))
-    all_ends[:], all_controls[:] = ends, controls
-    kernels.integrate(equations, points, all_ends, all_controls, NO_LOG, most)
+    arcs = np.shape(ends)[-1] if np.ndim(ends) else 1
+    all_ends = np.empty((len(points), arcs))
+    all_controls = np.empty((len(points), arcs, controls.shape[-1]))
+    all_ends[:] = ends
+    all_controls[:] = controls
+    kernels.integrate(equations, points, all_ends, all_controls, NO_LOG, most_steps)
     return points

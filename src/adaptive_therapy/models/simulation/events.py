@@ -1,9 +1,13 @@
-"""Advancing a run by one accepted step, which ends at the first event on its way.
+"""One accepted step of a run: step-size control and event location.
 
-An event is the crossing of a face, the arrival at a limit where a hold may begin, or the end of a
-hold. It is located by Newton's method on the length of the step, or for a hold by secants. No step
-is longer than the tangent's way to a face, so a run cannot jump over a small target or graze a
-limit unnoticed.
+The step size follows the usual controller, h <- h * SAFETY * error^(-1 / ORDER), with the error as
+a multiple of the tolerance. See Hairer, Norsett and Wanner, Solving Ordinary Differential Equations
+I, section II.4.
+
+A step ends at the first *event* on its way: the crossing of a face, the arrival at a limit where a
+hold may begin, or the end of a hold. A step that overshoots an event is retried with a length from
+Newton's method, or for the end of a hold from the secant method. No step is longer than the time in
+which the tangent reaches a face, so a run cannot jump over a small target or graze a limit unseen.
 """
 
 import math
@@ -23,6 +27,7 @@ from adaptive_therapy.models.simulation.ode import (
     LOST,
     LOW,
     NEAREST,
+    NO_FACE,
     ON_LIMIT,
     REACH,
     RECOVERED,
@@ -52,82 +57,103 @@ from adaptive_therapy.support.runtime.interrupts import checkpoint
 from adaptive_therapy.support.runtime.jit import helper, inline
 
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.9, 0.2, 6.0
-"""The textbook's control of the step: aim a little low, and change by no more than these."""
+"""The step-size controller aims a little low, and changes the step by a factor within these."""
 STIFF, STIFF_STEPS = 1.5, 12
 """The explicit step is stable up to a stiffness of 3.3. At a tight tolerance it stalls at about
 half of that, and after this many such steps in a row the implicit one is worth its cost."""
 MOST_TRIES = 400
 """Each failed try shortens the step, so after this many it is nothing, and the run is LOST."""
-INFINITE = 1e12
-"""A state this many times its REACH beyond its range has blown up."""
-HOLD_ENDS = 1e-6
+BLOWN_UP = 1e12
+"""A state this many times its REACH beyond its range counts as infinite."""
+HOLD_TOLERANCE = 1e-6
 """How far the share of the rescue may overshoot 0 or 1 in the step that ends a hold."""
 BARELY_HELD = 1.01
 """A hold may begin while it needs this share of the rescue. An optimal run often brakes so as to
 reach its limit just where MTD can hold it, and rounding must not decide whether it then does."""
+CLOSEST_APPROACH = 10
+"""Within the clearance, a guarded run halves its distance from a limit at each step, until that is
+the clearance over this. The steps give a hold more chances to begin, but have to end somewhere."""
 RESTING = 25.0
-"""A step is at most a stride times this many time scales, which in a replay is one of them; or
-later in the run, a stride times its age."""
+"""A step lasts at most the stride times this many of the slowest time scales. That is one time
+scale in a reported run. Later it may last the stride times the age of the run."""
 FAR = 0.3
-"""Steps lengthen by this share for each unit by which a logarithm has left its range. Such a
+"""Steps lengthen by this fraction for each unit by which a logarithm has left its range. Such a
 state has usually died out, and no longer matters."""
 
 
 @helper
 def advance(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> None:
-    """Move the point on, to the time `until` at most. The control in use is left in APPLIED."""
+    """Move the point on by one accepted step, to the time `until` at most.
+
+    If the run turns out to be over already, only its status changes. The control that the step
+    applied is left in the row APPLIED.
+    """
     checkpoint()  # every loop that follows a run passes here
     slope, before, after = ode.work[SLOPE], ode.work[BEFORE], ode.work[AFTER]
     velocity(ode, point, control, slope)
     measure_faces(ode, point, slope, before)
-    _note_ending(ode, point, before)
+    _update_status(ode, point, before)
     hold = _hold_to_keep(ode, point)
     if point[STATUS] != RUNNING:
         return
-    if hold.face >= 0:
+    if hold.face != NO_FACE:
         blend(ode, point, hold.face, hold.rescue, slope)
         measure_faces(ode, point, slope, before)
     for j in range(len(control)):
-        ode.work[APPLIED, j] = control[j] + min(hold.share, 1.0) * (
-            ode.vertices[hold.rescue, j] - control[j]
-        )
+        towards_rescue = ode.vertices[hold.rescue, j] - control[j]
+        ode.work[APPLIED, j] = control[j] + min(hold.share, 1.0) * towards_rescue
 
-    remaining, longest = until - point[TIME], _longest_step(ode, point, slope, before)
-    h, end = min(point[STEP], remaining, longest), ode.work[END, : len(point)]
+    end = ode.work[END, : len(point)]
+    remaining = until - point[TIME]
+    h = min(point[STEP], remaining, _longest_step(ode, point, slope, before))
     for _ in range(MOST_TRIES):
         if point[STIFFNESS] >= STIFF_STEPS:
-            error, stiffness, share = steps.implicit(ode, point, control, hold, h)
+            step = steps.implicit(ode, point, control, hold, h)
         else:
-            error, stiffness, share = steps.explicit(ode, point, control, hold, h)
-        factor = (
-            SAFETY * (error + 1e-30) ** (-1 / steps.ORDER) if error < math.inf else LEAST_FACTOR
-        )
-        if not error <= 1:
-            point[STEP] = h = h * max(factor, LEAST_FACTOR)
+            step = steps.explicit(ode, point, control, hold, h)
+        factor = _step_factor(step.error)
+        if not step.error <= 1:  # also if it is NaN
+            h *= max(factor, LEAST_FACTOR)
+            point[STEP] = h
             continue
         measure_faces(ode, end, ode.work[END_SLOPE], after)
-        part = min(_part_before_face(ode, point, before, after, h), _part_of_hold(hold, share))
-        if part < 1:
-            h *= part
+        fraction = min(
+            _fraction_before_face(ode, point, before, after, h),
+            _fraction_within_hold(hold, step.end_share),
+        )
+        if fraction < 1:
+            h *= fraction
             continue
 
         # An easy step that was cut short by an event is no reason to shorten the next.
         following = h * min(factor, MOST_FACTOR)
         point[STEP] = max(following, point[STEP]) if factor > 1 else following
-        point[STIFFNESS] = point[STIFFNESS] + 1 if stiffness > STIFF else 0
-        point[RESCUE_SHARE], time = hold.share, until if h == remaining else point[TIME] + h
+        point[STIFFNESS] = point[STIFFNESS] + 1 if step.stiffness > STIFF else 0
+        point[RESCUE_SHARE] = hold.share
+        time = until if h == remaining else point[TIME] + h  # an arc must end exactly on time
         for i in range(TIME, len(point)):
             point[i] = end[i]
         point[TIME] = time
-        _note_ending(ode, point, after)
+        _update_status(ode, point, after)
         return
     point[STATUS] = LOST
 
 
 @inline
+def _step_factor(error: float) -> float:
+    """The factor on the step size that would bring the error to just under the tolerance."""
+    if error < math.inf:
+        return SAFETY * (error + 1e-30) ** (-1 / steps.ORDER)
+    return LEAST_FACTOR
+
+
+@inline
 def _hold_to_keep(ode: Ode, point: np.ndarray) -> Hold:
-    """A hold may begin while it needs slightly more than the whole rescue. Once that need grows,
-    the run has failed: it is at the limit, and would cross it but for the clearance."""
+    """Choose the hold for the next step, if any, and fail a run that can no longer be held.
+
+    A hold may begin while it needs slightly more than the whole rescue. Once that need grows, the
+    run has failed: it is at the limit, and would cross it but for the clearance.
+    """
     hold = needed_hold(ode, point) if ode.guarded else no_hold()
     was_held = point[RESCUE_SHARE] > 0
     if was_held and hold.share > max(point[RESCUE_SHARE], 1.0):
@@ -138,8 +164,9 @@ def _hold_to_keep(ode: Ode, point: np.ndarray) -> Hold:
 
 
 @inline
-def _note_ending(ode: Ode, point: np.ndarray, faces: np.ndarray) -> None:
-    """Set STATUS and NEAREST from the distances past the faces."""
+def _update_status(ode: Ode, point: np.ndarray, faces: np.ndarray) -> None:
+    """Set STATUS and NEAREST from the distances past the faces. A later test overrides an earlier,
+    so failure comes before all else."""
     shortfall = -math.inf if ode.recoveries else math.inf
     for face in range(ode.failures, ode.failures + ode.recoveries):
         shortfall = max(shortfall, -faces[face])
@@ -150,7 +177,7 @@ def _note_ending(ode: Ode, point: np.ndarray, faces: np.ndarray) -> None:
         beyond = point[i] - ode.extents[HIGH, i]
         if ode.extents[SIZE, i]:  # a logarithm may fall for ever
             beyond = max(beyond, ode.extents[LOW, i] - point[i])
-        if beyond > INFINITE * ode.extents[REACH, i]:
+        if beyond > BLOWN_UP * ode.extents[REACH, i]:
             point[STATUS] = LOST
     if shortfall < -ON_LIMIT:
         point[STATUS] = RECOVERED
@@ -164,7 +191,7 @@ def _event_distance(ode: Ode, point: np.ndarray, face: int, distance: float) -> 
     """The distance past a face at which its next event lies, or infinity if it has none."""
     if face < ode.failures and ode.guarded and not is_at_limit(ode, point, distance):
         return -ode.clearance
-    if face < ode.failures and ode.guarded and distance < -ode.clearance / 10:
+    if face < ode.failures and ode.guarded and distance < -ode.clearance / CLOSEST_APPROACH:
         return distance / 2  # a run that turns back within the clearance may yet be held
     unwatched = ode.watch != ALWAYS and face >= ode.failures + ode.recoveries
     return math.inf if unwatched or distance > ON_LIMIT else ON_LIMIT
@@ -172,15 +199,15 @@ def _event_distance(ode: Ode, point: np.ndarray, face: int, distance: float) -> 
 
 @inline
 def _longest_step(ode: Ode, point: np.ndarray, slope: np.ndarray, faces: np.ndarray) -> float:
+    """The longest step that keeps to the stride and, along the tangent, passes no event."""
     # A run at rest still takes steps, so that there is a record from which to tell that it rests.
     longest = ode.stride * max(RESTING / ode.slowest_rate, point[TIME])
     for i in range(STATES, len(point)):
         if ode.extents[SIZE, i]:
             reach = max(ode.extents[REACH, i], abs(point[i]))
         else:
-            reach = 1 + FAR * max(
-                ode.extents[LOW, i] - point[i], point[i] - ode.extents[HIGH, i], 0
-            )
+            outside = max(ode.extents[LOW, i] - point[i], point[i] - ode.extents[HIGH, i], 0)
+            reach = 1 + FAR * outside
         longest = min(longest, ode.stride * reach / abs(slope[i]))
     for face in range(face_count(ode)):
         rate = faces[face_count(ode) + face]
@@ -191,28 +218,39 @@ def _longest_step(ode: Ode, point: np.ndarray, slope: np.ndarray, faces: np.ndar
 
 
 @inline
-def _part_before_face(
+def _fraction_before_face(
     ode: Ode, point: np.ndarray, before: np.ndarray, after: np.ndarray, h: float
 ) -> float:
-    """The part of a step to try instead of it, if it went too far past an event. Otherwise 1."""
-    part, count = 1.0, face_count(ode)
+    """The fraction of a step to retry, if it overshot a face's event, and otherwise 1.
+
+    Newton's method aims at half the tolerance past the event. Where it would leave the step, the
+    step is halved instead.
+    """
+    fraction, count = 1.0, face_count(ode)
     for face in range(count):
         event = _event_distance(ode, point, face, before[face])
         first, last = before[face] - event, after[face] - event
         first_rate, last_rate = h * before[count + face], h * after[count + face]
         if last > ode.tolerance:
             newton = 1 - (last - ode.tolerance / 2) / last_rate
-            part = min(part, newton if 0 < newton < 1 else 0.5)
-        elif last_rate < 0 and (first + last) / 2 + (first_rate - last_rate) / 8 > ode.tolerance:
-            # By Hermite's cubic it was past the face in the middle, and has come back.
-            part = min(part, 0.5)
-    return part
+            fraction = min(fraction, newton if 0 < newton < 1 else 0.5)
+        elif last_rate < 0:
+            # The run may have crossed and come back. Cubic Hermite interpolation shows that.
+            midway = (first + last) / 2 + (first_rate - last_rate) / 8
+            if midway > ode.tolerance:
+                fraction = min(fraction, 0.5)
+    return fraction
 
 
 @inline
-def _part_of_hold(hold: Hold, last: float) -> float:
-    """The same for the end of a hold, where the share of the rescue reaches 0 or 1."""
-    if hold.face < 0 or -HOLD_ENDS <= last <= max(hold.share, 1.0) + HOLD_ENDS:
+def _fraction_within_hold(hold: Hold, end_share: float) -> float:
+    """The fraction of a step to retry, if it overshot the end of a hold, and otherwise 1.
+
+    A hold ends where the share of the rescue falls to 0 or rises to 1. The secant method finds that
+    time from the shares at the two ends of the step.
+    """
+    full = max(hold.share, 1.0)
+    if hold.face == NO_FACE or -HOLD_TOLERANCE <= end_share <= full + HOLD_TOLERANCE:
         return 1.0
-    aim = -HOLD_ENDS / 2 if last < 0 else max(hold.share, 1.0) + HOLD_ENDS / 2
-    return (aim - hold.share) / (last - hold.share)
+    aim = -HOLD_TOLERANCE / 2 if end_share < 0 else full + HOLD_TOLERANCE / 2
+    return (aim - hold.share) / (end_share - hold.share)

@@ -1,4 +1,13 @@
-"""A model's equations in working coordinates: as expressions, and as machine code."""
+"""A model's equations in working coordinates: as CasADi expressions, and as machine code.
+
+If a state is x = g(z) and its file gives x' = f(x, d), then its working coordinate follows
+z' = f(g(z), d) / g'(z). A face with the level-set function c(z) is at the distance
+
+    c(z) / sum_k |dc/dz_k| m_k,
+
+where m_k is the change of z_k that is a relative change of one. So a distance does not depend on
+the units in which a condition is written.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -14,79 +23,100 @@ from adaptive_therapy.models.symbolic import EXACT, LOCK, Algebra, column, expre
 
 FURTHEST = {"log": 200.0, "logit": 30.0}
 """Beyond these coordinates a state counts as constant. At 200, the cube of its inverse, which a
-second derivative may contain, is still finite. At 30, one minus a share still has three digits."""
+second derivative may contain, is still finite. At 30, 1 minus a fraction still has three digits."""
 LEVELS = 2
-"""No drug and MTD."""
+"""The number of dose levels: no drug and MTD."""
 
 
 class Structure(NamedTuple):
-    """All that a model's code depends on. The numbers are given to it as constants."""
+    """All that a model's compiled code depends on.
+
+    The numbers are passed in as constants, so models that differ only in parameters share code.
+    """
 
     equations: Equations
     scales: tuple[str, ...]
     """The working coordinate of each state: "linear", "log" or "logit"."""
 
 
+class Rates(NamedTuple):
+    """Expressions for the time derivatives of the entries of a point that follow TIME."""
+
+    drugs: Any
+    cost: Any
+    coordinates: Any
+
+
 class Symbols:
-    """The variables of a form, and its equations in terms of them. Hold the LOCK to use it."""
+    """The variables of a structure, and its equations in terms of them. Hold the LOCK to use it."""
 
     def __init__(self, structure: Structure, algebra: Algebra = EXACT) -> None:
         self.equations, self.algebra = structure.equations, algebra
         self.coordinates = casadi.SX.sym("coordinates", len(structure.scales))
         self.control = casadi.SX.sym("control", LEVELS - 1)
         self.parameters = casadi.SX.sym("parameters", len(self.equations.parameters))
-        self.levels = casadi.SX.sym("levels", 1, LEVELS)
+        self.dose_levels = casadi.SX.sym("levels", 1, LEVELS)
         self.sizes = casadi.SX.sym("sizes", len(structure.scales))
-        self.constants = casadi.veccat(self.parameters, self.levels, self.sizes)
+        self.constants = casadi.veccat(self.parameters, self.dose_levels, self.sizes)
 
-        states, stretches, magnitudes = [], [], []
+        states, derivatives, magnitudes = [], [], []
         for k, scale in enumerate(structure.scales):
-            z, is_linear = self.coordinates[k], scale == "linear"
-            state, stretch = (z, 1.0) if is_linear else placed(scale, z, FURTHEST[scale])
+            z = self.coordinates[k]
+            if scale == "linear":
+                state, derivative = z, 1.0
+            else:
+                state, derivative = placed(scale, z, FURTHEST[scale])
+            magnitudes.append(casadi.fabs(z) + self.sizes[k] if scale == "linear" else 1.0)
             states.append(state)
-            stretches.append(stretch)
-            magnitudes.append(casadi.fabs(z) + self.sizes[k] if is_linear else 1.0)
-        self.states, self.stretches = column(states), column(stretches)
+            derivatives.append(derivative)
+        self.states = column(states)
+        self.state_derivatives = column(derivatives)
+        """The derivative of each state by its coordinate."""
         self.magnitudes = column(magnitudes)
         """The change of each coordinate that is a relative change of one."""
 
     def values(self, trees: Sequence[Tree], doses: Any = 0.0) -> Any:
+        """Some of the model's formulas, as a vector of expressions in the working coordinates."""
         given = self.states, doses, self.parameters
         return expressions(self.equations, trees, given, self.algebra)
 
-    def rates(self) -> tuple[Any, Any, Any]:
-        """Under the control: the rates of the drugs, of the cost, and of the coordinates."""
+    def rates(self) -> Rates:
+        """The rates under the relaxed control: the weighted mean of those at the dose levels."""
         weights = casadi.vertcat(1 - casadi.sum1(self.control), self.control)
         trees = [state.rate.tree for state in self.equations.states]
-        at_levels = [self.values(trees, doses) for doses in casadi.horzsplit(self.levels)]
-        velocity = casadi.horzcat(*at_levels) @ weights / self.stretches
-        drugs = casadi.sum1(self.levels @ weights)
+        at_levels = [self.values(trees, doses) for doses in casadi.horzsplit(self.dose_levels)]
+        velocity = casadi.horzcat(*at_levels) @ weights / self.state_derivatives
+        drugs = casadi.sum1(self.dose_levels @ weights)
         if self.equations.objective == "survival":
-            return drugs, casadi.SX(-1), velocity
-        return drugs, drugs + self.parameters[self.equations.parameters.index("sigma")], velocity
+            cost = casadi.SX(-1)
+        else:
+            cost = drugs + self.parameters[self.equations.parameters.index("sigma")]
+        return Rates(drugs, cost, velocity)
 
     def faces(self) -> list[Tree]:
+        """The level-set function of each face of failure, and then of each face of recovery."""
         return [*self.equations.faces("failure"), *self.equations.faces("recovery")]
 
     def steepness(self, gradients: Any) -> Any:
-        """For each face, what its level is divided by to give a distance. It is never zero."""
+        """What each level-set function is divided by to give a distance. It is never zero."""
         change = casadi.fabs(gradients) @ self.magnitudes
         return casadi.if_else(change > 1e-300, casadi.fmin(change, 1e300), 1e-300)
 
 
 def rates_address(structure: Structure) -> int:
-    """For `Ode.rates`."""
+    """Compile the function `Ode.rates`, once for each structure."""
     with LOCK:  # or two threads could each compile it
         return _rates_address(structure)
 
 
 def faces_address(structure: Structure, trigger: Tree | None = None) -> int:
-    """For `Ode.faces`, with a rule's condition as the last face if one is given."""
+    """Compile the function `Ode.faces`, with any trigger as the last face."""
     with LOCK:
         return _faces_address(structure, trigger)
 
 
 def _as_point(coordinates: Any) -> Any:
+    """Pad the coordinates to the layout of a point, with symbols that nothing depends on."""
     return casadi.vertcat(casadi.SX.sym("others", STATES), coordinates)
 
 
@@ -94,19 +124,21 @@ def _as_point(coordinates: Any) -> Any:
 def _rates_address(structure: Structure) -> int:
     symbols = Symbols(structure)
     inputs = [_as_point(symbols.coordinates), symbols.control, symbols.constants]
-    slope = column([*[0.0] * TIME, 1.0, *symbols.rates()])
+    not_integrated, time_rate = [0.0] * TIME, 1.0
+    slope = column([*not_integrated, time_rate, *symbols.rates()])
     return native.addresses([casadi.Function("rates", inputs, [slope], {"cse": True})])[0]
 
 
 @cache
 def _faces_address(structure: Structure, trigger: Tree | None) -> int:
     symbols = Symbols(structure)
-    levels = symbols.values([*symbols.faces(), *([] if trigger is None else [trigger])])
-    gradients = casadi.jacobian(levels, symbols.coordinates)
-    velocity, steepness = (
-        casadi.SX.sym("velocity", len(structure.scales)),
-        symbols.steepness(gradients),
-    )
+    trees = symbols.faces()
+    if trigger is not None:
+        trees.append(trigger)
+    level_sets = symbols.values(trees)
+    gradients = casadi.jacobian(level_sets, symbols.coordinates)
+    velocity = casadi.SX.sym("velocity", len(structure.scales))
+    steepness = symbols.steepness(gradients)
     inputs = [_as_point(symbols.coordinates), _as_point(velocity), symbols.constants]
-    out = column([levels / steepness, gradients @ velocity / steepness])
+    out = column([level_sets / steepness, gradients @ velocity / steepness])
     return native.addresses([casadi.Function("faces", inputs, [out], {"cse": True})])[0]

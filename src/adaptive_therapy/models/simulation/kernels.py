@@ -1,4 +1,4 @@
-"""The compiled loop that carries runs through piecewise constant controls."""
+"""The compiled loop that integrates runs under piecewise constant controls."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from adaptive_therapy.support.runtime.jit import inline, kernel
 
 @inline
 def _record(ode: Ode, log: np.ndarray, row: int, point: np.ndarray) -> None:
-    """A row of a log is a point, and then the control of the step that led to it."""
+    """Write a row of the log, if it has room: a point, and the control that led to it."""
     if row < len(log):
         for i in range(len(point)):
             log[row, i] = point[i]
@@ -29,22 +29,29 @@ def _record(ode: Ode, log: np.ndarray, row: int, point: np.ndarray) -> None:
 
 @kernel
 def integrate(
-    ode: Ode, points: np.ndarray, ends: np.ndarray, controls: np.ndarray, log: np.ndarray, most: int
+    ode: Ode,
+    points: np.ndarray,
+    ends: np.ndarray,
+    controls: np.ndarray,
+    log: np.ndarray,
+    most_steps: int,
 ) -> int:
     """Move each point through its own arcs, in place, and return the number of steps.
 
     Arc j of point k has the control `controls[k, j]` until the time `ends[k, j]`. A point stops
-    early when its run ends, or after `most` steps. Steps are logged for as long as there is room.
+    early when its run ends, or after `most_steps` of its own. Steps are logged while there is room.
     """
     total = 0
     for k in range(len(points)):
-        point, last = points[k], total + most
+        point = points[k]
+        limit = total + most_steps
         for arc in range(ends.shape[1]):
-            while point[TIME] < ends[k, arc] and point[STATUS] == RUNNING and total < last:
+            while point[TIME] < ends[k, arc] and point[STATUS] == RUNNING and total < limit:
                 advance(ode, point, controls[k, arc], ends[k, arc])
                 _record(ode, log, total, point)
                 total += 1
-                looks = ode.watch == AT_ARC_ENDS and point[TIME] == ends[k, arc]
-                if looks and point[STATUS] == RUNNING and ode.work[AFTER, face_count(ode) - 1] > 0:
+                is_due = ode.watch == AT_ARC_ENDS and point[TIME] == ends[k, arc]
+                trigger = face_count(ode) - 1
+                if is_due and point[STATUS] == RUNNING and ode.work[AFTER, trigger] > 0:
                     point[STATUS] = TRIGGERED
     return total

@@ -1,55 +1,84 @@
 """A model in the form that kernels take, and the layout of the vectors that they work on.
 
-A *point* is a vector that says where a run has got to. The entries from TIME on are integrated.
+The equations are those of a relaxed control system, which is the limit of fast switching between
+the dose levels d_0, d_1, ...:
 
-A *control* is a vector of weights, one for each level of the dose but the first, which takes what
-is left of 1. The velocity is the weighted mean of those at the levels: a relaxed control, or the
-limit of fast switching. For an on/off dose the control is one number, the share of time on MTD.
+    z' = u_0 f(z, d_0) + u_1 f(z, d_1) + ...,    where u_0 = 1 - u_1 - ...
+
+These terms are used throughout simulation and planning:
+
+- The *working coordinates* z are the states, each as it is or as its logarithm or logit.
+- A *control* is the vector of weights (u_1, ...). For an on/off dose it is one number, the *share*
+  of MTD. A *vertex* is a control that gives one dose level alone.
+- A *point* is the augmented state of a run: the integrator's own status, then the time, the running
+  totals and z. The entries from TIME on are integrated, and their derivative is the *slope*.
+- A *face* is one smooth piece of a condition's boundary, where a level-set function is zero. The
+  *distance* past it is, to first order, the relative change of the states that would reach it, and
+  is positive on the side where the condition holds. A face of failure is also called a *limit*.
+- A *hold* is a boundary arc along a limit. A *guarded* run begins one instead of crossing a limit.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-STATUS, STEP, STIFFNESS, RESCUE_SHARE, NEAREST, TIME, DRUGS, COST, STATES = range(9)
-"""Entries of a point. STEP is the length to try next. STIFFNESS counts the recent steps that were
-limited by stability. HELD is the share of the rescue with which the last step was held at a limit,
-or 0. NEAREST is the least distance
-from recovery so far. COST is what the objective minimises. The states, in their working
-coordinates, come last."""
+# The entries of a point.
+STATUS = 0
+"""Whether the run goes on, and if not, why."""
+STEP = 1
+"""The step size to try next."""
+STIFFNESS = 2
+"""The number of consecutive steps that have been limited by stability rather than accuracy."""
+RESCUE_SHARE = 3
+"""The `slopes.Hold.share` of the last step, which is 0 unless that step was part of a hold."""
+NEAREST = 4
+"""The least distance from recovery so far."""
+TIME = 5
+DRUGS = 6
+"""The integral of the dose."""
+COST = 7
+"""What the objective minimises: the drugs plus sigma times the time, or minus the time."""
+STATES = 8
+"""The working coordinates take up the rest of the point, from this entry on."""
 
 RUNNING, TRIGGERED, RECOVERED, FAILED, LOST = range(5)
-"""Values of STATUS. TRIGGERED is for a rule's condition. LOST is a run whose states have become
-infinite or undefined."""
+"""Values of STATUS. A run is TRIGGERED when a rule's condition holds, and LOST when it cannot be
+integrated further, as when its states have become infinite or undefined."""
 
 LOW, HIGH, SIZE, REACH = range(4)
 """Rows of `Ode.extents`, which has a column for each entry of a point. LOW and HIGH are the ends of
 the range. SIZE is the magnitude below which a linear state counts as small, and is 0 for a
-logarithm. REACH is a change that counts as large."""
+logarithm or a logit. REACH is a change that counts as large."""
 
 NEVER, AT_ARC_ENDS, ALWAYS = range(3)
 """Values of `Ode.watch`."""
 
+NO_FACE = -1
+"""In place of the index of a face, where a run is not on any limit."""
 ON_LIMIT = 1e-12
 """A state at this distance past a limit is on it but for rounding, and has not crossed it."""
 
 
 class Ode(NamedTuple):
+    """A model's compiled equations, with the settings of the integrator and its working memory."""
+
     rates: int
-    """The address of a function of (point, control), which gives the point's derivative."""
+    """The address of a function of (point, control, constants), which gives the point's slope."""
     faces: int
-    """The address of a function of (point, derivative). A *face* is one smooth side of a condition.
-    For each face this gives the distance past it, and then for each the rate of that distance.
-    A distance is the relative change of the states that would reach the face, to first order."""
+    """The address of a function of (point, slope, constants). It gives the distance past each face,
+    followed by the rate of change of each of those distances."""
     failures: int
+    """The number of faces of failure, which come first. A run fails when it is past any of them."""
     recoveries: int
+    """The number of faces of recovery, which come next. A run recovers when it is past them all."""
     triggers: int
-    """The numbers of faces, in their order. Failure is being past any of its faces, and recovery
-    being past all of its. A trigger is a rule's condition, and there is at most one."""
+    """1 if a rule's condition, the *trigger*, follows as the last face, and otherwise 0."""
     constants: np.ndarray
+    """The model's parameters, the dose levels, and the SIZE of each state."""
     extents: np.ndarray
+    """The range and typical magnitudes of each entry, in the rows LOW, HIGH, SIZE and REACH."""
     vertices: np.ndarray
-    """The control of each level."""
+    """The control of each dose level."""
     slowest_rate: float
     """One over the time in which the slowest state changes markedly."""
     tolerance: float
@@ -57,21 +86,32 @@ class Ode(NamedTuple):
     clearance: float
     """The distance inside a limit at which a run is held, well above the error of integration."""
     stride: float
-    """The most that one step may change a state, as a share of its REACH."""
+    """The most that one step may change a state, as a fraction of its REACH."""
     guarded: bool
-    """Whether a run that meets a failure limit is held there, for as long as some control can."""
+    """Whether a run that meets a limit is held there, for as long as some control can do so."""
     ignores_failure: bool
-    """Whether a run goes on past failure, so that a first guess may miss a limit."""
+    """Whether a run goes on past failure, so that a first guess may violate a limit."""
     watch: int
-    """When the trigger is looked at."""
+    """When the trigger is tested."""
     work: np.ndarray
     """Scratch rows, since kernels do not allocate. Threads may not share them."""
 
 
-# Rows of `Ode.work`. The first seven are the stages of a step.
+# The rows of `Ode.work`.
 SLOPE, END_SLOPE = 0, 6
+"""The slopes at the start and the end of a step: the first and last of seven Runge-Kutta stages."""
 SPARE = 1
 """The implicit step has no stages, and borrows this one."""
-END, TRIAL, BEFORE, AFTER, RESCUE, ASKED_FACES, RESCUE_FACES, INSIDE, APPLIED = range(7, 16)
+END, TRIAL = 7, 8
+"""The point at the end of a step, and one at which a slope is evaluated on the way."""
+BEFORE, AFTER = 9, 10
+"""The output of `Ode.faces` at the start and the end of a step."""
+RESCUE, ASKED_FACES, RESCUE_FACES = 11, 12, 13
+"""For a hold: the slope under the rescue, and the faces under the control asked for and under the
+rescue."""
+INSIDE = 14
+"""A point that has been clipped to the ranges."""
+APPLIED = 15
+"""The control that the last step applied, which in a hold is not the one asked for."""
 MATRICES = 16
-"""From here on: the extrapolation table, a Jacobian, and the matrix that is solved with."""
+"""From here on, for the implicit step: the extrapolation table, the Jacobian and the LU factors."""

@@ -12,15 +12,18 @@ from adaptive_therapy.control.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
+    """The form of a `Schedule` that the integrator and the planner work with."""
+
     switches: np.ndarray
     """The times at which the control changes. The last arc goes on until the run ends."""
     controls: np.ndarray
-    """[arc, weight]"""
+    """The control on each arc, as [arc, weight]."""
     guarded: bool = False
+    """Whether a run that meets a limit is held there."""
 
     @staticmethod
     def of(starts: ArrayLike, controls: ArrayLike, guarded: bool = False) -> "Piecewise":
-        """From the time at which each arc starts. Empty arcs go, and equal neighbours join."""
+        """Build a schedule from each arc's start, dropping empty arcs and joining equal ones."""
         times, given = np.array(starts, float), np.array(controls, float, ndmin=2)
         lasting = np.append(times[1:], math.inf) > times
         times, given = times[lasting], given[lasting]
@@ -41,24 +44,25 @@ class Piecewise:
         return Piecewise.of(starts, np.c_[shares], schedule.guarded)
 
     def to_schedule(self) -> Schedule:
-        """For an on/off dose."""
-        spans, shares = pairwise([0.0, *self.switches.tolist(), math.inf]), self.controls[:, 0]
-        arcs = [(*span, share) for span, share in zip(spans, shares.tolist(), strict=True)]
-        full = [(start, end) for start, end, share in arcs if share == 1]
-        return Schedule(full, self.guarded, [arc for arc in arcs if 0 < arc[2] < 1])
+        """Convert to the public form, which is for an on/off dose."""
+        spans = pairwise([0.0, *self.switches.tolist(), math.inf])
+        full, partial = [], []
+        for (start, end), share in zip(spans, self.controls[:, 0].tolist(), strict=True):
+            if share == 1:
+                full.append((start, end))
+            elif 0 < share < 1:
+                partial.append((start, end, share))
+        return Schedule(full, self.guarded, partial)
 
     @property
     def starts(self) -> np.ndarray:
         return np.append(0.0, self.switches)
 
     def ends(self, horizon: float) -> np.ndarray:
+        """The time at which each arc ends, in a run that stops at the horizon."""
         return np.minimum(np.append(self.switches, horizon), horizon)
 
-    def at(self, times: np.ndarray) -> np.ndarray:
-        """The control that follows each of the times."""
-        return self.controls[np.searchsorted(self.switches, times, side="right")]
-
     def until(self, time: float) -> "Piecewise":
-        """Without the switches from a time on."""
+        """Drop the switches from a time on, so that the arc then in force goes on for ever."""
         count = int(np.searchsorted(self.switches, time))
         return Piecewise(self.switches[:count], self.controls[: count + 1], self.guarded)

@@ -1,8 +1,12 @@
-"""Following a rule of a model's file: treat until `stop` holds, and then wait for `resume`."""
+"""Following a rule of a model's file: treat until `stop` holds, and then wait for `resume`.
+
+This is relay control with hysteresis. The condition that would end the present dose is the
+integrator's trigger. It is located as an event, or if the rule has visits, tested only at those.
+"""
 
 import numpy as np
 
-from adaptive_therapy.models.simulation.dynamics import integrated
+from adaptive_therapy.models.simulation.dynamics import end_points
 from adaptive_therapy.models.simulation.ode import (
     ALWAYS,
     AT_ARC_ENDS,
@@ -15,52 +19,74 @@ from adaptive_therapy.models.simulation.ode import (
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 from adaptive_therapy.models.simulation.trace import Trace
 
-VISITS = 1024
-"""That are handed to the kernel at a time."""
+VISITS_PER_CALL = 1024
+"""The visits that are handed to the kernel at a time, which spreads the cost of calling it."""
+INSTANT = 1e-6
+"""A dose that is ended within this fraction of the dwell time counts as ended at once."""
+OFF, ON = 0, -1
+"""Indices into `Ode.vertices`."""
 
 
 class RuleController:
-    """`watching` has the equations whose trigger is `resume`, and then those with `stop`."""
+    """The controller for a rule, which begins with the drug on.
 
-    def __init__(self, trace: Trace, watching: tuple[Ode, Ode], interval: float | None) -> None:
+    `treating` is the equations with `stop` as their trigger, and `waiting` those with `resume`.
+    """
+
+    def __init__(self, trace: Trace, treating: Ode, waiting: Ode, interval: float | None) -> None:
         self.trace, self.interval = trace, interval
         watch = AT_ARC_ENDS if interval else ALWAYS
-        self.watching = [equations._replace(watch=watch) for equations in watching]
-        self.starts, self.visit = [0.0], 1
+        self.treating = treating._replace(watch=watch)
+        self.waiting = waiting._replace(watch=watch)
+        self.starts = [0.0]
+        """The time at which each arc has begun. The arcs are on and off in turn."""
+        self.next_visit = 1
         self.dwell_time = 0.0
         """For how long a dose was kept against the rule, if one ever was."""
 
     def until(self, horizon: float) -> None:
         trace = self.trace
         while trace.can_go_on and trace.time < horizon:
-            is_on = len(self.starts) % 2
-            equations = self.watching[is_on]
-            control = equations.vertices[[-1 if is_on else 0]]
+            is_on = len(self.starts) % 2 == 1
+            equations = self.treating if is_on else self.waiting
+            control = equations.vertices[[ON if is_on else OFF]]
             if self.interval:
-                visits = self.interval * (self.visit + np.arange(VISITS))
-                if len(visits := visits[visits <= horizon]):
-                    trace.integrate(equations, visits, control.repeat(len(visits), axis=0))
-                    self.visit = round(trace.time / self.interval) + 1
-                else:
-                    trace.integrate(equations._replace(watch=NEVER), np.array([horizon]), control)
+                self._through_visits(equations, control, self.interval, horizon)
             else:
-                if len(self.starts) > 1 and trace.time == self.starts[-1]:
+                has_just_switched = len(self.starts) > 1 and trace.time == self.starts[-1]
+                if has_just_switched:
                     self._dwell(equations, control, horizon)
                 trace.integrate(equations, np.array([horizon]), control)
             if trace.point[STATUS] == TRIGGERED:
                 trace.point[STATUS] = RUNNING
                 self.starts.append(trace.time)
 
+    def _through_visits(
+        self, equations: Ode, control: np.ndarray, interval: float, horizon: float
+    ) -> None:
+        """Keep one dose over the next batch of visits, or until the trigger holds at one."""
+        visits = interval * (self.next_visit + np.arange(VISITS_PER_CALL))
+        visits = visits[visits <= horizon]
+        if len(visits):
+            self.trace.integrate(equations, visits, control.repeat(len(visits), axis=0))
+            self.next_visit = round(self.trace.time / interval) + 1
+        else:  # the horizon comes first, and is no visit
+            self.trace.integrate(equations._replace(watch=NEVER), np.array([horizon]), control)
+
     def _dwell(self, equations: Ode, control: np.ndarray, horizon: float) -> None:
-        """A dose that its own condition would end at once is kept for a moment. Otherwise a rule
-        that stops and resumes at one threshold would switch for ever without moving."""
-        moment = equations.stride / self.trace.dynamics.speeds[1]
-        instant = integrated(equations, self.trace.point, self.trace.time + 1e-6 * moment, control)
-        if instant[0, STATUS] == TRIGGERED:
-            self.dwell_time = moment
-            end = np.array([min(self.trace.time + moment, horizon)])
-            self.trace.integrate(equations._replace(watch=NEVER), end, control)
+        """Keep a new dose for a minimum dwell time, if its own condition would end it at once.
+
+        Otherwise a rule that stops and resumes at one threshold would switch for ever without
+        moving, which is Zeno behaviour.
+        """
+        trace = self.trace
+        dwell_time = equations.stride / trace.dynamics.speeds.fastest
+        (soon,) = end_points(equations, trace.point, trace.time + INSTANT * dwell_time, control)
+        if soon[STATUS] == TRIGGERED:
+            self.dwell_time = dwell_time
+            end = np.array([min(trace.time + dwell_time, horizon)])
+            trace.integrate(equations._replace(watch=NEVER), end, control)
 
     def schedule(self) -> Piecewise:
-        vertices = self.watching[0].vertices
-        return Piecewise.of(self.starts, vertices[np.resize([-1, 0], len(self.starts))])
+        levels = np.resize([ON, OFF], len(self.starts))
+        return Piecewise.of(self.starts, self.treating.vertices[levels])

@@ -1,8 +1,14 @@
-"""The derivative of a point: under the control that was asked for, or held at a failure limit.
+"""The right-hand side of the equations: under the control that was asked for, or in a hold.
 
 A hold is a boundary arc of a first-order state constraint. The control is moved from the one asked
-for towards a *rescue*, the level that leads away from the limit fastest, just so far that the
-distance from the limit stays constant. Baumgarte's stabilisation draws a drifting run back.
+for towards the *rescue*, which is the dose level that leads away from the limit fastest. It is
+moved just so far that the distance c past the limit satisfies
+
+    c' + slowest_rate * (c + clearance) = 0.
+
+The second term is Baumgarte's stabilisation, which draws a drifting run back to the clearance. The
+left side is linear in the control, so the share of the rescue has a closed form. See Baumgarte,
+Stabilization of constraints and integrals of motion in dynamical systems, 1972.
 """
 
 import math
@@ -16,6 +22,7 @@ from adaptive_therapy.models.simulation.ode import (
     HIGH,
     INSIDE,
     LOW,
+    NO_FACE,
     RESCUE,
     RESCUE_FACES,
     RESCUE_SHARE,
@@ -27,11 +34,16 @@ from adaptive_therapy.support.runtime.jit import helper, inline
 
 NEAR, NEAR_IF_HELD = 1.01, 10.0
 """A run within this many clearances of a limit is at it. The second allows for a hold's drift."""
+LEAST_SHARE, MOST_SHARE = -1.0, 2.0
+"""These keep the share of the rescue finite where the rescue has no effect. They lie well outside
+0 to 1, so that they do not disturb the search for the end of a hold."""
 
 
 class Hold(NamedTuple):
+    """How a run is kept on a limit during one step."""
+
     face: int
-    """The face of failure at which the run is held, or -1 if it is free."""
+    """The face of failure at which the run is held, or NO_FACE if it is free."""
     rescue: int
     """An index into `Ode.vertices`."""
     share: float
@@ -40,12 +52,16 @@ class Hold(NamedTuple):
 
 @inline
 def no_hold() -> Hold:
-    return Hold(-1, 0, 0.0)
+    return Hold(NO_FACE, 0, 0.0)
 
 
 @inline
 def velocity(ode: Ode, point: np.ndarray, control: np.ndarray, out: np.ndarray) -> None:
-    """Where a rate is undefined, as a square root is just below zero, take the range's edge."""
+    """Write the slope of a point under a control, with no regard to the limits.
+
+    Where a rate is undefined, as a square root is just below zero, the nearest point within the
+    ranges is used instead.
+    """
     call_with(ode.rates, point, control, ode.constants, out)
     total = 0.0
     for i in range(STATES, len(point)):
@@ -64,6 +80,7 @@ def _clip(point: np.ndarray, extents: np.ndarray, inside: np.ndarray) -> None:
 
 @inline
 def measure_faces(ode: Ode, point: np.ndarray, slope: np.ndarray, out: np.ndarray) -> None:
+    """Write the distance past each face, and then the rate of each distance along the slope."""
     call_with(ode.faces, point, slope, ode.constants, out)
 
 
@@ -74,21 +91,24 @@ def face_count(ode: Ode) -> int:
 
 @inline
 def is_at_limit(ode: Ode, point: np.ndarray, distance: float) -> bool:
-    return distance >= -(NEAR_IF_HELD if point[RESCUE_SHARE] else NEAR) * ode.clearance
+    """Whether a run at this distance past a limit is near enough to be held."""
+    clearances = NEAR_IF_HELD if point[RESCUE_SHARE] else NEAR
+    return distance >= -clearances * ode.clearance
 
 
 @inline
 def _excess(ode: Ode, faces: np.ndarray, face: int) -> float:
-    """By how much the run nears a face faster than a hold allows."""
-    return faces[face_count(ode) + face] + ode.slowest_rate * (faces[face] + ode.clearance)
+    """The left side of a hold's equation: how much faster the run nears a face than it may."""
+    distance, rate = faces[face], faces[face_count(ode) + face]
+    return rate + ode.slowest_rate * (distance + ode.clearance)
 
 
 @helper
 def blend(ode: Ode, point: np.ndarray, face: int, rescue: int, slope: np.ndarray) -> float:
     """Turn the slope that was asked for into that of a hold, and return the share of the rescue.
 
-    That is the share which is needed. No more than all of the rescue is given, but less than none
-    may be, so that the slope is smooth within the step that ends a hold.
+    The share returned is the one that is needed, even above 1. No more than all of the rescue is
+    applied, but less than none may be, so that the slope is smooth in the step that ends a hold.
     """
     other, asked, rescued = ode.work[RESCUE], ode.work[ASKED_FACES], ode.work[RESCUE_FACES]
     velocity(ode, point, ode.vertices[rescue], other)
@@ -96,7 +116,7 @@ def blend(ode: Ode, point: np.ndarray, face: int, rescue: int, slope: np.ndarray
     measure_faces(ode, point, other, rescued)
     excess = _excess(ode, asked, face)
     relief = max(excess - _excess(ode, rescued, face), 1e-300)
-    share = min(max(excess / relief, -1.0), 2.0)  # finite, where the rescue has no effect
+    share = min(max(excess / relief, LEAST_SHARE), MOST_SHARE)
     for i in range(len(point)):
         slope[i] += min(share, 1.0) * (other[i] - slope[i])
     return share
@@ -106,27 +126,30 @@ def blend(ode: Ode, point: np.ndarray, face: int, rescue: int, slope: np.ndarray
 def derivative(
     ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, out: np.ndarray
 ) -> float:
-    """Write the slope, and return the share of the rescue in it."""
+    """Write the slope under a control and any hold, and return the share of the rescue in it."""
     velocity(ode, point, control, out)
-    return blend(ode, point, hold.face, hold.rescue, out) if hold.face >= 0 else 0.0
+    return blend(ode, point, hold.face, hold.rescue, out) if hold.face != NO_FACE else 0.0
 
 
 @helper
 def needed_hold(ode: Ode, point: np.ndarray) -> Hold:
-    """The hold at the face that needs most rescue. The faces must have been measured in BEFORE."""
+    """Find the hold that the run needs, if any. Among several limits, the neediest is taken.
+
+    The row BEFORE must hold the faces as measured under the control that was asked for.
+    """
     asked, other, rescued = ode.work[BEFORE], ode.work[RESCUE], ode.work[RESCUE_FACES]
     needed = no_hold()
     for face in range(ode.failures):
         excess = _excess(ode, asked, face)
         if not is_at_limit(ode, point, asked[face]) or not excess > 0:
             continue
-        best, rescue = 0.0, -1
+        most_relief, rescue = 0.0, 0
         for vertex in range(len(ode.vertices)):
             velocity(ode, point, ode.vertices[vertex], other)
             measure_faces(ode, point, other, rescued)
             relief = excess - _excess(ode, rescued, face)
-            if relief > best:
-                best, rescue = relief, vertex
-        if rescue >= 0 and excess / best > needed.share:
-            needed = Hold(face, rescue, excess / best)
+            if relief > most_relief:
+                most_relief, rescue = relief, vertex
+        if most_relief > 0 and excess / most_relief > needed.share:
+            needed = Hold(face, rescue, excess / most_relief)
     return needed

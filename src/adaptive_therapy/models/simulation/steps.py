@@ -6,11 +6,11 @@ extrapolation takes over, which is stable at any length. See Hairer, Norsett and
 Ordinary Differential Equations I, section II.5, and Hairer and Wanner, volume II, IV.2 and IV.9.
 
 Both read the slope at the point from the row SLOPE of the scratch array, and write the rows END and
-END_SLOPE. They return the error as a multiple of the tolerance, and the stiffness: the length of
-the step times the fastest rate at which neighbouring runs converge.
+END_SLOPE. Whether the step is accepted is for `events` to decide.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,21 +39,38 @@ TABLEAU = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
+"""Dormand and Prince's coefficients. The last row is also the weights of the fifth-order result."""
+STAGES = 7
 ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 """The fifth-order weights less the fourth-order ones."""
 ORDER = 5
-"""Of both methods. The implicit one extrapolates from 1, 2, ... this many Euler steps."""
+"""The order of both methods. The implicit one extrapolates from 1, 2, ... this many Euler steps."""
 SMALL_STATE = 1e4
 """A state far below its SIZE may be this much less accurate, relative to itself, than a large one.
 So a few resistant cells are followed closely, and a drug that has washed out costs few steps."""
 NEGLIGIBLE = 1e-6
-"""Of SIZE. Some floor is needed, or a state that is zero but for rounding would stop the run."""
+"""The least magnitude against which an error is measured, as a fraction of SIZE. Without some
+floor, a state that is zero but for rounding would stop the run."""
+HUGE_LOG = 1e-3
+"""The error allowed in a logarithm grows by this fraction of its value. That has little effect in
+the usual range, and keeps the tolerance above the rounding of a logarithm that falls for ever."""
 DIFFERENCE = 1e-7
-"""For the Jacobian, by forward differences. Its error affects stability only, not accuracy."""
+"""The relative step of the Jacobian's forward differences. Their error affects only stability."""
+
+
+class Step(NamedTuple):
+    """What is known about a step that has been tried."""
+
+    error: float
+    """The estimate of its local error, as a multiple of the tolerance."""
+    stiffness: float
+    """Its length times the fastest rate at which neighbouring runs converge."""
+    end_share: float
+    """The share of the rescue that a hold needs at its end."""
 
 
 def scratch_rows(entries: int) -> int:
-    """For points of this many entries."""
+    """The number of rows that `Ode.work` needs, for points of this many entries."""
     return MATRICES + ORDER + 2 * entries
 
 
@@ -62,25 +79,29 @@ def _magnitude(ode: Ode, i: int, value: float) -> float:
     """What an error in one state is measured against."""
     size, value = ode.extents[SIZE, i], abs(value)
     if size == 0:  # a logarithm, whose error is already relative, unless it is huge
-        return 1 + 1e-3 * value
+        return 1 + HUGE_LOG * value
     return max(value, min(size, SMALL_STATE * value), NEGLIGIBLE * size)
 
 
 @inline
-def _error(ode: Ode, point: np.ndarray, end: np.ndarray, i: int, difference: float) -> float:
-    """The square of a state's error. The drugs and the cost follow the states' own steps."""
+def _scaled_square(
+    ode: Ode, point: np.ndarray, end: np.ndarray, i: int, difference: float
+) -> float:
+    """One state's term in the norm of a difference. The drugs and the cost have no such term, and
+    are integrated on the steps that the states need."""
     return (difference / _magnitude(ode, i, max(abs(point[i]), abs(end[i])))) ** 2
 
 
 @helper
-def explicit(
-    ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, h: float
-) -> tuple[float, float, float]:
-    """(error, stiffness, the share of the rescue at the end)"""
+def explicit(ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, h: float) -> Step:
+    """Try a step of length h by the Dormand-Prince pair.
+
+    Its last two stages are both at the end of the step. So the difference of their slopes over that
+    of their points estimates the dominant eigenvalue, and with it the stiffness, at no extra cost.
+    """
     work, share = ode.work, 0.0
-    for stage in range(1, 7):
-        # The last two stages are at the same time, and the last is the end of the step.
-        at = work[END if stage == 6 else TRIAL, : len(point)]
+    for stage in range(1, STAGES):
+        at = work[END if stage == END_SLOPE else TRIAL, : len(point)]
         for i in range(TIME, len(point)):
             change = 0.0
             for earlier in range(stage):
@@ -90,20 +111,24 @@ def explicit(
     error = slopes_apart = points_apart = 0.0
     for i in range(STATES, len(point)):
         difference = 0.0
-        for stage in range(7):
+        for stage in range(STAGES):
             difference += ERROR[stage] * work[stage, i]
-        error += _error(ode, point, work[END], i, h * difference)
-        slopes_apart += _error(ode, point, work[END], i, work[6, i] - work[5, i])
-        points_apart += _error(ode, point, work[END], i, work[END, i] - work[TRIAL, i])
+        error += _scaled_square(ode, point, work[END], i, h * difference)
+        slope_gap = work[END_SLOPE, i] - work[END_SLOPE - 1, i]
+        slopes_apart += _scaled_square(ode, point, work[END], i, slope_gap)
+        point_gap = work[END, i] - work[TRIAL, i]
+        points_apart += _scaled_square(ode, point, work[END], i, point_gap)
     stiffness = h * math.sqrt(slopes_apart / (points_apart + 1e-300))
-    return math.sqrt(error) / ode.tolerance, stiffness, share
+    return Step(math.sqrt(error) / ode.tolerance, stiffness, share)
 
 
 @helper
-def implicit(
-    ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, h: float
-) -> tuple[float, float, float]:
-    """(error, stiffness, the share of the rescue at the end)"""
+def implicit(ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, h: float) -> Step:
+    """Try a step of length h by the linearly implicit Euler method with extrapolation.
+
+    The step is crossed in 1, 2, ... ORDER equal Euler steps, and the results are extrapolated to
+    Euler steps of no length. The error is the difference between the two highest orders.
+    """
     work, size = ode.work, len(point)
     table, squares = work[MATRICES : MATRICES + ORDER], work[MATRICES + ORDER :]
     jacobian, matrix = squares[:size], squares[size:]
@@ -115,7 +140,8 @@ def implicit(
         for i in range(TIME, size):
             at[i] = point[i]
             for j in range(TIME, size):
-                matrix[i, j] = (i == j) - short * jacobian[i, j]
+                identity = 1.0 if i == j else 0.0
+                matrix[i, j] = identity - short * jacobian[i, j]
         _factorise(matrix, size)
         for _ in range(count):
             derivative(ode, at, control, hold, change)
@@ -132,20 +158,22 @@ def implicit(
     for i in range(TIME, size):
         end[i] = point[i] + table[0, i]
     for i in range(STATES, size):
-        error += _error(ode, point, end, i, table[0, i] - table[1, i])
+        error += _scaled_square(ode, point, end, i, table[0, i] - table[1, i])
     share = derivative(ode, end, control, hold, work[END_SLOPE])
-    return math.sqrt(error) / ode.tolerance, h * fastest, share
+    return Step(math.sqrt(error) / ode.tolerance, h * fastest, share)
 
 
 @inline
 def _differentiate(
     ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, jacobian: np.ndarray
 ) -> float:
-    """Write the Jacobian by the states, and return the largest size of its diagonal."""
-    at, moved, fastest = ode.work[TRIAL, : len(point)], ode.work[SPARE], 0.0
+    """Write the slope's Jacobian by the states, and return the largest size on its diagonal."""
+    at, moved = ode.work[TRIAL, : len(point)], ode.work[SPARE]
+    fastest = 0.0
     for j in range(TIME, len(point)):
         for i in range(TIME, len(point)):
-            at[i], jacobian[i, j] = point[i], 0.0
+            at[i] = point[i]
+            jacobian[i, j] = 0.0
         if j >= STATES:
             nudge = DIFFERENCE * _magnitude(ode, j, point[j])
             at[j] += nudge
@@ -158,8 +186,11 @@ def _differentiate(
 
 @inline
 def _factorise(matrix: np.ndarray, size: int) -> None:
-    """LU in place. There is no pivoting: a poor pivot shows as error, and a shorter step then
-    brings the matrix nearer to the identity."""
+    """Replace a matrix by its LU factors.
+
+    There is no pivoting: a poor pivot shows as error, and a shorter step then brings the matrix
+    nearer to the identity.
+    """
     for k in range(TIME, size):
         for i in range(k + 1, size):
             matrix[i, k] /= matrix[k, k]
@@ -169,6 +200,7 @@ def _factorise(matrix: np.ndarray, size: int) -> None:
 
 @inline
 def _solve(factors: np.ndarray, size: int, vector: np.ndarray) -> None:
+    """Replace a right-hand side by the solution, by forward and back substitution."""
     for i in range(TIME, size):
         for j in range(TIME, i):
             vector[i] -= factors[i, j] * vector[j]

@@ -1,6 +1,7 @@
 """The record of a run, which grows as the run is continued."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,28 @@ from adaptive_therapy.models.simulation.piecewise import Piecewise
 PAGE = 4096
 """Rows of the log that are set aside at a time. Most runs need one page."""
 DRIFT = 0.01
-"""A run has not settled if it leaves its earlier swing by more than this share of it."""
+"""A run has not settled if it leaves its earlier span by more than this fraction of it."""
+AT_REST = 1e-8
+"""A relative change this small is no drift, even where the earlier span is nothing. It is a hundred
+times the error of a step."""
+
+
+class Rows(NamedTuple):
+    """The points of a run, and the control of the step that follows each."""
+
+    points: np.ndarray
+    controls: np.ndarray
 
 
 class Trace:
+    """A run in progress: the point that it has reached, and a log of its steps.
+
+    Kernels cannot allocate, so the log is a list of *pages*, which they fill one at a time.
+    """
+
     def __init__(self, dynamics: Dynamics, most_steps: int = MOST_STEPS) -> None:
-        self.dynamics, self.point = dynamics, dynamics.initial_point()
+        self.dynamics = dynamics
+        self.point = dynamics.initial_point()
         self.steps_left = most_steps
         self._pages = [np.append(self.point, dynamics.vertices[0])[None]]
 
@@ -33,26 +50,34 @@ class Trace:
         return np.empty((min(PAGE, self.steps_left), self._pages[0].shape[1]))
 
     def add(self, page: np.ndarray) -> None:
+        """Append the filled rows of a page to the log."""
         self._pages.append(page.copy())
         self.steps_left -= len(page)
 
     def integrate(self, equations: Ode, ends: np.ndarray, controls: np.ndarray) -> None:
-        """Go on through some arcs. Those that are already over are skipped."""
+        """Continue the run through some arcs, skipping any that are already over."""
         while self.can_go_on and self.time < ends[-1]:
-            page, first = self.blank_page(), np.searchsorted(ends, self.time, side="right")
-            some_ends, some = (np.array(a[None, first : first + PAGE]) for a in (ends, controls))
-            count = kernels.integrate(equations, self.point[None], some_ends, some, page, len(page))
+            page = self.blank_page()
+            first = np.searchsorted(ends, self.time, side="right")
+            arcs = slice(first, first + PAGE)  # no more can fit, since each takes a step
+            next_ends, next_controls = np.array(ends[None, arcs]), np.array(controls[None, arcs])
+            count = kernels.integrate(
+                equations, self.point[None], next_ends, next_controls, page, len(page)
+            )
             self.add(page[:count])
 
     def follow(self, equations: Ode, schedule: Piecewise, horizon: float) -> "Trace":
+        """Continue the run under a schedule, to the horizon at most."""
         guarded = equations._replace(guarded=schedule.guarded)
         self.integrate(guarded, schedule.ends(horizon), schedule.controls)
         return self
 
-    def rows(self) -> tuple[np.ndarray, np.ndarray]:
-        """The points, and the control that *follows* each. HELD too is of the step that follows.
+    def rows(self) -> Rows:
+        """The run so far, step by step.
 
-        A step that found the run already over has moved nothing, and is left out.
+        The log has the control and the RESCUE_SHARE of the step that led to each point. Here they
+        are those of the step that follows it. A step that found the run already over has moved
+        nothing, and is left out.
         """
         log = np.vstack(self._pages)
         moved = np.append(True, (log[1:, TIME:STATES] != log[:-1, TIME:STATES]).any(axis=1))
@@ -60,25 +85,27 @@ class Trace:
         following = np.minimum(np.arange(len(points)) + 1, len(points) - 1)
         points[:, ode.RESCUE_SHARE] = points[following, ode.RESCUE_SHARE]
         points[-1, TIME:] = self.point[TIME:]
-        return points, controls[following]
+        return Rows(points, controls[following])
 
     def has_settled(self) -> bool:
-        """Whether the last quarter of the run goes nowhere that the quarter before had not.
+        """Whether the run has come to rest or to a cycle.
 
-        So it is at rest or on a cycle. A population that is dying out below its range does not
-        count, and nor does a share that is taking over.
+        It has if its last quarter goes nowhere that the quarter before had not. A population that
+        is dying out below its range does not count, and nor does a fraction that is tending to 1.
         """
-        points, extents = self.rows()[0], self.dynamics.extents[:, STATES:]
-        part = points[:, TIME] / (self.time or math.inf)
-        third, fourth = (
-            points[(part >= 0.5) & (part <= 0.75), STATES:],
-            points[part > 0.75, STATES:],
-        )
+        points = self.rows().points
+        elapsed = points[:, TIME] / (self.time or math.inf)
+        third = points[(elapsed >= 0.5) & (elapsed <= 0.75), STATES:]
+        fourth = points[elapsed > 0.75, STATES:]
         if self.point[STATUS] != ode.RUNNING or not (len(third) and len(fourth)):
             return False
         low, high = third.min(axis=0), third.max(axis=0)
-        slack = DRIFT * (high - low) + 1e-8 * self.dynamics.magnitudes(high)
-        dying = ~self.dynamics.is_linear & (low < extents[ode.LOW])
-        fixing = (np.array(self.dynamics.structure.scales) == "logit") & (high > extents[ode.HIGH])
-        falls, rises = fourth.min(axis=0) < low - slack, fourth.max(axis=0) > high + slack
-        return not np.any(falls & ~dying | rises & ~fixing)
+        slack = DRIFT * (high - low) + AT_REST * self.dynamics.magnitudes(high)
+        falls = fourth.min(axis=0) < low - slack
+        rises = fourth.max(axis=0) > high + slack
+
+        extents = self.dynamics.extents[:, STATES:]
+        is_logit = np.array(self.dynamics.structure.scales) == "logit"
+        dying_out = ~self.dynamics.is_linear & (low < extents[ode.LOW])
+        taking_over = is_logit & (high > extents[ode.HIGH])
+        return not np.any((falls & ~dying_out) | (rises & ~taking_over))
