@@ -1,1 +1,9 @@
-"""Local optimisation of a model's schedule by direct collocation, with CasADi and IPOPT."""
+"""Local optimisation of a model's schedule by direct collocation, with CasADi and IPOPT.
+
+polish         the two stages of optimisation, and the refinement of the mesh
+structure      reading the sequence of arcs off an optimum
+collocation    the optimal control problem on a mesh, as a nonlinear program
+mesh           the intervals, and the polynomials on them
+smooth         the model's equations, rounded off and differentiated
+ipopt          the call to the solver
+"""

@@ -4,8 +4,9 @@
     subject to  z' = f(z, u) at every Radau point,
                 no face of failure crossed on the way, and every face of recovery at the end.
 
-The variables are the coordinates at the Radau points, the controls, and the length of each arc. The
-limits bound the Bernstein coefficients of each face, so they hold between the points too. See
+This is direct collocation. The variables are the coordinates at the Radau points, the controls, and
+the length of each arc. The limits bound the Bernstein coefficients of each face's level-set
+function, so they hold between the points too. The costates are estimated from the multipliers. See
 Betts, Practical Methods for Optimal Control and Estimation Using Nonlinear Programming, chapter 4.
 """
 
@@ -25,8 +26,9 @@ from adaptive_therapy.models.planning.direct.mesh import (
     Mesh,
     magnitudes,
 )
-from adaptive_therapy.models.planning.direct.smooth import point_functions
+from adaptive_therapy.models.planning.direct.smooth import TINY, point_functions
 from adaptive_therapy.models.simulation.dynamics import CLEARANCE, Dynamics
+from adaptive_therapy.models.simulation.ode import NO_FACE
 from adaptive_therapy.models.symbolic import LOCK, evaluated
 
 OBJECTIVE = 100.0
@@ -35,48 +37,66 @@ STRETCH = 4.0
 """While all controls are free, an arc may shrink by this factor in one solve, or grow to this
 multiple of its unit of length."""
 GROWTH, BRIEF_GROWTH = 0.5, 0.06
-"""Once the arcs are known, one may grow by the first share of its length, or the second of the
+"""Once the arcs are known, one may grow by the first fraction of its length, or the second of the
 run's. The optimiser would exploit the error of intervals that grew much longer."""
-TOUCHING = 2e-4
-"""An interval this near a limit keeps to it. An interior-point method never quite arrives."""
+NEAR_SHORTEST, NEAR_LONGEST = 1.001, 0.999
+"""A length within these multiples of a bound is at it. An interior-point method never arrives."""
+ACTIVE = 2e-4
+"""For the same reason, a limit counts as active on an interval that comes within this distance."""
 LINEAR_ROOM, LOG_ROOM = 1e6, 40.0
 """How far a coordinate may move from the guess, in its unit; a logarithm by its own size more. No
 optimum is that far off, and a search that strays further overflows and stalls the linear solver."""
 SHORT = 0.02
-"""An arc shorter than this share of the run is scaled as if it were this long."""
+"""An arc shorter than this fraction of the run is scaled as if it were this long, so that one which
+has nearly vanished can still grow."""
 
 
 class Settings(NamedTuple):
+    """What differs from one solve to another, apart from the mesh."""
+
     effort: ipopt.Effort
     margin: float
     """The distance by which the limits are kept and recovery is passed."""
     rounding: float
-    """The width over which a kink is rounded, as a share of a third of its argument's largest
-    size."""
+    """The width over which a kink is rounded, as a fraction of its argument's typical size. That is
+    taken as a third of its largest size along the guess."""
 
 
 class Optimum(NamedTuple):
+    """The result of one solve, which is not always feasible or converged."""
+
     mesh: Mesh
     value: float
     violation: float
     """The most by which a constraint is missed."""
     converged: bool
-    touching: np.ndarray
-    """For each interval, the face of failure that it keeps to, or -1."""
-    cramped: bool
-    """Whether an arc has grown as far as it may, or the whole run has shrunk as far."""
-    remaining: np.ndarray
+    active_face: np.ndarray
+    """For each interval, the face of failure whose constraint is active there, or NO_FACE."""
+    at_length_bound: bool
+    """Whether an arc has grown as far as it may, or the whole run has shrunk as far. Another solve
+    from this mesh may then do better."""
+    cost_to_go: np.ndarray
     costates: np.ndarray
     """At the start of each interval: the cost that is still to come, and its gradient."""
 
 
+class _Constraints(NamedTuple):
+    """Some of the constraints, as their rows of the fields of `ipopt.Program`."""
+
+    linear: Any
+    from_points: Any
+    lower: np.ndarray
+    upper: np.ndarray
+
+
 def optimised(dynamics: Dynamics, mesh: Mesh, settings: Settings) -> Optimum:
+    """Solve the problem on a mesh, starting from the run that the mesh holds."""
     with LOCK:
         transcription = _Transcription(dynamics, mesh, settings)
         program = transcription.program()
-        answer = ipopt.solved(program, settings.effort)
-    missed = np.maximum(program.lower - answer.constraints, answer.constraints - program.upper)
-    return transcription.optimum(answer, float(np.nan_to_num(missed.max(), nan=np.inf)))
+        result = ipopt.solved(program, settings.effort)
+    missed = np.maximum(program.lower - result.constraints, result.constraints - program.upper)
+    return transcription.optimum(result, float(np.nan_to_num(missed.max(), nan=np.inf)))
 
 
 def _entries(shape: tuple[int, int], *blocks: tuple[Any, Any, Any]) -> Any:
@@ -87,49 +107,59 @@ def _entries(shape: tuple[int, int], *blocks: tuple[Any, Any, Any]) -> Any:
 
 
 class _Transcription:
-    """Arrays of indices say where each quantity lies, in the variables, in the inputs and outputs
-    of the point functions, and in the constraints. Node 0 is the start, which is a fixed variable.
+    """The translation of a mesh into an `ipopt.Program`, and of its result into an `Optimum`.
+
+    The arrays `coordinate`, `control` and `length` give the index of each quantity among the
+    variables, and `output` among the stacked outputs of the point functions. Each variable and
+    constraint is divided by a unit that makes it of the order of 1. Node 0 is the start, which is a
+    variable with equal bounds.
     """
 
     def __init__(self, dynamics: Dynamics, mesh: Mesh, settings: Settings) -> None:
         self.dynamics, self.mesh, self.settings = dynamics, mesh, settings
         self.functions = point_functions(dynamics.structure)
-        (nodes, states), weights = mesh.nodes.shape, mesh.controls.shape[1]
+        nodes, states = mesh.nodes.shape
+        weights = mesh.controls.shape[1]
         self.interval_of = np.maximum(np.arange(nodes) - 1, 0) // DEGREE
-        self.failures = dynamics.face_counts[0]
+        """The interval to which each node belongs."""
+        self.failures = dynamics.face_counts.failures
+        # The outputs at a node are the velocity of each state, the cost, and then the faces.
+        self.states, self.cost_column, self.first_face = states, states, states + 1
 
         # The Radau points of an interval share one control, unless it follows a limit.
         is_first = np.arange(nodes) % DEGREE == 1
-        is_own = is_first | mesh.varying[self.interval_of]
-        is_own[0] = False
-        owner = np.maximum(np.cumsum(is_own) - 1, 0)
+        has_own_control = is_first | mesh.varying[self.interval_of]
+        has_own_control[0] = False
+        control_of = np.maximum(np.cumsum(has_own_control) - 1, 0)
         self.coordinate = np.arange(mesh.nodes.size).reshape(nodes, states)
-        self.control = mesh.nodes.size + weights * owner[:, None] + np.arange(weights)
+        self.control = mesh.nodes.size + weights * control_of[:, None] + np.arange(weights)
         self.length = self.control.max() + 1 + np.arange(mesh.arcs[-1] + 1)
-        self.count = self.length[-1] + 1
+        self.variable_count = self.length[-1] + 1
 
         self.arc_lengths = np.bincount(mesh.arcs, mesh.lengths)
-        self.length_units = np.maximum(self.arc_lengths, SHORT * mesh.edges[-1])
-        self.shares = mesh.lengths / self.arc_lengths[mesh.arcs]
-        """Of each interval in its arc."""
+        self.length_units = np.maximum(self.arc_lengths, SHORT * mesh.duration)
+        self.fractions = mesh.lengths / self.arc_lengths[mesh.arcs]
+        """The fraction of its arc that each interval takes."""
         along = magnitudes(dynamics, mesh.nodes)
         self.units = along[mesh.by_interval].max(axis=1)[self.interval_of]
-        """Of each coordinate at each node."""
+        """The unit of each coordinate at each node."""
 
     def _at(self, mesh: Mesh, function: Any, widths: np.ndarray) -> np.ndarray:
+        """Evaluate one of the point functions at every node of a mesh."""
         per_interval = np.column_stack([mesh.controls, mesh.lengths])[self.interval_of]
         points = np.hstack([mesh.nodes, per_interval])
         return evaluated(function, [points, self.dynamics.constants, widths])
 
     @cached_property
     def widths(self) -> np.ndarray:
-        sharp = np.full(self.functions.kinks.nnz_out(0), 1e-30)
+        """The width over which each kink is rounded."""
+        sharp = np.full(self.functions.kinks.nnz_out(0), TINY)
         arguments = np.nan_to_num(abs(self._at(self.mesh, self.functions.kinks, sharp)))
         return self.settings.rounding * arguments.max(axis=0) / 3 + sharp
 
     @cached_property
     def values(self) -> np.ndarray:
-        """[node, output] at the guess."""
+        """The outputs of the point functions at the guess, as [node, output]."""
         return np.nan_to_num(self._at(self.mesh, self.functions.values, self.widths))
 
     @cached_property
@@ -138,21 +168,21 @@ class _Transcription:
 
     @cached_property
     def cost_unit(self) -> float:
-        rates = abs(self.values[1:, self.mesh.nodes.shape[1]]).reshape(-1, DEGREE)
+        rates = abs(self.values[1:, self.cost_column]).reshape(-1, DEGREE)
         return float((rates @ QUADRATURE).sum() or 1.0) / OBJECTIVE
 
     @cached_property
     def face_units(self) -> np.ndarray:
-        """[node, face]: what turns a level into a distance, which is at most 1."""
+        """What turns a level-set function into a distance of at most 1, as [node, face]."""
         steepness = np.nan_to_num(self._at(self.mesh, self.functions.steepness, self.widths))
-        return np.maximum(steepness, abs(self.values[:, self.mesh.nodes.shape[1] + 1 :])) + 1e-300
+        return np.maximum(steepness, abs(self.values[:, self.first_face :])) + 1e-300
 
     def program(self) -> ipopt.Program:
-        mesh, states = self.mesh, self.mesh.nodes.shape[1]
         objective = np.zeros(self.values.shape)
-        objective[1:, states] = np.tile(QUADRATURE, len(mesh)) / self.cost_unit
-        parts = [self._defects(), self._limits(), self._recovery(), self._weights()]
-        linear, from_points, lower, upper = zip(*parts, strict=True)
+        objective[1:, self.cost_column] = np.tile(QUADRATURE, len(self.mesh)) / self.cost_unit
+        # `optimum` relies on the defects coming first, and the limits next.
+        blocks = [self._defects(), self._limits(), self._recovery(), self._weight_sums()]
+        linear, from_points, lower, upper = zip(*blocks, strict=True)
         guess, least, most = self._variables()
         return ipopt.Program(
             functions=self.functions,
@@ -171,55 +201,67 @@ class _Transcription:
 
     @cached_property
     def length_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """An arc with fixed controls may vanish. One whose controls are free has no need to."""
+        """The least and the greatest length of each arc, in its unit.
+
+        An arc with fixed controls may vanish. One whose controls are free has no need to.
+        """
         lengths = self.arc_lengths / self.length_units
-        if self.mesh.free.all() and self.mesh.held.max() < 0:
+        if self.mesh.free.all() and not self.mesh.has_holds:
             return lengths / STRETCH, np.full(len(lengths), STRETCH)
-        brief = BRIEF_GROWTH * self.mesh.edges[-1] / self.length_units
-        return 0 * lengths, lengths + np.maximum(GROWTH * lengths, brief)
+        brief = BRIEF_GROWTH * self.mesh.duration / self.length_units
+        return np.zeros_like(lengths), lengths + np.maximum(GROWTH * lengths, brief)
 
     def _variables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The guess and the bounds."""
+        """The guess for the variables, and their lower and upper bounds."""
         mesh = self.mesh
-        guess, least, most = np.zeros(self.count), *np.outer([-np.inf, np.inf], np.ones(self.count))
-        guess[self.coordinate] = mesh.nodes / self.units
+        guess = np.zeros(self.variable_count)
+        least = np.full(self.variable_count, -np.inf)
+        most = np.full(self.variable_count, np.inf)
+
         room = np.where(self.dynamics.is_linear, LINEAR_ROOM, LOG_ROOM + abs(mesh.nodes))
-        least[self.coordinate], most[self.coordinate] = guess[self.coordinate] + [-room, room]
+        guess[self.coordinate] = mesh.nodes / self.units
+        least[self.coordinate] = guess[self.coordinate] - room
+        most[self.coordinate] = guess[self.coordinate] + room
+
         guess[self.control] = mesh.controls[self.interval_of]
-        guess[self.length] = self.arc_lengths / self.length_units
         least[self.control], most[self.control] = 0.0, 1.0
+
+        guess[self.length] = self.arc_lengths / self.length_units
         least[self.length], most[self.length] = self.length_bounds
+
         fixed = np.append(self.coordinate[0], self.control[~mesh.free[self.interval_of]])
         least[fixed] = most[fixed] = guess[fixed]
         return guess, least, most
 
     def _to_points(self) -> Any:
-        (nodes, states), arcs = self.mesh.nodes.shape, self.mesh.arcs[self.interval_of]
+        """The matrix from the variables to each node's coordinates, control and interval length."""
+        nodes, states = self.mesh.nodes.shape
+        arcs = self.mesh.arcs[self.interval_of]
         inputs = np.arange(nodes * (states + self.control.shape[1] + 1)).reshape(nodes, -1)
+        interval_units = self.fractions[self.interval_of] * self.length_units[arcs]
         return _entries(
-            (inputs.size, self.count),
+            (inputs.size, self.variable_count),
             (inputs[:, :states], self.coordinate, self.units),
             (inputs[:, states:-1], self.control, 1.0),
-            (
-                inputs[:, -1],
-                self.length[arcs],
-                self.shares[self.interval_of] * self.length_units[arcs],
-            ),
+            (inputs[:, -1], self.length[arcs], interval_units),
         )
 
-    def _rows(self, lower: Any, upper: Any, linear: Any = None, from_points: Any = None) -> Any:
-        """A block of constraints, shaped like `upper`."""
-        nothing, count = (np.empty(0, int),) * 3, np.size(upper)
-        return (
-            _entries((count, self.count), linear or nothing),
-            _entries((count, self.values.size), from_points or nothing),
-            np.broadcast_to(lower, np.shape(upper)).ravel(),
-            np.ravel(upper),
+    def _rows(
+        self, lower: Any, upper: Any, linear: Any = None, from_points: Any = None
+    ) -> _Constraints:
+        """Make one constraint for each entry of `upper`. The matrices are blocks for `_entries`."""
+        count = np.size(upper)
+        nothing = (np.empty(0, int),) * 3
+        return _Constraints(
+            linear=_entries((count, self.variable_count), linear or nothing),
+            from_points=_entries((count, self.values.size), from_points or nothing),
+            lower=np.broadcast_to(lower, np.shape(upper)).ravel(),
+            upper=np.ravel(upper),
         )
 
-    def _defects(self) -> Any:
-        """The polynomial's slope less h f, as [interval, Radau point, state]."""
-        nodes, states = self.mesh.by_interval, self.mesh.nodes.shape[1]
+    def _defects(self) -> _Constraints:
+        """Require the polynomial's slope to equal h f, for each [interval, Radau point, state]."""
+        nodes = self.mesh.by_interval
         units = self.units[nodes[:, 1:]]
         rows = np.arange(units.size).reshape(units.shape)
         slopes = DERIVATIVE[:, :, None] * self.units[nodes][:, None] / units[:, :, None]
@@ -227,14 +269,16 @@ class _Transcription:
             0.0,
             np.zeros(rows.shape),
             linear=(rows[:, :, None], self.coordinate[nodes][:, None], slopes),
-            from_points=(rows, self.output[nodes[:, 1:], :states], -1 / units),
+            from_points=(rows, self.output[nodes[:, 1:], : self.states], -1 / units),
         )
 
-    def _limits(self) -> Any:
-        """The distances past failure, as [interval, Bernstein coefficient, face]. The first
-        coefficient is left out: it is the last of the interval before."""
+    def _limits(self) -> _Constraints:
+        """Bound the distance past failure, for each [interval, Bernstein coefficient, face].
+
+        The first coefficient of an interval is left out, since it is the last of the one before.
+        """
         mesh, nodes = self.mesh, self.mesh.by_interval
-        faces = mesh.nodes.shape[1] + 1 + np.arange(self.failures)
+        faces = self.first_face + np.arange(self.failures)
         units = self.face_units[nodes[:, -1], : self.failures]
         rows = np.arange(units.size * DEGREE).reshape(len(mesh), DEGREE, self.failures)
 
@@ -251,48 +295,69 @@ class _Transcription:
         lower = np.where(on_limit, upper, -np.inf)
         return self._rows(lower, upper, from_points=(rows[:, :, None], columns, weights))
 
-    def _recovery(self) -> Any:
-        units = self.face_units[-1, self.failures :] if not self.dynamics.survival else np.empty(0)
+    def _recovery(self) -> _Constraints:
+        """Require the last node to be past every face of recovery, unless the aim is survival."""
+        units = np.empty(0) if self.dynamics.survival else self.face_units[-1, self.failures :]
         columns = self.output[-1, self.output.shape[1] - len(units) :]
         entries = np.arange(len(units)), columns, 1 / units
         return self._rows(self.settings.margin, np.full(len(units), np.inf), from_points=entries)
 
-    def _weights(self) -> Any:
-        """Those of three or more levels add up to at most 1. Bounds see to that for two."""
-        shared = np.unique(self.control, axis=0)[: None if self.control.shape[1] > 1 else 0]
-        entries = np.arange(len(shared))[:, None], shared, 1.0
-        return self._rows(-np.inf, np.ones(len(shared)), linear=entries)
+    def _weight_sums(self) -> _Constraints:
+        """Require the weights of each control to add up to at most 1."""
+        controls = np.unique(self.control, axis=0)
+        if self.control.shape[1] == 1:  # the bounds of a single weight see to that
+            controls = controls[:0]
+        entries = np.arange(len(controls))[:, None], controls, 1.0
+        return self._rows(-np.inf, np.ones(len(controls)), linear=entries)
 
-    def optimum(self, answer: ipopt.Answer, violation: float) -> Optimum:
-        mesh, found = self.mesh, answer.variables
-        lengths = (found[self.length] * self.length_units)[mesh.arcs] * self.shares
-        controls = QUADRATURE @ found[self.control[1:]].reshape(len(mesh), DEGREE, -1)
-        moved = replace(
+    def optimum(self, result: ipopt.Result, violation: float) -> Optimum:
+        """Read IPOPT's result back into the units of the model."""
+        mesh = self._moved_mesh(result.variables)
+        defects = mesh.nodes[1:].size
+        limits = len(mesh) * DEGREE * self.failures
+        rates = self._at(mesh, self.functions.values, self.widths)[1:, self.cost_column]
+        interval_costs = rates.reshape(-1, DEGREE) @ QUADRATURE
+        return Optimum(
+            mesh=mesh,
+            value=result.objective * self.cost_unit,
+            violation=violation,
+            converged=result.converged,
+            active_face=self._active_faces(result.constraints[defects : defects + limits]),
+            at_length_bound=self._is_at_length_bound(result.variables[self.length]),
+            cost_to_go=np.cumsum(interval_costs[::-1])[::-1].copy(),
+            costates=self._costates(result.multipliers[:defects]),
+        )
+
+    def _moved_mesh(self, variables: np.ndarray) -> Mesh:
+        mesh = self.mesh
+        lengths = (variables[self.length] * self.length_units)[mesh.arcs] * self.fractions
+        means = QUADRATURE @ variables[self.control[1:]].reshape(len(mesh), DEGREE, -1)
+        return replace(
             mesh,
             edges=np.append(0.0, np.cumsum(lengths)),
-            nodes=found[self.coordinate] * self.units,
-            controls=np.where(mesh.free, controls.clip(0, 1), mesh.controls),
+            nodes=variables[self.coordinate] * self.units,
+            controls=np.where(mesh.free, means.clip(0, 1), mesh.controls),
         )
-        defects = mesh.nodes[1:].size  # which are the first constraints; the limits come next
-        distances = answer.constraints[defects : defects + len(mesh) * DEGREE * self.failures]
-        nearest = distances.reshape(len(mesh), DEGREE, self.failures).max(axis=1)
-        touches = np.full(len(mesh), -1)
-        if self.failures:
-            touches = np.where(nearest.max(axis=1) > -TOUCHING, nearest.argmax(axis=1), -1)
-        # A jump of the state at the start of an interval would move that interval's defects.
-        prices = answer.multipliers[:defects].reshape(len(mesh), DEGREE, -1)
-        costates = DERIVATIVE[:, 0] @ (prices / self.units[mesh.by_interval[:, 1:]])
-        rates = self._at(moved, self.functions.values, self.widths)[1:, mesh.nodes.shape[1]]
+
+    def _active_faces(self, distances: np.ndarray) -> np.ndarray:
+        """Each interval's nearest limit if it is active, from the values of `_limits`."""
+        if not self.failures:
+            return np.full(len(self.mesh), NO_FACE)
+        nearest = distances.reshape(len(self.mesh), DEGREE, self.failures).max(axis=1)
+        return np.where(nearest.max(axis=1) > -ACTIVE, nearest.argmax(axis=1), NO_FACE)
+
+    def _is_at_length_bound(self, lengths: np.ndarray) -> bool:
         shortest, longest = self.length_bounds
-        has_shrunk = (found[self.length] < 1.001 * shortest).all()
-        is_at_bound = (found[self.length] > 0.999 * longest) | has_shrunk
-        return Optimum(
-            remaining=np.cumsum((rates.reshape(-1, DEGREE) @ QUADRATURE)[::-1])[::-1].copy(),
-            costates=costates * self.cost_unit,
-            mesh=moved,
-            value=answer.objective * self.cost_unit,
-            violation=violation,
-            converged=answer.converged,
-            touching=touches,
-            cramped=bool(is_at_bound.any()),
-        )
+        all_have_shrunk = (lengths < NEAR_SHORTEST * shortest).all()
+        one_has_grown = (lengths > NEAR_LONGEST * longest).any()
+        return bool(all_have_shrunk or one_has_grown)
+
+    def _costates(self, multipliers: np.ndarray) -> np.ndarray:
+        """Estimate the costate at the start of each interval from the multipliers of `_defects`.
+
+        A jump of the state there would move that interval's defects by the first column of
+        DERIVATIVE, and the multipliers say what that would cost.
+        """
+        by_point = multipliers.reshape(len(self.mesh), DEGREE, -1)
+        unscaled = by_point / self.units[self.mesh.by_interval[:, 1:]]
+        return (DERIVATIVE[:, 0] @ unscaled) * self.cost_unit

@@ -16,35 +16,52 @@ from scipy import sparse
 from adaptive_therapy.models.planning.direct.smooth import PointFunctions
 from adaptive_therapy.support.runtime.interrupts import Threads, checkpoint
 
+BOUND_PUSH = 1e-3
+"""The guess is moved inside its bounds by this times the root of the barrier parameter. IPOPT's
+default, a push of 0.01, would blur every switch."""
+PIVOT_TOLERANCE = 1e-8
+"""It is fixed, because near a singular point IPOPT would ask MUMPS for ever more pivoting, and one
+solve take minutes."""
+QAMD = 6
+"""MUMPS's number for ordering by approximate minimum degree, with detection of dense rows."""
+
 
 class Program(NamedTuple):
+    """A nonlinear program of that form. The matrices are SciPy's sparse arrays."""
+
     functions: PointFunctions
     constants: np.ndarray
     widths: np.ndarray
+    """The other two arguments of the functions, which are the same at every point."""
     to_points: Any
-    """P"""
+    """P, which gives the inputs at every point from the variables w."""
     linear: Any
-    """A"""
+    """A, the part of the constraints that is linear in w."""
     from_points: Any
-    """B"""
+    """B, which gives the rest of the constraints from the outputs at every point."""
     objective: np.ndarray
-    """c"""
+    """c, which gives the objective from those outputs."""
     lower: np.ndarray
     upper: np.ndarray
+    """The bounds on the constraints."""
     guess: np.ndarray
     least: np.ndarray
     most: np.ndarray
-    """Bounds on w."""
+    """The first iterate of w, and its bounds."""
 
 
 class Effort(NamedTuple):
+    """The options of IPOPT that differ from one solve to another."""
+
     barrier: float
     """The first barrier parameter. A small one keeps the search near its guess."""
     tolerance: float
     iterations: int
 
 
-class Answer(NamedTuple):
+class Result(NamedTuple):
+    """IPOPT's last iterate, with the values and Lagrange multipliers of the constraints there."""
+
     variables: np.ndarray
     objective: float
     constraints: np.ndarray
@@ -53,6 +70,7 @@ class Answer(NamedTuple):
 
 
 def _matrix(given: Any) -> Any:
+    """Convert a sparse matrix from SciPy's form to CasADi's."""
     packed = sparse.csc_array(given)
     rows, columns = packed.shape
     packed.eliminate_zeros()
@@ -62,70 +80,98 @@ def _matrix(given: Any) -> Any:
 
 
 def _blocks(function: Any, count: int, *arguments: Any) -> Any:
-    """A function's matrix at each point, along the diagonal."""
+    """The block diagonal matrix of a function's results at `count` points."""
     diagonal = casadi.kron(casadi.Sparsity.diag(count), function.sparsity_out(0))
     return casadi.sparsity_cast(function.map(count)(*arguments), diagonal)
 
 
-def solved(program: Program, effort: Effort) -> Answer:
-    """Hold the LOCK. The last iterate is returned even if it has not converged."""
+def solved(program: Program, effort: Effort) -> Result:
+    """Solve a program, and return the last iterate even if it has not converged. Hold the LOCK."""
     checkpoint()
-    functions, size = program.functions, program.functions.values.size1_in(0)
-    to_points, linear, from_points = map(
-        _matrix, (program.to_points, program.linear, program.from_points)
-    )
-    objective, count = casadi.DM(program.objective.tolist()), program.to_points.shape[0] // size
-
-    w, none = casadi.MX.sym("w", len(program.guess)), casadi.MX.sym("none", 0)
-    at = casadi.reshape(to_points @ w, size, count), program.constants, program.widths
-    values = casadi.vec(functions.values.map(count)(*at))
-    cost, constraints = casadi.dot(objective, values), linear @ w + from_points @ values
-    slopes = _blocks(functions.jacobian, count, *at)
-    gradient = casadi.densify(to_points.T @ (slopes.T @ objective))
-    jacobian = linear + from_points @ slopes @ to_points
-
-    of_cost, multipliers = casadi.MX.sym("sigma"), casadi.MX.sym("lambda", len(program.lower))
-    weights = casadi.reshape(of_cost * objective + from_points.T @ multipliers, -1, count)
-    hessian = to_points.T @ _blocks(functions.hessian, count, *at, weights) @ to_points
-
-    # How far the guess is moved inside its bounds. The default of 0.01 would blur every switch.
-    push = 1e-3 * effort.barrier**0.5
+    problem, derivatives = _expressions(program)
     options: Any = {
-        "grad_f": casadi.Function("grad_f", [w, none], [cost, gradient]),
-        "jac_g": casadi.Function("jac_g", [w, none], [constraints, jacobian]),
-        "hess_lag": casadi.Function(
-            "hess_lag", [w, none, of_cost, multipliers], [casadi.triu(hessian)]
-        ),
+        **derivatives,
         "no_nlp_grad": True,
         "calc_lam_p": False,
         "print_time": False,
         "show_eval_warnings": False,
-        "ipopt": {
-            "print_level": 0,
-            "sb": "yes",  # no banner
-            "tol": effort.tolerance,
-            "constr_viol_tol": effort.tolerance,
-            "max_iter": effort.iterations,
-            "mu_init": effort.barrier,
-            **dict.fromkeys(("bound_push", "bound_frac"), push),
-            **dict.fromkeys(("slack_bound_push", "slack_bound_frac"), push),
-            "bound_relax_factor": 0.0,  # a limit is a limit
-            "nlp_scaling_method": "none",  # the program comes scaled
-            # For banded systems of this size, MUMPS's own scaling and choice of ordering cost more
-            # than they save. These turn off the first, and choose minimum degree with dense rows.
-            **dict.fromkeys(("mumps_permuting_scaling", "mumps_scaling"), 0),
-            "mumps_pivot_order": 6,
-            # Near a singular point IPOPT would ask for ever more pivoting, and one solve take
-            # minutes.
-            **dict.fromkeys(("mumps_pivtol", "mumps_pivtolmax"), 1e-8),
-        },
+        "ipopt": _ipopt_options(effort),
     }
-    problem: Any = {"x": w, "f": cost, "g": constraints}
     solver = casadi.nlpsol("plan", "ipopt", problem, options)
-    bounds = {"lbx": program.least, "ubx": program.most, "lbg": program.lower, "ubg": program.upper}
-    given = {name: values.tolist() for name, values in {"x0": program.guess, **bounds}.items()}
     # In the main thread IPOPT would swallow a Ctrl-C, and print a warning about it.
     with Threads(1) as pool:
-        found = pool.submit(solver, **given).result()
-    variables, reached, prices = (np.array(found[key].nonzeros()) for key in ("x", "g", "lam_g"))
-    return Answer(variables, float(found["f"]), reached, prices, solver.stats()["success"])
+        found = pool.submit(
+            solver,
+            x0=program.guess.tolist(),
+            lbx=program.least.tolist(),
+            ubx=program.most.tolist(),
+            lbg=program.lower.tolist(),
+            ubg=program.upper.tolist(),
+        ).result()
+    return Result(
+        variables=np.array(found["x"].nonzeros()),
+        objective=float(found["f"]),
+        constraints=np.array(found["g"].nonzeros()),
+        multipliers=np.array(found["lam_g"].nonzeros()),
+        converged=solver.stats()["success"],
+    )
+
+
+def _expressions(program: Program) -> tuple[Any, dict[str, Any]]:
+    """The problem as `casadi.nlpsol` takes it, and the options that give it the derivatives."""
+    functions = program.functions
+    inputs = functions.values.size1_in(0)
+    count = program.to_points.shape[0] // inputs
+    to_points = _matrix(program.to_points)
+    linear = _matrix(program.linear)
+    from_points = _matrix(program.from_points)
+    objective = casadi.DM(program.objective.tolist())
+
+    w = casadi.MX.sym("w", len(program.guess))
+    no_parameters = casadi.MX.sym("none", 0)
+    arguments = casadi.reshape(to_points @ w, inputs, count), program.constants, program.widths
+    values = casadi.vec(functions.values.map(count)(*arguments))
+    cost = casadi.dot(objective, values)
+    constraints = linear @ w + from_points @ values
+    slopes = _blocks(functions.jacobian, count, *arguments)
+    gradient = casadi.densify(to_points.T @ (slopes.T @ objective))
+    jacobian = linear + from_points @ slopes @ to_points
+
+    cost_factor = casadi.MX.sym("sigma")
+    multipliers = casadi.MX.sym("lambda", len(program.lower))
+    weights = casadi.reshape(cost_factor * objective + from_points.T @ multipliers, -1, count)
+    hessian = to_points.T @ _blocks(functions.hessian, count, *arguments, weights) @ to_points
+
+    derivatives = {
+        "grad_f": casadi.Function("grad_f", [w, no_parameters], [cost, gradient]),
+        "jac_g": casadi.Function("jac_g", [w, no_parameters], [constraints, jacobian]),
+        "hess_lag": casadi.Function(
+            "hess_lag", [w, no_parameters, cost_factor, multipliers], [casadi.triu(hessian)]
+        ),
+    }
+    return {"x": w, "f": cost, "g": constraints}, derivatives
+
+
+def _ipopt_options(effort: Effort) -> dict[str, Any]:
+    push = BOUND_PUSH * effort.barrier**0.5
+    return {
+        "print_level": 0,
+        "sb": "yes",  # no banner
+        "tol": effort.tolerance,
+        "constr_viol_tol": effort.tolerance,
+        "max_iter": effort.iterations,
+        "mu_init": effort.barrier,
+        "bound_push": push,
+        "bound_frac": push,
+        "slack_bound_push": push,
+        "slack_bound_frac": push,
+        "bound_relax_factor": 0.0,  # by default IPOPT may cross a bound slightly
+        "nlp_scaling_method": "none",  # the program comes scaled
+        # For banded systems of this size, MUMPS's own scaling and choice of ordering cost more
+        # than they save.
+        "mumps_permuting_scaling": 0,
+        "mumps_scaling": 0,
+        "mumps_pivot_order": QAMD,
+        "mumps_pivtol": PIVOT_TOLERANCE,
+        "mumps_pivtolmax": PIVOT_TOLERANCE,
+    }

@@ -2,7 +2,11 @@
 
 The polynomial passes through the start of its interval and the three Radau points, of which the
 last is the interval's end. Collocation there is the Radau IIA method: of order 5, and stable
-however stiff the model is.
+however stiff the model is. See Hairer and Wanner, Solving Ordinary Differential Equations II,
+section IV.5.
+
+A first mesh spaces its intervals evenly in a mixture of time and of the distance that a guess
+travels. It is refined by dividing the intervals whose local error is too large.
 """
 
 import math
@@ -13,50 +17,75 @@ from typing import Any
 import numpy as np
 
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
+from adaptive_therapy.models.simulation.dynamics import LONG_STRIDE, Dynamics, end_points
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 from adaptive_therapy.models.simulation.trace import Trace
 
 RADAU = np.array([(4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0])
 NODES = np.append(0.0, RADAU)
 DEGREE = len(RADAU)
+INTERVAL_STARTS, INTERVAL_ENDS = slice(None, -1, DEGREE), slice(DEGREE, None, DEGREE)
+"""The rows of `Mesh.nodes` at which the intervals start, and end."""
 
 _TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
+"""From the values at the nodes to the polynomial's coefficients."""
 DERIVATIVE = (np.arange(1, 4) * RADAU[:, None] ** np.arange(3)) @ _TO_POWERS[1:]
 """From the values at the nodes to the slopes at the Radau points, on an interval of length 1."""
 QUADRATURE = np.array([(16 - math.sqrt(6)) / 36, (16 + math.sqrt(6)) / 36, 1 / 9])
+"""The weights of Radau quadrature, on an interval of length 1."""
 BERNSTEIN = np.linalg.inv(
     [[math.comb(3, k) * t**k * (1 - t) ** (3 - k) for k in range(4)] for t in NODES]
 )
 """From the values at the nodes to Bernstein coefficients, none of which the polynomial exceeds."""
 
 TRAVEL = 0.6
-"""The relative change of the states that one interval of a first mesh spans."""
+"""The relative change of the states that one interval of a first mesh spans. Less would need fewer
+refinements, and make the first solve slower."""
 FEWEST, MOST = 16, 300
 """A first mesh has between these many intervals by the states' travel, and FEWEST more by time.
 The optimum may differ from the guess anywhere, also where the guess is at rest."""
 GRADED = np.array([0.1, 0.4])
-"""The first and last intervals are cut at these shares, since a brief arc is most likely there."""
+"""The first and last intervals are cut at these fractions, since a brief arc is likeliest there."""
+GUESS_TOLERANCE, GUESS_STRIDE = 1e-8, 0.1
+"""The integrator's settings for a guess. Its steps are well below TRAVEL, since the nodes are
+interpolated linearly between them."""
+SHORTEST_ARC, SHORTEST_INTERVAL = 1e-6, 1e-9
+"""Shorter ones than these fractions of the run are left out of a first mesh, as mere rounding."""
+HELD_PARTS = 100
+"""An interval follows a limit if the guess is held for over one part in this many of it. Less may
+be rounding at the end of a hold."""
 A_SWITCH = 0.1
 """A weight that changes by more in one step has been switched. In a hold it changes smoothly."""
+JITTER = 1e-3
+"""A step that moves the states by less than this counts for less in the turning of a path, since a
+run at rest moves in no steady direction."""
+SIGNED_FLOOR = 0.25
+"""A state that may change its sign is measured against at least this fraction of its peak."""
+CHECKING_STEPS = 2000
+"""The most steps that are spent on measuring the error of one interval."""
+LOCAL_ORDER = 6
+"""The error of one interval goes as this power of its length: one more than the method's order."""
 MOST_PARTS = 4
-"""Into which an interval is cut at one time."""
+"""The most parts into which an interval is cut at one time. The optimum moves as the mesh is
+refined, so more would often be spent in the wrong place."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """A run in discrete form, with what the optimiser may change about it."""
+
     edges: np.ndarray
     """The times at which the intervals begin, and the last ends."""
     nodes: np.ndarray
     """The coordinates at the start, and then at every Radau point in turn."""
     controls: np.ndarray
-    """[interval, weight]. Where it varies within the interval, the mean."""
+    """The control, as [interval, weight]. Where it varies within an interval, this is its mean."""
     free: np.ndarray
-    """[interval, weight]: whether the optimiser may change it."""
+    """For each entry of `controls`, whether the optimiser may change it."""
     arcs: np.ndarray
     """The arc of each interval, counted from 0. The intervals of an arc stretch together."""
     held: np.ndarray
-    """For each interval, the face of failure along which it must run, or -1."""
+    """For each interval, the face of failure along which it must run, or NO_FACE."""
     varying: np.ndarray
     """Whether each Radau point of an interval has a control of its own. Following a limit needs
     that. Anywhere else the controls would chatter, to exploit the error of collocation."""
@@ -69,24 +98,31 @@ class Mesh:
         return np.diff(self.edges)
 
     @property
-    def times(self) -> np.ndarray:
-        """Of the nodes."""
-        return node_times(self.edges)
+    def duration(self) -> float:
+        return self.edges[-1]
+
+    @property
+    def has_holds(self) -> bool:
+        return bool((self.held != ode.NO_FACE).any())
 
     @property
     def by_interval(self) -> np.ndarray:
-        """[interval, node], as indices into `nodes`."""
+        """The rows of `nodes` at each interval's start and Radau points, as [interval, node]."""
         return DEGREE * np.arange(len(self))[:, None] + np.arange(DEGREE + 1)
 
-    def cut(self, sources: np.ndarray, shares: np.ndarray) -> "Mesh":
-        """New intervals, each a share of an old one, in order. An old one's shares add up to 1."""
-        # Where each ends within its source: the shares so far, less 1 for each source before.
-        ends = np.cumsum(shares) - (np.cumsum(np.append(0, np.diff(sources) > 0)))
-        places = (ends - shares)[:, None] + shares[:, None] * RADAU
+    def cut(self, sources: np.ndarray, fractions: np.ndarray) -> "Mesh":
+        """Make a finer mesh, whose nodes lie on the polynomials of this one.
+
+        New interval k is the next `fractions[k]` of the old interval `sources[k]`. The sources must
+        be in order, and the fractions of each must add up to 1.
+        """
+        sources_before = np.cumsum(np.append(0, np.diff(sources) > 0))
+        ends = np.cumsum(fractions) - sources_before  # where each ends within its source
+        places = (ends - fractions)[:, None] + fractions[:, None] * RADAU
         weights = (places[..., None] ** np.arange(DEGREE + 1)) @ _TO_POWERS
         nodes = (weights @ self.nodes[self.by_interval[sources]]).reshape(-1, self.nodes.shape[1])
         return Mesh(
-            edges=np.append(0.0, np.cumsum(self.lengths[sources] * shares)),
+            edges=np.append(0.0, np.cumsum(self.lengths[sources] * fractions)),
             nodes=np.vstack([self.nodes[:1], nodes]),
             controls=self.controls[sources],
             free=self.free[sources],
@@ -96,35 +132,44 @@ class Mesh:
         )
 
     def divided(self, parts: np.ndarray) -> "Mesh":
-        """With each interval in so many equal parts, or left out for 0."""
+        """Divide each interval into its number of equal parts. One with no parts is left out."""
         sources = np.repeat(np.arange(len(self)), parts)
         return self.cut(sources, 1 / parts[sources])
 
     def relaxed(self) -> "Mesh":
-        """With every control free.
+        """Free every control, and release every hold.
 
         The arcs keep free lengths, or each edge that a switch passed would make a local minimum.
         That is unless a limit is followed, where the many equal optima would stall Newton's method.
         """
-        arcs = 0 * self.arcs if self.varying.any() else self.arcs
-        return replace(self, free=np.ones_like(self.free), arcs=arcs, held=np.full(len(self), -1))
+        mesh = self.as_one_arc() if self.varying.any() else self
+        return replace(mesh, free=np.ones_like(self.free), held=np.full(len(self), ode.NO_FACE))
+
+    def as_one_arc(self) -> "Mesh":
+        """Join the arcs, so that the intervals can only stretch all together."""
+        return replace(self, arcs=np.zeros_like(self.arcs))
 
 
-def node_times(edges: np.ndarray) -> np.ndarray:
+def _node_times(edges: np.ndarray) -> np.ndarray:
     return np.append(edges[0], edges[:-1, None] + np.diff(edges)[:, None] * RADAU)
 
 
 def magnitudes(dynamics: Dynamics, path: np.ndarray) -> np.ndarray:
-    """What a change is measured against along a path. A state that may change its sign is not small
-    for passing through zero."""
+    """What a change of each coordinate is measured against, at each row of a path.
+
+    A state that may change its sign is not small merely because it is passing through zero.
+    """
     signed = dynamics.is_linear & (dynamics.extents[ode.LOW, ode.STATES :] < 0)
-    return dynamics.magnitudes(path) + signed * abs(path).max(axis=0) / 4
+    return dynamics.magnitudes(path) + np.where(signed, SIGNED_FLOOR * abs(path).max(axis=0), 0.0)
 
 
 def first_mesh(dynamics: Dynamics, schedule: Piecewise, duration: float) -> Mesh | None:
-    """The run of a guess, with intervals short where it moves fast, and every control free."""
+    """Simulate a guess and lay a mesh over its run, with every control free.
+
+    The intervals are short where the run moves fast. There is no mesh if the run ends at once.
+    """
     equations = dynamics.ode()._replace(
-        tolerance=1e-8, stride=0.1, ignores_failure=not dynamics.survival
+        tolerance=GUESS_TOLERANCE, stride=GUESS_STRIDE, ignores_failure=not dynamics.survival
     )
     points, controls = Trace(dynamics).follow(equations, schedule, duration).rows()
     times, path = points[:, ode.TIME], points[:, ode.STATES :]
@@ -133,34 +178,56 @@ def first_mesh(dynamics: Dynamics, schedule: Piecewise, duration: float) -> Mesh
     travel = _travel(dynamics, path, controls)
     by_travel = np.clip(travel[-1] / TRAVEL, FEWEST, MOST)
     intervals_so_far = by_travel * travel / travel[-1] + FEWEST * times / times[-1]
+    breaks = _arc_breaks(schedule, times[-1], intervals_so_far[-1])
+    edges = _edges(breaks, times, intervals_so_far)
+    lengths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
 
-    # The guess's own switches part its arcs, unless it chatters.
-    breaks = schedule.until(times[-1] * (1 - 1e-6)).starts
-    breaks = breaks[np.append(True, np.diff(breaks) > 1e-6 * times[-1])]
-    breaks = np.append(breaks if len(breaks) < intervals_so_far[-1] / 2 else 0.0, times[-1])
-    marks = np.interp(breaks, times, intervals_so_far)
-    inner = (np.linspace(a, b, math.ceil(b - a) + 1)[1:] for a, b in pairwise(marks))
-    edges = np.unique(np.append(0.0, np.interp(np.concatenate([*inner]), intervals_so_far, times)))
-    first, last = edges[1] * GRADED, edges[-1] - (edges[-1] - edges[-2]) * GRADED
-    edges = np.unique(np.concatenate([edges, first, last]))
-    edges = edges[np.append(True, np.diff(edges) > 1e-9 * edges[-1])]
-
-    given = np.cumsum(
-        np.vstack([0 * controls[:1], controls[:-1] * np.diff(times)[:, None]]), axis=0
+    # The mean of a quantity over each interval comes from its integral up to each edge.
+    per_step = controls[:-1] * np.diff(times)[:, None]
+    given = np.cumsum(np.vstack([np.zeros_like(controls[:1]), per_step]), axis=0)
+    means = np.diff(_interpolated(edges, times, given), axis=0) / lengths[:, None]
+    is_held = points[:-1, ode.RESCUE_SHARE] > 0
+    time_held = np.append(0.0, np.cumsum(np.where(is_held, np.diff(times), 0.0)))
+    return Mesh(
+        edges=edges,
+        nodes=_interpolated(_node_times(edges), times, path),
+        controls=means.clip(0, 1),
+        free=np.ones(means.shape, bool),
+        arcs=np.unique(np.searchsorted(breaks, middles), return_inverse=True)[1],
+        held=np.full(len(lengths), ode.NO_FACE),
+        varying=np.diff(np.interp(edges, times, time_held)) > lengths / HELD_PARTS,
     )
-    means = np.diff(_interpolated(edges, times, given), axis=0) / np.diff(edges)[:, None]
-    nodes = _interpolated(node_times(edges), times, path)
-    arcs = np.unique(np.searchsorted(breaks, (edges[1:] + edges[:-1]) / 2), return_inverse=True)[1]
-    holds = np.append(0.0, np.cumsum((points[:-1, ode.RESCUE_SHARE] > 0) * np.diff(times)))
-    varying = np.diff(np.interp(edges, times, holds)) > np.diff(edges) / 100  # not just rounding
-    free = np.ones(means.shape, bool)
-    return Mesh(edges, nodes, means.clip(0, 1), free, arcs, np.full(len(arcs), -1), varying)
+
+
+def _arc_breaks(schedule: Piecewise, duration: float, intervals: float) -> np.ndarray:
+    """The times at which the arcs of a first mesh begin, and the last ends.
+
+    They are the guess's own switches. If those would leave under two intervals to an arc, the guess
+    is chattering, and becomes one arc.
+    """
+    starts = schedule.until(duration * (1 - SHORTEST_ARC)).starts
+    starts = starts[np.append(True, np.diff(starts) > SHORTEST_ARC * duration)]
+    if len(starts) < intervals / 2:
+        return np.append(starts, duration)
+    return np.array([0.0, duration])
+
+
+def _edges(breaks: np.ndarray, times: np.ndarray, intervals_so_far: np.ndarray) -> np.ndarray:
+    """Divide each arc evenly in `intervals_so_far`, the count that is wanted up to each time."""
+    marks = np.interp(breaks, times, intervals_so_far)
+    inner = [np.linspace(a, b, math.ceil(b - a) + 1)[1:] for a, b in pairwise(marks)]
+    edges = np.unique(np.append(0.0, np.interp(np.concatenate(inner), intervals_so_far, times)))
+    in_first = edges[1] * GRADED
+    in_last = edges[-1] - (edges[-1] - edges[-2]) * GRADED
+    edges = np.unique(np.concatenate([edges, in_first, in_last]))
+    return edges[np.append(True, np.diff(edges) > SHORTEST_INTERVAL * edges[-1])]
 
 
 def _travel(dynamics: Dynamics, path: np.ndarray, controls: np.ndarray) -> np.ndarray:
     """How far a path has come at each row, by its relative changes or by its turning."""
     # A population counts for less, the further it has died out below its range.
-    depth = np.maximum(dynamics.extents[ode.LOW, ode.STATES :] - path, 0) * ~dynamics.is_linear
+    below = np.maximum(dynamics.extents[ode.LOW, ode.STATES :] - path, 0)
+    depth = np.where(dynamics.is_linear, 0.0, below)
     moves = np.diff(path, axis=0) / (magnitudes(dynamics, path) + depth)[1:]
     is_smooth: Any = (abs(np.diff(controls[:-1], axis=0)) < A_SWITCH).all(axis=1)
     lengths = np.maximum(abs(moves).max(axis=1), _turns(moves, is_smooth))
@@ -168,10 +235,13 @@ def _travel(dynamics: Dynamics, path: np.ndarray, controls: np.ndarray) -> np.nd
 
 
 def _turns(moves: np.ndarray, is_smooth: np.ndarray) -> np.ndarray:
-    """About the angle by which the path turns at each step, since a small orbit needs as many
-    intervals as a large one. A switch does not count, nor does the jitter of a run at rest."""
-    ways = moves / (np.linalg.norm(moves, axis=1, keepdims=True) + 1e-3)
-    return np.append(0.0, np.linalg.norm(np.diff(ways, axis=0), axis=1) * is_smooth)
+    """About the angle by which the path turns at each step, apart from at a switch.
+
+    It counts as travel because a small orbit needs as many intervals as a large one.
+    """
+    directions = moves / (np.linalg.norm(moves, axis=1, keepdims=True) + JITTER)
+    angles = np.linalg.norm(np.diff(directions, axis=0), axis=1)
+    return np.append(0.0, np.where(is_smooth, angles, 0.0))
 
 
 def _interpolated(at: np.ndarray, times: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -184,14 +254,18 @@ def errors(dynamics: Dynamics, mesh: Mesh) -> np.ndarray:
     A hold has no constant control to follow, and is smooth, so its error is taken as none.
     """
     points = np.tile(dynamics.initial_point(), (len(mesh), 1))
-    points[:, ode.TIME], points[:, ode.STATES :] = mesh.edges[:-1], mesh.nodes[:-1:DEGREE]
-    unlimited = dynamics.ode()._replace(failures=0, recoveries=0, stride=1.0)
-    ends = integrated(unlimited, points, mesh.edges[1:, None], mesh.controls[:, None], most=2000)
-    gaps = abs(ends[:, ode.STATES :] - mesh.nodes[DEGREE::DEGREE])
-    found = (gaps / magnitudes(dynamics, mesh.nodes)[DEGREE::DEGREE]).max(axis=1)
-    return np.where(mesh.varying, 0.0, np.nan_to_num(found, nan=1.0))
+    points[:, ode.TIME] = mesh.edges[:-1]
+    points[:, ode.STATES :] = mesh.nodes[INTERVAL_STARTS]
+    unlimited = dynamics.ode()._replace(failures=0, recoveries=0, stride=LONG_STRIDE)
+    ends = end_points(
+        unlimited, points, mesh.edges[1:, None], mesh.controls[:, None], CHECKING_STEPS
+    )
+    gaps = abs(ends[:, ode.STATES :] - mesh.nodes[INTERVAL_ENDS])
+    relative = (gaps / magnitudes(dynamics, mesh.nodes)[INTERVAL_ENDS]).max(axis=1)
+    return np.where(mesh.varying, 0.0, np.nan_to_num(relative, nan=1.0))
 
 
-def parts_needed(found: np.ndarray, tolerance: float) -> np.ndarray:
-    """To bring errors under a tolerance. An interval's goes as its length to the sixth."""
-    return np.ceil((found / tolerance) ** (1 / 6)).clip(1, MOST_PARTS).astype(int)
+def parts_needed(local_errors: np.ndarray, tolerance: float) -> np.ndarray:
+    """The parts into which to divide each interval, to bring its error under a tolerance."""
+    parts = np.ceil((local_errors / tolerance) ** (1 / LOCAL_ORDER))
+    return parts.clip(1, MOST_PARTS).astype(int)

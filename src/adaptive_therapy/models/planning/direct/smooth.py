@@ -1,8 +1,12 @@
 """A model's equations at one collocation point, with exact first and second derivatives.
 
 Newton's method needs smooth functions that are defined wherever it may step. So kinks and steps
-are rounded here, and a root or a logarithm takes the size of a negative argument. That can only
-change which schedule is proposed: its value comes from a replay on the true equations.
+are rounded here, each over a width w of its own:
+
+    |a| -> sqrt(a^2 + w^2),    max(a, b) = (a + b + |a - b|) / 2,    step(a) -> (1 + tanh(a/w)) / 2
+
+A root or a logarithm takes the absolute value of its argument. All this can only change which
+schedule is proposed: its value comes from a replay on the true equations.
 """
 
 from functools import lru_cache
@@ -15,20 +19,26 @@ from adaptive_therapy.models.symbolic import EXACT, Algebra, column
 
 TINY = 1e-30
 """Keeps a derivative finite where a state is exactly zero. It is lost in rounding elsewhere."""
+TINY_IN_LOG = TINY**9
+"""A logarithm tells apart far smaller arguments, such as a population that has nearly died out."""
 
 
 class PointFunctions(NamedTuple):
-    """Functions of (coordinates, control, h), of the constants, and of the kinks' widths."""
+    """CasADi functions of (variables, constants, widths) at one collocation point.
+
+    The variables are the coordinates, the control, and the length h of the point's interval.
+    """
 
     values: Any
-    """h times the velocity, h times the rate of the cost, and the level of each face."""
+    """h times the velocity, h times the rate of the cost, and each face's level-set function."""
     jacobian: Any
+    """The Jacobian of the values by the variables."""
     hessian: Any
-    """Of a weighted sum of the values. The weights are a fourth argument."""
+    """The Hessian of a weighted sum of the values. The weights are a fourth argument."""
     kinks: Any
     """For each kink, the quantity that is zero on it."""
     steepness: Any
-    """For each face, what its level is divided by to give a distance."""
+    """For each face, what its level-set function is divided by to give a distance."""
 
 
 class _Rounding:
@@ -40,29 +50,29 @@ class _Rounding:
         self.widths: list[Any] = []
         self.algebra: Algebra = {
             **EXACT,
-            "abs": self.size,
-            "max": lambda a, b: self.choice("max", 1, a, b),
-            "min": lambda a, b: self.choice("min", -1, a, b),
+            "abs": self.absolute,
+            "max": lambda a, b: self.extremum("max", 1, a, b),
+            "min": lambda a, b: self.extremum("min", -1, a, b),
             "step": self.step,
             "sqrt": lambda a: casadi.sqrt(casadi.fabs(a) + TINY),
-            "log": lambda a: casadi.log(casadi.fabs(a) + TINY**9),
+            "log": lambda a: casadi.log(casadi.fabs(a) + TINY_IN_LOG),
             "/": lambda a, b: a / casadi.if_else(b == 0, TINY, b),
             "^": self.power,
         }
 
     def width(self, argument: Any) -> Any:
-        """None for a kink that no state moves, which may stay sharp."""
+        """Record a kink, and return a symbol for its width; or None if no state moves it."""
         if not casadi.depends_on(casadi.SX(argument), self.coordinates):
             return None
         self.arguments.append(argument)
         self.widths.append(casadi.SX.sym("width"))
         return self.widths[-1]
 
-    def size(self, a: Any) -> Any:
+    def absolute(self, a: Any) -> Any:
         width = self.width(a)
         return casadi.fabs(a) if width is None else casadi.sqrt(a**2 + width**2)
 
-    def choice(self, name: str, sign: int, a: Any, b: Any) -> Any:
+    def extremum(self, name: str, sign: int, a: Any, b: Any) -> Any:
         width = self.width(a - b)
         if width is None:
             return EXACT[name](a, b)
@@ -74,35 +84,38 @@ class _Rounding:
 
     @staticmethod
     def power(base: Any, exponent: Any) -> Any:
+        """A power whose base is kept off zero, and made positive unless the exponent is whole."""
         is_whole = casadi.SX(exponent) == casadi.floor(casadi.SX(exponent))
         nonzero = casadi.if_else(base == 0, base + TINY, base)
         return casadi.if_else(is_whole, nonzero, casadi.fabs(nonzero)) ** exponent
 
 
 def _finite(matrix: Any) -> Any:
-    """A derivative that overflows, as a steep Hill function's can where it is flat, is 0."""
+    """Set to 0 any derivative that overflows, as a steep Hill function's can where it is flat."""
     entries = casadi.vertcat(casadi.SX(0, 1), *matrix.nonzeros())
     return casadi.SX(matrix.sparsity(), casadi.if_else(casadi.fabs(entries) < 1e300, entries, 0))
 
 
 @lru_cache(maxsize=32)
 def point_functions(structure: Structure) -> PointFunctions:
-    """Hold the LOCK."""
+    """Build the functions for a model's structure. Hold the LOCK."""
     rounding = _Rounding()
     symbols = Symbols(structure, rounding.algebra)
-    rounding.coordinates, h = symbols.coordinates, casadi.SX.sym("h")
-    _, cost, velocity = symbols.rates()
-    levels = symbols.values(symbols.faces())
+    rounding.coordinates = symbols.coordinates
+    h = casadi.SX.sym("h")
+    rates = symbols.rates()
+    level_sets = symbols.values(symbols.faces())
     variables = casadi.vertcat(symbols.coordinates, symbols.control, h)
     inputs = [variables, symbols.constants, column(rounding.widths)]
-    values = casadi.cse(column([h * velocity, h * cost, levels]))
+    values = casadi.cse(column([h * rates.coordinates, h * rates.cost, level_sets]))
     weights = casadi.SX.sym("weights", values.numel())
     hessian, _ = casadi.hessian(casadi.dot(weights, values), variables)
-    steepness = symbols.steepness(casadi.jacobian(levels, symbols.coordinates))
+    steepness = symbols.steepness(casadi.jacobian(level_sets, symbols.coordinates))
+    jacobian = casadi.jacobian(values, variables)
     return PointFunctions(
-        casadi.Function("values", inputs, [values]),
-        casadi.Function("jacobian", inputs, [_finite(casadi.jacobian(values, variables))]),
-        casadi.Function("hessian", [*inputs, weights], [_finite(hessian)]),
-        casadi.Function("kinks", inputs, [column(rounding.arguments)]),
-        casadi.Function("steepness", inputs, [column([steepness])]),
+        values=casadi.Function("values", inputs, [values]),
+        jacobian=casadi.Function("jacobian", inputs, [_finite(jacobian)]),
+        hessian=casadi.Function("hessian", [*inputs, weights], [_finite(hessian)]),
+        kinks=casadi.Function("kinks", inputs, [column(rounding.arguments)]),
+        steepness=casadi.Function("steepness", inputs, [column([steepness])]),
     )

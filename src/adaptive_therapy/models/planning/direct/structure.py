@@ -1,9 +1,9 @@
-"""Reading the arcs of an optimum off a mesh whose controls were all free.
+"""Reading the switching structure of an optimum off a mesh whose controls were all free.
 
-An optimal control is made of bang arcs at one level, singular arcs between levels, and boundary
-arcs along a limit. On a fixed mesh, a switch shows as an interval or two of intermediate control.
-Those are cut into pure levels that give the same dose, and each run of like intervals becomes an
-arc, whose length can then be optimised.
+An optimal control is made of bang arcs at one dose level, singular arcs between levels, and
+boundary arcs along a limit. On a fixed mesh, a switch shows as an interval or two of intermediate
+control. Those are cut into pure levels that give the same dose, and each stretch of like intervals
+becomes an arc, whose length can then be optimised.
 """
 
 from dataclasses import replace
@@ -14,30 +14,42 @@ import numpy as np
 from adaptive_therapy.models.planning.direct.collocation import Optimum
 from adaptive_therapy.models.planning.direct.mesh import MOST_PARTS, Mesh
 from adaptive_therapy.models.simulation.dynamics import Dynamics
+from adaptive_therapy.models.simulation.ode import NO_FACE
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 AT_LEVEL, AT_LEVEL_ON_LIMIT = 1e-3, 1e-6
-"""A weight this near 0 or 1 is there. On a limit it may be far smaller and still matter."""
+"""A weight this near 0 or 1 is taken to be there, since an interior-point method never reaches a
+bound. On a limit, a far smaller weight may still be what holds the run."""
+ROUNDED = 1e-6
+"""In a finished schedule, a weight this near 0 or 1 is rounded to it."""
 TRANSITION = 2
-"""Intervals. A longer run of intermediate controls is an arc of its own."""
+"""The most intervals of intermediate control that are read as a switch or a pulse. A longer stretch
+is an arc of its own."""
 JUMP = 0.02
-"""The change of a weight, between two pieces of one arc, above which they are cut."""
+"""Intervals of one arc are divided until a weight changes by about this from each to the next. Less
+follows a singular control more closely, and makes a larger program."""
+UNUSED = 1e-9
+"""A dose level with less weight than this gets no piece of an interval."""
+LEAST_PIECE = 1e-3
+"""Each piece beside an arc gets at least this fraction of its interval, so that either can grow."""
 VANISHED = 1e-7
-"""An arc shorter than this share of the run has been optimised away."""
+"""An arc shorter than this fraction of the run has been optimised away."""
+MIDDLE_NODE = 2
+"""The second Radau point of an interval, which is the node nearest to its middle."""
 
 
 class Piece(NamedTuple):
-    """Part of an interval, and what is done in it."""
+    """A fraction of an interval, and the control on it."""
 
     interval: int
-    share: float
+    fraction: float
     control: np.ndarray
     is_between: bool = False
     """Whether the control lies between the levels."""
-    held: int = -1
+    held: int = NO_FACE
 
 
-def runs_of(rows: np.ndarray) -> np.ndarray:
+def stretch_numbers(rows: np.ndarray) -> np.ndarray:
     """A number for each row, which goes up wherever it differs from the one before."""
     return np.append(0, np.cumsum((rows[1:] != rows[:-1]).any(axis=1)))
 
@@ -45,38 +57,56 @@ def runs_of(rows: np.ndarray) -> np.ndarray:
 def with_arcs(
     found: Optimum, vertices: np.ndarray, holds: bool, transition: int = TRANSITION
 ) -> Mesh:
-    """With `holds`, boundary arcs follow their limit exactly. Otherwise they are like singular."""
+    """Make a mesh whose arcs are those of an optimum, with the control fixed on each bang arc.
+
+    With `holds`, a boundary arc must follow its limit exactly. Otherwise it is treated as singular.
+    Up to `transition` intervals of intermediate control are read as a switch.
+    """
+    pieces = _pieces(found, vertices, holds, transition)
+    sources, fractions, controls, between, held = map(np.array, zip(*pieces, strict=True))
+    mesh = replace(
+        found.mesh.cut(sources, fractions),
+        controls=controls,
+        free=np.repeat(between[:, None], controls.shape[1], axis=1),
+        held=held,
+        varying=held != NO_FACE,
+    )
+    mesh = replace(mesh, arcs=stretch_numbers(kinds_of(mesh)))
+
+    # Constant pieces follow a changing control only if there are enough of them.
+    is_within_arc = np.diff(mesh.arcs) == 0
+    jumps = np.pad(np.where(is_within_arc, abs(np.diff(controls, axis=0)).max(axis=1), 0.0), 1)
+    parts = np.ceil(np.maximum(jumps[:-1], jumps[1:]) / JUMP).clip(1, MOST_PARTS).astype(int)
+    return without_vanished(mesh.divided(np.where(mesh.varying, 1, parts)))
+
+
+def _pieces(found: Optimum, vertices: np.ndarray, holds: bool, transition: int) -> list[Piece]:
+    """The intervals of an optimum as pieces: whole ones, but for those that contain a switch."""
     mesh = found.mesh
-    near = np.where(found.touching >= 0, AT_LEVEL_ON_LIMIT, AT_LEVEL)[:, None]
+    near = np.where(found.active_face != NO_FACE, AT_LEVEL_ON_LIMIT, AT_LEVEL)[:, None]
     between = (np.minimum(mesh.controls, 1 - mesh.controls) > near).any(axis=1)
     controls = np.where(between[:, None], mesh.controls, mesh.controls.round())
-    held = np.where(between & holds, found.touching, -1)
-    runs = runs_of(np.column_stack([between, held]))
-    passing = between & (np.bincount(runs)[runs] <= transition)
+    held = np.where(between & holds, found.active_face, NO_FACE)
+    stretch = stretch_numbers(np.column_stack([between, held]))
+    switching = between & (np.bincount(stretch)[stretch] <= transition)
 
-    whole = [Piece(k, 1.0, controls[k], between[k], held[k]) for k in range(len(mesh))]
+    whole = [
+        Piece(interval=k, fraction=1.0, control=controls[k], is_between=between[k], held=held[k])
+        for k in range(len(mesh))
+    ]
     pieces: list[Piece] = []
     for k, piece in enumerate(whole):
-        if not passing[k]:
+        if not switching[k]:
             pieces.append(piece)
             continue
         before = pieces[-1] if pieces else None
-        after = next((whole[j] for j in range(k + 1, len(mesh)) if not passing[j]), None)
-        if passing[k + 1 : k + 2].any() and before and not before.is_between:
+        after = next((whole[j] for j in range(k + 1, len(mesh)) if not switching[j]), None)
+        next_is_switching = k + 1 < len(mesh) and switching[k + 1]
+        if next_is_switching and before and not before.is_between:
             # The first of two such intervals ends at the other level, so that they make one pulse.
             after = piece._replace(control=_other_level(piece, before, vertices), is_between=False)
         pieces += _resolved(piece, before, after, vertices)
-
-    sources, shares, controls, between, held = map(np.array, zip(*pieces, strict=True))
-    free = np.repeat(between[:, None], controls.shape[1], axis=1)
-    cut = mesh.cut(sources, shares)
-    cut = replace(cut, controls=controls, free=free, held=held, varying=held >= 0)
-    cut = replace(cut, arcs=runs_of(kinds_of(cut)))
-
-    # Constant pieces follow a changing control only if there are enough of them.
-    jumps = np.pad(abs(np.diff(controls, axis=0)).max(axis=1) * (np.diff(cut.arcs) == 0), 1)
-    parts = np.ceil(np.maximum(jumps[:-1], jumps[1:]) / JUMP).clip(1, MOST_PARTS).astype(int)
-    return without_vanished(cut.divided(np.where(cut.varying, 1, parts)))
+    return pieces
 
 
 def _other_level(piece: Piece, before: Piece, vertices: np.ndarray) -> np.ndarray:
@@ -87,73 +117,86 @@ def _other_level(piece: Piece, before: Piece, vertices: np.ndarray) -> np.ndarra
 def _resolved(
     piece: Piece, before: Piece | None, after: Piece | None, vertices: np.ndarray
 ) -> list[Piece]:
-    """An interval of intermediate control, as pieces that go well between its neighbours."""
+    """Cut an interval of intermediate control into pieces that join up with its neighbours."""
     if before and before.is_between:
         return _beside_arc(piece, before, vertices)
     if after and after.is_between:
         return _beside_arc(piece, after, vertices)[::-1]
 
-    # Each level gets its weight's share of the time. That of a neighbour goes next to it.
+    # Each level gets its weight's fraction of the time. A neighbour's level goes next to it.
     weights = np.append(1 - piece.control.sum(), piece.control)
-    first, last = (
-        int(abs(vertices - side.control).sum(axis=1).argmin()) if side else -1
-        for side in (before, after)
-    )
-    used: list[int] = np.flatnonzero(weights > 1e-9).tolist()
-    levels = sorted(used, key=lambda level: (level == last) - (level == first))
-    if first == last and first in used:  # a pulse, which goes in the middle
+    first = _nearest_level(before, vertices) if before else None
+    last = _nearest_level(after, vertices) if after else None
+    used: list[int] = np.flatnonzero(weights > UNUSED).tolist()
+    levels = sorted(used, key=lambda level: (level == last, level != first))
+    if first is not None and first == last and first in used:  # a pulse, which goes in the middle
         levels = [first, *(level for level in used if level != first), first]
         weights[first] /= 2
     total = weights[levels].sum()
     return [Piece(piece.interval, weights[level] / total, vertices[level]) for level in levels]
 
 
+def _nearest_level(piece: Piece, vertices: np.ndarray) -> int:
+    return int(abs(vertices - piece.control).sum(axis=1).argmin())
+
+
 def _beside_arc(piece: Piece, arc: Piece, vertices: np.ndarray) -> list[Piece]:
-    """Next to a singular or boundary arc: more of that arc, and then the level towards which the
-    interval's control departs from the arc's. Neither part is empty, so that either can grow."""
-    ways, departure = vertices - arc.control, piece.control - arc.control
-    distances = np.linalg.norm(ways, axis=1) + 1e-100
-    level = np.argmax(ways @ departure / distances)
-    share = float(np.clip(ways[level] @ departure / distances[level] ** 2, 1e-3, 1 - 1e-3))
-    more = arc._replace(interval=piece.interval, share=1 - share)
-    return [more, Piece(piece.interval, share, vertices[level])]
+    """Cut an interval that follows a singular or boundary arc into more of that arc and one level.
+
+    The level is that towards which the interval's control departs from the arc's. Its fraction
+    comes from projecting the departure on the direction to that level.
+    """
+    directions = vertices - arc.control
+    departure = piece.control - arc.control
+    distances = np.linalg.norm(directions, axis=1) + 1e-100
+    level = np.argmax(directions @ departure / distances)
+    projection = directions[level] @ departure / distances[level] ** 2
+    fraction = float(np.clip(projection, LEAST_PIECE, 1 - LEAST_PIECE))
+    more = arc._replace(interval=piece.interval, fraction=1 - fraction)
+    return [more, Piece(piece.interval, fraction, vertices[level])]
 
 
 def without_vanished(mesh: Mesh) -> Mesh:
-    lasting = np.bincount(mesh.arcs, mesh.lengths) > VANISHED * mesh.edges[-1]
+    """Remove the arcs whose length has gone to nothing, and join neighbours of one kind."""
+    lasting = np.bincount(mesh.arcs, mesh.lengths) > VANISHED * mesh.duration
     if lasting.all() or not lasting.any():
         return mesh
-    mesh = mesh.divided(lasting[mesh.arcs].astype(int))
-    return replace(mesh, arcs=runs_of(kinds_of(mesh)))  # its neighbours may now be one arc
+    mesh = mesh.divided(np.where(lasting[mesh.arcs], 1, 0))
+    return replace(mesh, arcs=stretch_numbers(kinds_of(mesh)))
 
 
 def parted_at_touches(found: Optimum) -> Mesh:
-    """With a new arc wherever a bang arc touches a limit on its way.
+    """Begin a new arc at each touch point, where a bang arc meets a limit without following it.
 
     The Bernstein coefficients are exact only at an edge. With free lengths on both sides, an edge
     can stay on the point of contact whatever the switches do.
     """
-    mesh, touches = found.mesh, (found.touching >= 0) & ~found.mesh.free.any(axis=1)
-    is_first = touches & ~np.append(True, found.touching[:-1] >= 0)
+    mesh = found.mesh
+    on_limit = found.active_face != NO_FACE
+    touches = on_limit & ~mesh.free.any(axis=1)
+    is_first = touches & ~np.append(True, on_limit[:-1])
     is_first[-2:] = False  # contact at the very end, as for survival, is at an edge already
     begins = (np.diff(mesh.arcs) > 0) | is_first[:-1]
     return replace(mesh, arcs=np.append(0, np.cumsum(begins)))
 
 
 def kinds_of(mesh: Mesh) -> np.ndarray:
-    """A row for each interval, which is the same throughout an arc."""
+    """A row for each interval that tells its kind of arc: its weights, -1 if free, and its face."""
     return np.column_stack([np.where(mesh.free, -1.0, mesh.controls), mesh.held])
 
 
 def schedule_of(dynamics: Dynamics, mesh: Mesh) -> Piecewise:
-    """A hold is asked for as the level that would cross its limit, and left to the guard."""
+    """Convert a mesh to a schedule.
+
+    For a boundary arc, the schedule asks for the dose level that would cross the limit fastest. It
+    is guarded, so the integrator then holds the run on that limit exactly.
+    """
     controls = mesh.controls.copy()
-    at_level = np.minimum(controls, 1 - controls) < 1e-6
+    at_level = np.minimum(controls, 1 - controls) < ROUNDED
     controls[at_level] = controls[at_level].round()
-    held = mesh.held >= 0
-    for arc in np.unique(mesh.arcs[held]):
+    for arc in np.unique(mesh.arcs[mesh.held != NO_FACE]):
         intervals = np.flatnonzero(mesh.arcs == arc)
         middle = intervals[len(intervals) // 2]
-        at, face = mesh.nodes[mesh.by_interval[middle, 2]], mesh.held[middle]
-        controls[intervals] = max(dynamics.vertices, key=lambda u: dynamics.faces(at, u)[1, face])
-    return Piecewise.of(mesh.edges[:-1], controls, guarded=bool(held.any()))
+        z, face = mesh.nodes[mesh.by_interval[middle, MIDDLE_NODE]], mesh.held[middle]
+        controls[intervals] = max(dynamics.vertices, key=lambda u: dynamics.faces(z, u).rates[face])
+    return Piecewise.of(mesh.edges[:-1], controls, guarded=mesh.has_holds)
