@@ -59,7 +59,7 @@ def test_a_steep_power_and_the_usual_hill_form_mean_what_they_say():
 
 
 def test_a_step_in_a_rate_is_followed_and_planned_around():
-    """The drug works only above a level of one half, so the cheapest course holds it just there."""
+    """The drug works only above a level of one half, so the cheapest run holds it just there."""
     model = with_drug_level("T * (0.01 - 0.2 * step(C - 0.5))", 1, 1, "T < 0.01")
     mtd = at.simulate(model, (0.5, 0), "mtd")
     assert mtd.total_time == pytest.approx((math.log(50) + 0.2 * math.log(2)) / 0.19, rel=1e-7)

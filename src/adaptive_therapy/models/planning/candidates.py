@@ -1,4 +1,4 @@
-"""A schedule for a model, with what a run of it has shown."""
+"""Candidates for a plan: schedules, each with what a run of it has shown."""
 
 import math
 from collections.abc import Iterable
@@ -8,66 +8,75 @@ import numpy as np
 
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, Dynamics, integrated
+from adaptive_therapy.models.simulation.dynamics import (
+    LONG_STRIDE,
+    MOST_STEPS,
+    Dynamics,
+    end_points,
+)
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 ABOUT_AS_NEAR = 1.5
-"""A run that misses recovery is cut where it first comes within this multiple of its least miss."""
+"""A run that misses recovery is cut where it first comes within this multiple of its least miss.
+Cutting it at the very nearest approach could add whole loops that gain next to nothing."""
 
 
 class Candidate(NamedTuple):
+    """A proposed schedule. A run that is *left* was stopped by a search before it had ended."""
+
     schedule: Piecewise
     value: float
-    """What the objective minimises: the cost, or minus the time. Infinite without recovery,
-    though optimisation may still mend a run that only just misses."""
+    """What the objective minimises: the cost, or minus the time. The cost is infinite without
+    recovery, though optimisation may still mend a run that only just misses."""
     duration: float
-    """Until it ends, or was left; or if it misses recovery, until its nearest approach."""
+    """When the run ended or was left; or for a near miss, when it came nearest to recovery."""
     ended: bool = True
     """False for a run that is no guess to optimise: one that was left, or that went astray."""
     run: Run | None = None
-    """If it comes from a rule or a policy that has already been followed with full accuracy."""
+    """The run itself, if a rule or a policy has already been followed with full accuracy."""
 
 
-def least_first(candidates: Iterable[Candidate]) -> list[Candidate]:
+def best_first(candidates: Iterable[Candidate]) -> list[Candidate]:
     return sorted(candidates, key=lambda candidate: candidate.value)
 
 
-def judged(
+def simulated(
     dynamics: Dynamics,
     schedule: Piecewise,
     horizon: float,
     exact: bool = False,
-    most: int = MOST_STEPS,
+    most_steps: int = MOST_STEPS,
 ) -> Candidate:
-    """By a run to the horizon at most: a rough one, or with the accuracy of a replay."""
+    """Make a candidate by simulating a schedule, roughly or with the accuracy of a replay."""
     make = dynamics.ode if exact else dynamics.rough_ode
-    equations = make(schedule.guarded)._replace(stride=1.0)
-    end = integrated(
-        equations, dynamics.initial_point(), schedule.ends(horizon), schedule.controls, most
-    )[0]
+    equations = make(schedule.guarded)._replace(stride=LONG_STRIDE)
+    (end,) = end_points(
+        equations, dynamics.initial_point(), schedule.ends(horizon), schedule.controls, most_steps
+    )
     return of_point(dynamics, schedule, end)
 
 
 def of_point(dynamics: Dynamics, schedule: Piecewise, end: np.ndarray) -> Candidate:
-    value, time = float(values(dynamics, end[None])[0]), float(end[ode.TIME])
-    reached = end[ode.STATUS] == ode.RECOVERED or (
-        dynamics.survival and end[ode.STATUS] == ode.FAILED
-    )
-    return Candidate(schedule.until(time), value, time, bool(reached))
+    """Make a candidate from a schedule and the last point of its run."""
+    value = float(values(dynamics, end[None])[0])
+    time, status = float(end[ode.TIME]), end[ode.STATUS]
+    ended = status == ode.RECOVERED or (dynamics.survival and status == ode.FAILED)
+    return Candidate(schedule.until(time), value, time, ended=bool(ended))
 
 
 def of_run(dynamics: Dynamics, run: Run) -> Candidate:
-    """Its replay is that run."""
+    """Make a candidate from a finished run, which then serves as its replay."""
     if not dynamics.survival:
         value, ended = run.cost, run.outcome == "recovery"
     else:
         value = -math.inf if run.outcome == "recovery" else -run.total_time
         ended = run.outcome != "neither"
-    return Candidate(Piecewise.of_schedule(run.schedule), value, run.total_time, ended, run)
+    schedule = Piecewise.of_schedule(run.schedule)
+    return Candidate(schedule, value, run.total_time, ended=ended, run=run)
 
 
 def values(dynamics: Dynamics, ends: np.ndarray) -> np.ndarray:
-    """Of runs that have got to these points. For survival, one that goes on counts so far."""
+    """The values of runs with these last points. For survival, an unended run counts its time."""
     recovered = ends[:, ode.STATUS] == ode.RECOVERED
     if dynamics.survival:
         return np.where(recovered, -math.inf, -ends[:, ode.TIME])

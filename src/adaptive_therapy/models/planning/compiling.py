@@ -24,7 +24,10 @@ from adaptive_therapy.support.runtime.kernel_cache import is_yet_to_be_cached
 
 @contextmanager
 def in_second_process(threads: int | None) -> Iterator[Callable[[], object]]:
-    """Gives a function that waits for the kernels. The process never outlives the block."""
+    """Start compiling, if that can help, and give a function that waits for the kernels.
+
+    The process never outlives the block.
+    """
     process = None
     if (threads or machine.cores()) > 1 and is_yet_to_be_cached(tracing._trace, ModelTracer):
         command = [sys.executable, "-c", f"import {__name__} as own; own.compile_kernels()"]
@@ -43,7 +46,8 @@ def in_second_process(threads: int | None) -> Iterator[Callable[[], object]]:
 
 
 def compile_kernels() -> None:
-    """By the smallest jobs that use them."""
+    """Compile the kernels by running the smallest jobs that use them."""
     grid = model_spec(Model.read("gompertz"), resolution=LEAST_MODEL_RESOLUTION).solve(threads=1)
     grid.sample(0.0, 0.0)
-    thinning.mark(thinning.Scratch.of(2, 1), np.zeros((2, 1)), np.zeros(2), 1, np.zeros(2, bool))
+    places, scores, kept = np.zeros((2, 1)), np.zeros(2), np.zeros(2, bool)
+    thinning.mark(thinning.Scratch.of(*places.shape), places, scores, 1, kept)

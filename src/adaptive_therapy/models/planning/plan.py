@@ -17,18 +17,20 @@ from adaptive_therapy.models.simulation.dynamics import Dynamics
 def best_plan(
     model: Model, start: Any, grid: ModelGrid | None = None, threads: int | None = None
 ) -> Run:
-    """Without a grid a coarse one is solved, unless a plain schedule never progresses."""
+    """Find the best run from a start.
+
+    If no grid is given a coarse one is solved, unless a plain schedule already survives for ever.
+    """
     return _planned(model, start, grid, threads)["plan"]
 
 
 def with_baselines(
     model: Model, start: Any, grid: ModelGrid | None = None, threads: int | None = None
 ) -> dict[str, Run]:
-    """The plan, under that name, and then each baseline under its own."""
-    known, names = _planned(model, start, grid, threads), model.system.baselines
-    return {
-        name: known.get(name) or running.simulate(model, start, name) for name in ("plan", *names)
-    }
+    """The best run under the name "plan", and then the run of each baseline under its own."""
+    known = _planned(model, start, grid, threads)
+    names = ("plan", *model.system.baselines)
+    return {name: known.get(name) or running.simulate(model, start, name) for name in names}
 
 
 def _planned(
@@ -40,7 +42,8 @@ def _planned(
         run = running.simulate(model, start, "untreated")
         return {"plan": replace(run, incurable=run.outcome == "failure" and not dynamics.survival)}
     with compiling.in_second_process(threads) as wait:
-        task = (AtVisits if model.interval else Continuous)(dynamics, grid, threads, wait)
+        kind = AtVisits if model.interval else Continuous
+        task = kind(dynamics, given=grid, threads=threads, wait_for_kernels=wait)
         run = planner.best_run(task)
     is_incurable = task.is_incurable and run.outcome == "failure"
     plan = replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)

@@ -1,9 +1,13 @@
-"""What the planning of a model has in common, with visits and without."""
+"""The steps of planning that are the same with visits and without.
+
+They choose which candidates to replay, replay them, and fall back on a constant dose.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from adaptive_therapy.control.run import Run
 from adaptive_therapy.models.grid.grid import ModelGrid
@@ -13,12 +17,13 @@ from adaptive_therapy.models.simulation import running
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 
 FINALISTS = 3
-"""That are replayed, beside any that is simpler than all of them."""
+"""So many of the best candidates are replayed, beside any that is simpler than all of them. More
+would guard better against a misjudged value, at the cost of an accurate run each."""
 CLOSE = 1e-3
-"""A rough run may misjudge a value by this share, so no candidate further than this behind a replay
-can win."""
+"""A rough run may misjudge a value by this fraction, so a candidate that is further than this
+behind a replay cannot win."""
 WORTH_A_REPLAY = 1e-4
-"""A later candidate is replayed only if it promises to beat the replays by this share."""
+"""A later candidate is replayed only if it promises to beat the replays by this fraction."""
 
 NOT_OPTIMISED = (
     "recovery takes more steps than the searches follow, so this is the cheapest constant dose, "
@@ -26,44 +31,55 @@ NOT_OPTIMISED = (
 )
 
 
+class Replay(NamedTuple):
+    candidate: Candidate
+    run: Run
+
+
 @dataclass
 class ModelTask:
-    """Part of a `planner.PlanningTask`."""
+    """A `planner.PlanningTask` for a model. Subclasses add `sources` and `polished`."""
 
     dynamics: Dynamics
     given: ModelGrid | None
+    """The grid that the user gave, if any."""
     threads: int | None
     wait_for_kernels: Callable[[], object] = lambda: None
-    """For those of the grid, if another process is compiling them."""
+    """Waits for the grid's kernels, if another process is compiling them."""
     notes: list[str] = field(default_factory=list)
-    """What the search has to say about its limits."""
+    """What the search has to say about its own limitations."""
     is_incurable: bool = False
-    """Whether it has tried every schedule."""
+    """Whether the search has tried every schedule, and none recovers."""
     rule_runs: dict[str, Run] = field(default_factory=dict)
-    """Of the file's rules that have been tried, which also serve as baselines."""
-    _runs: dict[int, tuple[Candidate, Run]] = field(default_factory=dict)
-    """The replays so far, by the identity of their candidates."""
+    """The runs of the model's rules that have been tried, which also serve as baselines."""
+    _replays: dict[int, Replay] = field(default_factory=dict)
+    """The replays so far, by the `id` of their candidates."""
 
     @cached_property
     def grid(self) -> ModelGrid:
-        """Of the model without visits."""
+        """A grid of the model without visits: the given one if it is such, or else a coarse one."""
         self.wait_for_kernels()
         if self.given and not self.given.problem.interval:
             return self.given
         return policy.own_grid(self.dynamics.model, self.threads)
 
     def unbeatable(self, proposal: Candidate) -> Run | None:
-        """A run that never progresses."""
+        """The proposal's run, if the aim is survival and that run never fails."""
         if not self.dynamics.survival or (proposal.ended and proposal.value > -math.inf):
             return None
         run = self.replay(proposal)
         return run if self.value(run) == -math.inf else None
 
     def finalists(self, found: Sequence[Candidate]) -> Iterable[Candidate]:
-        """The best few, the simplest first. If a replay falls short, the next gets a turn."""
+        """Replay the candidates that could be the best, and return them with the simplest first.
+
+        They are taken in the order of their rough values. If a replay falls short of its promise,
+        the next candidate gets a turn.
+        """
         # A run that was left has been replayed already, and may have lasted far longer then.
-        chosen = [candidate for candidate, _ in self._runs.values()]
-        attained = min((self.value(run) for _, run in self._runs.values()), default=math.inf)
+        replays = self._replays.values()
+        chosen = [replay.candidate for replay in replays]
+        attained = min((self.value(replay.run) for replay in replays), default=math.inf)
         for rank, candidate in enumerate(sorted(found, key=lambda c: (c.value, _complexity(c)))):
             doubt = CLOSE * abs(candidate.value)
             if candidate.value == math.inf or candidate.value > attained + doubt:
@@ -76,20 +92,22 @@ class ModelTask:
         return sorted(chosen, key=_complexity)
 
     def replay(self, proposal: Candidate) -> Run:
-        if id(proposal) not in self._runs:
-            self._runs[id(proposal)] = proposal, self._replayed(proposal)
-        return self._runs[id(proposal)][1]
+        """The proposal's run at full accuracy, which is simulated only once."""
+        if id(proposal) not in self._replays:
+            self._replays[id(proposal)] = Replay(proposal, self._replayed(proposal))
+        return self._replays[id(proposal)].run
 
     def _replayed(self, candidate: Candidate) -> Run:
         if candidate.run:
             return candidate.run
         last_switch = candidate.schedule.switches.max(initial=0.0)
-        if not candidate.ended and last_switch > candidate.duration / 2:  # it would switch again
+        # A run that was left while still switching would switch again, so its schedule ends there.
+        if not candidate.ended and last_switch > candidate.duration / 2:
             return running.truncated_run(self.dynamics, candidate.schedule, candidate.duration)
         return running.replayed(self.dynamics, candidate.schedule)
 
     def value(self, run: Run) -> float:
-        """A run that was left while drifting counts as far as it got."""
+        """The value of a run. For survival, one that was left while drifting counts its time."""
         if not self.dynamics.survival:
             return run.cost
         is_endless = run.outcome == "recovery" or run.certainty == "settled"
@@ -112,4 +130,5 @@ class ModelTask:
 
 
 def _complexity(candidate: Candidate) -> tuple[int, bool]:
+    """A key that puts fewer arcs first, and then a schedule that needs no guard."""
     return len(candidate.schedule.controls), candidate.schedule.guarded

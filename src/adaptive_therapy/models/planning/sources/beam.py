@@ -1,8 +1,12 @@
 """A beam search forwards in time, over the states that can be reached. It needs no grid.
 
-At each stage every kept run goes on under each level of the dose, on the true equations. When there
-are more than the beam's width, they are thinned by one or more rankings. With visits a stage is the
-time between two, and the search is over the real schedules. Without, it gives first guesses.
+Time is cut into stages of equal length. At each stage every kept run goes on under each dose level,
+on the true equations. When there are more runs than the beam's width, they are thinned by one or
+more rankings (see `thinning`). A run that already costs more than the best recovery is pruned, as
+in branch and bound, so a search that never has to thin is exhaustive.
+
+With visits a stage is the time between two of them, and the search is over the real schedules.
+Without, it gives first guesses for local optimisation.
 """
 
 import math
@@ -29,38 +33,52 @@ from adaptive_therapy.models.simulation.ode import (
     STATES,
     STATUS,
     TIME,
+    Ode,
 )
 from adaptive_therapy.models.simulation.piecewise import Piecewise
-from adaptive_therapy.support.runtime.jit import kernel
+from adaptive_therapy.support.runtime.jit import inline, kernel
 from adaptive_therapy.support.runtime.progress import progress
 
 FORGETTING = 1.03
 """A run's nearest approach to recovery is multiplied by this at each stage. So it stands for the
 last loop or so, and shows the progress of a run that spirals in."""
 STEPS_TO_A_STAGE = 3000
-"""Each run may take at least this many. One that needs more is left, so the search is not
-exhaustive."""
+"""Each run may take at least this many steps in one stage. One that needs more is left, so that it
+cannot hold up the rest, and the search is then not exhaustive."""
 LATER = 2.0
-"""After a better recovery, the search goes on to at least this multiple of its time."""
+"""After a better recovery, the search goes on to at least this multiple of its time, since a slower
+run may be cheaper still."""
+VISIT_TOLERANCE = 1e-8
+"""With visits no hold guards a run, so one that grazes a limit in the search must keep that limit
+in the replay too. That takes a tighter tolerance than a rough run's."""
+STAGES_PER_REPORT = 64
+"""Progress is reported seldom, since one stage of a narrow beam is very quick."""
+NO_CHILD = -1
 
 
 class Leaf(NamedTuple):
-    """A run of the search's tree. Child c has the parent c // levels, and the level c % levels."""
+    """The end of a run in the search's tree. Leaves sort by their values."""
 
     value: float
     stage: int
     child: int
+    """Its index among the children of its stage. With n dose levels, child c continues the kept run
+    c // n under the level c % n."""
     time: float
     ended: bool = True
 
 
 @dataclass
 class Beam:
+    """One beam search. Call `search`, and then read the results with `best` or `nearest_miss`."""
+
     dynamics: Dynamics
-    stage: float
-    """The time between choices."""
+    stage_length: float
+    """The time between choices of the dose."""
     width: int
+    """The most runs that are kept from one stage to the next."""
     rankings: Sequence[Ranking]
+    """Each chooses an equal part of the runs that are kept."""
     bound: float = math.inf
     """For recovery, runs that cost more than this are dropped."""
 
@@ -70,39 +88,46 @@ class Beam:
     has_left_runs: bool = False
     """Whether a run took too many steps to reach the end of its stage."""
     _kept: list[np.ndarray] = field(default_factory=list)
+    """For each stage, the children that were kept. A schedule is traced back through these."""
     _leaves: list[Leaf] = field(default_factory=list)
     """The best run that ends in each stage."""
     _misses: list[Leaf] = field(default_factory=list)
     """The run that has come nearest to recovery at each stage, with that distance as its value."""
 
     def search(self, horizon: float | None, most_steps: float = math.inf) -> "Beam":
-        """To the horizon, which a recovery may put off, or until the steps have been spent.
+        """Search until the horizon, until no run goes on, or until the steps have been spent.
 
-        With no horizon, the first recovery sets one."""
+        A better recovery may put the horizon off, and sets one if there is none.
+        """
         dynamics, levels = self.dynamics, len(self.dynamics.vertices)
-        if dynamics.model.interval:  # a run that grazes a limit must keep it in the replay too
-            equations = dynamics.rough_ode()._replace(tolerance=1e-8)
+        if dynamics.model.interval:
+            equations = dynamics.rough_ode()._replace(tolerance=VISIT_TOLERANCE)
         else:
             equations = dynamics.rough_ode(guarded=True)
-        most, extents = levels * self.width, dynamics.extents[:, STATES:].copy()
-        controls, ends = np.tile(dynamics.vertices, (self.width, 1))[:, None], np.empty((most, 1))
-        going, places = np.empty(most, np.int32), np.empty((most, extents.shape[1]))
-        scratch, points = thinning.Scratch.of(*places.shape), dynamics.initial_point()[None]
+        extents = dynamics.extents[:, STATES:].copy()
+        # Every stage uses these arrays, which have room for all the children of a full beam.
+        most_children = levels * self.width
+        controls = np.tile(dynamics.vertices, (self.width, 1))[:, None]
+        ends = np.empty((most_children, 1))
+        going = np.empty(most_children, np.int32)
+        places = np.empty((most_children, extents.shape[1]))
+        scratch = thinning.Scratch.of(*places.shape)
+
+        points = dynamics.initial_point()[None]
         with progress("searching") as report:
             while len(points):
-                stage, children = len(self._kept), points.repeat(levels, axis=0)
-                ends[: len(children)] = until = (stage + 1) * self.stage
-                steps = max(MOST_STEPS // len(children), STEPS_TO_A_STAGE)
-                self.steps += kernels.integrate(equations, children, ends, controls, NO_LOG, steps)
-                is_stuck = (children[:, TIME] < until) & (children[:, STATUS] == RUNNING)
-                children[is_stuck, STATUS] = LOST
-                self.has_left_runs |= bool(is_stuck.any())
+                stage = len(self._kept)
+                until = (stage + 1) * self.stage_length
+                children = points.repeat(levels, axis=0)
+                self._integrate(equations, children, until, ends, controls)
                 count, best = _sift(extents, children, dynamics.survival, self.bound, going, places)
-                if self.exhaustive and (children[:, STATUS] == LOST).any():
-                    self.exhaustive = False  # nothing is known of where such a run would end
-                if best >= 0 and self._ends(stage, best, children[best]):
-                    horizon = max(horizon or 0.0, LATER * until)
-                kept, points = going[:count].copy(), children[going[:count]]
+                if best != NO_CHILD:
+                    bound_before = self.bound
+                    self._record_ending(stage, best, children[best])
+                    if self.bound < bound_before:
+                        horizon = max(horizon or 0.0, LATER * until)
+                kept = going[:count].copy()
+                points = children[kept]
                 if count and not dynamics.survival:
                     k = points[:, NEAREST].argmin()
                     self._misses.append(Leaf(points[k, NEAREST], stage, kept[k], until))
@@ -113,44 +138,67 @@ class Beam:
                     chosen = self._thinned(points, places[:count], scratch)
                     kept, points = kept[chosen], points[chosen]
                 self._kept.append(kept)
-                if stage % 64 == 0:
+                if stage % STAGES_PER_REPORT == 0:
                     report(f"time {until:.3g}")
         return self
 
-    def _ends(self, stage: int, child: int, point: np.ndarray) -> bool:
-        """Note a run that has ended, and say whether it is a better recovery."""
+    def _integrate(
+        self,
+        equations: Ode,
+        children: np.ndarray,
+        until: float,
+        ends: np.ndarray,
+        controls: np.ndarray,
+    ) -> None:
+        """Move the children to the end of their stage. Any that cannot get there is LOST."""
+        ends[: len(children)] = until
+        steps = max(MOST_STEPS // len(children), STEPS_TO_A_STAGE)
+        self.steps += kernels.integrate(equations, children, ends, controls, NO_LOG, steps)
+        is_stuck = (children[:, TIME] < until) & (children[:, STATUS] == RUNNING)
+        children[is_stuck, STATUS] = LOST
+        self.has_left_runs |= bool(is_stuck.any())
+        if self.exhaustive and (children[:, STATUS] == LOST).any():
+            self.exhaustive = False  # nothing is known of where such a run would end
+
+    def _record_ending(self, stage: int, child: int, point: np.ndarray) -> None:
+        """Keep a run that has ended as a leaf. A cheaper recovery also tightens the bound."""
         if self.dynamics.survival:
             value = -math.inf if point[STATUS] == RECOVERED else -point[TIME]
-            self._leaves.append(Leaf(value, stage, child, point[TIME], point[STATUS] != LOST))
-            return False
-        self._leaves.append(Leaf(point[COST], stage, child, point[TIME]))
-        is_better, self.bound = point[COST] < self.bound, min(self.bound, point[COST])
-        return is_better
+            self._leaves.append(Leaf(value, stage, child, point[TIME], ended=point[STATUS] != LOST))
+        else:
+            self._leaves.append(Leaf(point[COST], stage, child, point[TIME]))
+            self.bound = min(self.bound, point[COST])
 
     def _leave(self, stage: int, kept: np.ndarray, points: np.ndarray) -> None:
         """Stop with runs still going. For survival, the one with least drug stands for them."""
         self.exhaustive = False
         if self.dynamics.survival:
             k = points[:, DRUGS].argmin()
-            self._leaves.append(Leaf(-points[k, TIME], stage, kept[k], points[k, TIME], False))
+            time = points[k, TIME]
+            self._leaves.append(Leaf(-time, stage, kept[k], time, ended=False))
 
     def _thinned(
-        self, points: np.ndarray, places: np.ndarray, room: thinning.Scratch
+        self, points: np.ndarray, places: np.ndarray, scratch: thinning.Scratch
     ) -> np.ndarray:
-        self.exhaustive, chosen = False, np.zeros(len(points), bool)
+        """A mask of the runs to keep, which is the union of each ranking's choice."""
+        self.exhaustive = False
+        chosen = np.zeros(len(points), bool)
+        count = self.width // len(self.rankings)
         for ranking in self.rankings:
-            thinning.mark(room, places, ranking(points), self.width // len(self.rankings), chosen)
+            thinning.mark(scratch, places, ranking(points), count, chosen)
         return chosen
 
     def _schedule(self, leaf: Leaf) -> Piecewise:
+        """Trace a leaf's dose levels back to the start."""
         vertices = self.dynamics.vertices
         parent, level = divmod(int(leaf.child), len(vertices))
         levels = [level]
         for kept in reversed(self._kept[: leaf.stage]):
             parent, level = divmod(int(kept[parent]), len(vertices))
             levels.append(level)
-        starts = self.stage * np.arange(len(levels))
-        return Piecewise.of(starts, vertices[levels[::-1]], not self.dynamics.model.interval)
+        starts = self.stage_length * np.arange(len(levels))
+        guarded = not self.dynamics.model.interval
+        return Piecewise.of(starts, vertices[levels[::-1]], guarded)
 
     def best(self, count: int = 1, apart: float = 1.0) -> list[Candidate]:
         """The best runs whose durations differ by at least the factor `apart`."""
@@ -179,12 +227,13 @@ def _sift(
     going: np.ndarray,
     places: np.ndarray,
 ) -> tuple[int, int]:
-    """Return how many runs go on, and the best of those that have ended, or -1.
+    """Sort the children of a stage into those that go on, have ended, or cost too much.
 
-    `going` gets their indices, and `places` their states in coordinates in which a distance matters
-    about equally everywhere.
+    Return how many go on, and the index of the best that has ended, or NO_CHILD. `going` gets the
+    indices of those that go on, and `places` their states in the coordinates of `_place`.
     """
-    count, best, least = 0, -1, math.inf
+    count = 0
+    best, least = NO_CHILD, math.inf
     for k in range(len(children)):
         child = children[k]
         if child[STATUS] != RUNNING:
@@ -194,11 +243,19 @@ def _sift(
                 best, least = k, value
         elif survival or child[COST] < bound:
             for i in range(places.shape[1]):
-                z, low, size = child[STATES + i], extents[LOW, i], extents[SIZE, i]
-                if size:
-                    places[count, i] = math.asinh(z / size) if low >= 0 else z
-                else:  # how far a population has died out matters little
-                    places[count, i] = z if z > low else low - math.log1p(low - z)
+                places[count, i] = _place(child[STATES + i], extents[LOW, i], extents[SIZE, i])
             child[NEAREST] *= FORGETTING
-            going[count], count = k, count + 1
-    return 0 if least == -math.inf else count, best
+            going[count] = k
+            count += 1
+    if least == -math.inf:  # nothing can beat that run, so no other need go on
+        return 0, best
+    return count, best
+
+
+@inline
+def _place(z: float, low: float, size: float) -> float:
+    """Map a working coordinate to one in which a distance matters about equally everywhere."""
+    if size:  # a linear state, whose relative changes matter unless it may change its sign
+        return math.asinh(z / size) if low >= 0 else z
+    # A logarithm. How far a population has died out below its range matters little.
+    return z if z > low else low - math.log1p(low - z)

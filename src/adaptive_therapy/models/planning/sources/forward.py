@@ -1,6 +1,7 @@
 """First guesses from a forward search, for a dose that may change at any time.
 
-The search lets it change only between stages, which local optimisation then puts right.
+This sets up the beam search of `beam`. That lets the dose change only between stages, and local
+optimisation then moves the switches to where they belong.
 """
 
 import math
@@ -15,17 +16,28 @@ from adaptive_therapy.models.planning.sources.rankings import Ranking
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 
 STAGES = 70
-"""In the expected time of a run. That is enough for about ten bursts."""
+"""The least number of stages in the expected time of a run: enough for about ten pulses of drug."""
 WIDTH = 80
-"""With one ranking, and twice this with several. A search then takes a twentieth of a second."""
+"""The beam's width with one ranking, which is doubled for several. A search then takes a twentieth
+of a second."""
 STEPS_PER_STAGE = 900
-"""At most, on average. This stops the search early only on a stiff model."""
+"""The most integration steps in an average stage. This stops the search early only on a stiff
+model."""
+RECOVERY_HORIZON, SURVIVAL_HORIZON = 1.5, 4
+"""How far a search goes, in multiples of the expected time. For survival the longer run is the
+better, and only a recovery can put a horizon off, so that search is given more room."""
+GUESSES, UNAIDED_GUESSES = 2, 3
+"""The runs that a search proposes. More would cover more local optima, each at the cost of a
+solve."""
 DISTINCT = 1.1
 """Two guesses are of different kinds if one lasts this many times as long."""
 STAGE_TRAVEL = 0.4
-"""With no run to go by, a stage lasts until a state has changed by about this share."""
-UNAIDED_WIDTH, UNAIDED_STEPS = 300, (150_000, 600_000)
-"""With all the rankings, and then with the nearest approach alone, which finds a slow spiral."""
+"""With no run to go by, a stage lasts until a state has changed by about this fraction."""
+UNAIDED_WIDTH = 300
+"""A search with no run to go by has no bound on the cost to prune with, and is wider."""
+UNAIDED_STEPS, SPIRAL_STEPS = 150_000, 600_000
+"""Its steps with all the rankings, and then with the nearest approach alone, which finds a slow
+spiral. They set how long it takes to conclude that no recovery was found."""
 
 
 def guesses(
@@ -35,27 +47,32 @@ def guesses(
     bound: float = math.inf,
     stages: int = STAGES,
 ) -> list[Candidate]:
-    """Two runs of about this duration; or if none recovers, the nearest miss."""
+    """Search for the best runs that last about this time, or else for the nearest miss."""
     if not time > 0:
         return []
     stages = max(stages, STAGES)
-    beam = Beam(dynamics, time / stages, WIDTH * min(len(by), 2), by, bound)
-    beam.search((4 if dynamics.survival else 1.5) * time, STEPS_PER_STAGE * stages)
-    return beam.best(2, DISTINCT) or beam.nearest_miss()
+    width = WIDTH if len(by) == 1 else 2 * WIDTH
+    beam = Beam(dynamics, stage_length=time / stages, width=width, rankings=by, bound=bound)
+    horizon = (SURVIVAL_HORIZON if dynamics.survival else RECOVERY_HORIZON) * time
+    beam.search(horizon, most_steps=STEPS_PER_STAGE * stages)
+    return beam.best(GUESSES, apart=DISTINCT) or beam.nearest_miss()
 
 
 def unaided(dynamics: Dynamics) -> list[Candidate]:
-    """Recoveries, or else nearest misses, when no run is known from which to take a time scale.
+    """Search for recoveries, or else nearest misses, when no known run gives a time scale.
 
     The states' own time scales are tried, from the slowest to the fastest, about tenfold apart.
     """
-    (slowest, fastest), blind = dynamics.speeds, rankings.blind(dynamics)
+    slowest, fastest = dynamics.speeds
     speeds = np.geomspace(slowest, fastest, 1 + round(math.log10(fastest / slowest)))
+    uninformed = rankings.uninformed(dynamics)
+    by_nearest_approach = uninformed[:1]
     misses: list[Candidate] = []
-    for by, steps in zip((blind, blind[:1]), UNAIDED_STEPS, strict=True):
+    for by, steps in ((uninformed, UNAIDED_STEPS), (by_nearest_approach, SPIRAL_STEPS)):
         for speed in speeds:
-            beam = Beam(dynamics, STAGE_TRAVEL / speed, UNAIDED_WIDTH, by)
-            if found := beam.search(None, steps / len(speeds)).best(3, DISTINCT):
+            beam = Beam(dynamics, STAGE_TRAVEL / speed, width=UNAIDED_WIDTH, rankings=by)
+            beam.search(horizon=None, most_steps=steps / len(speeds))
+            if found := beam.best(UNAIDED_GUESSES, apart=DISTINCT):
                 return found
             misses += beam.nearest_miss()
     return misses

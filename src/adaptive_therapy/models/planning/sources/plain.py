@@ -1,4 +1,7 @@
-"""Plain schedules: one dose throughout, the rules of the file, or one switch."""
+"""Plain schedules: one dose throughout, the rules of the model's file, or one switch.
+
+They cost little to try, and give the other sources a time scale and a bound on the cost.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,42 +9,57 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive_therapy.control.run import Run
-from adaptive_therapy.models.planning.candidates import Candidate, judged, of_point, of_run, values
+from adaptive_therapy.models.planning.candidates import (
+    Candidate,
+    of_point,
+    of_run,
+    simulated,
+    values,
+)
 from adaptive_therapy.models.simulation import ode, running
-from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
+from adaptive_therapy.models.simulation.dynamics import Dynamics, end_points
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 SHARES = (0.03, 0.1, 0.25, 0.5, 0.75)
-"""Of MTD, for constant doses. They find what a drug that saturates does at a low level."""
+"""The shares of MTD that are tried as constant doses. The small ones find what a drug that
+saturates does at a low level."""
 SWITCHES = np.array([*np.geomspace(1e-3, 0.5, 14), 0.6, 0.7, 0.8, 0.87, 0.93, 0.97, 0.99])
-"""The times of a switch, as shares of the run without it. Short pulses matter at both ends."""
+"""The times of a switch, as fractions of the run without it. Short pulses matter at both ends."""
 STEPS = 3000
-"""For each of the many runs with one switch, and twice as many for a constant dose. A longer one is
-left to the other sources."""
+"""The most steps for each of the many runs with one switch. A constant dose gets twice as many. A
+longer run is left to the other sources."""
+TRANSIENT = 20
+"""A run that never ends has shown its behaviour within this many of the slowest time scales, so a
+switch is tried no later."""
 
 
 def constants(dynamics: Dynamics, partial: bool = True) -> list[Piecewise]:
-    """In the order of the drug that they are likely to use."""
+    """The constant doses, in the order of the drug that they are likely to use.
+
+    Without visits each dose level is also tried guarded, and with `partial` so are SHARES of MTD.
+    """
     if dynamics.model.interval:
         return [Piecewise.constant(vertex) for vertex in dynamics.vertices]
     none, *others = dynamics.vertices
-    between = [Piecewise.constant(share * others[-1], guarded=True) for share in SHARES if partial]
-    at_levels = [Piecewise.constant(u, guarded) for u in others for guarded in (False, True)]
-    return [Piecewise.constant(none), Piecewise.constant(none, guarded=True), *between, *at_levels]
+    schedules = [Piecewise.constant(none), Piecewise.constant(none, guarded=True)]
+    if partial:
+        schedules += [Piecewise.constant(share * others[-1], guarded=True) for share in SHARES]
+    for vertex in others:
+        schedules += [Piecewise.constant(vertex), Piecewise.constant(vertex, guarded=True)]
+    return schedules
 
 
 def candidates(dynamics: Dynamics, rule_runs: dict[str, Run]) -> Iterator[Candidate]:
-    """The run of each rule that is tried is left in `rule_runs`, under the rule's name."""
+    """Try each plain schedule. The run of each rule is also put in `rule_runs`, under its name."""
+    horizon = dynamics.default_horizon * running.HORIZON_FACTORS[-1]
     for schedule in constants(dynamics):
-        yield judged(
-            dynamics, schedule, dynamics.default_horizon * running.PROLONGED[-1], most=2 * STEPS
-        )
+        yield simulated(dynamics, schedule, horizon, most_steps=2 * STEPS)
     yield from _rules(dynamics, rule_runs)
     yield from _with_one_switch(dynamics)
 
 
 def _rules(dynamics: Dynamics, runs: dict[str, Run]) -> Iterator[Candidate]:
-    """Those of the model's file that a plan could follow, which with visits must look at them."""
+    """Try the model's rules, but not one whose interval is no multiple of the model's."""
     system, interval = dynamics.model.system, dynamics.model.interval
     for name in system.equations.rules:
         visits = (system.rule_interval(name) or 0.0) / (interval or math.inf)
@@ -51,23 +69,26 @@ def _rules(dynamics: Dynamics, runs: dict[str, Run]) -> Iterator[Candidate]:
 
 
 def _with_one_switch(dynamics: Dynamics) -> Iterator[Candidate]:
-    interval = dynamics.model.interval
+    """For each ordered pair of dose levels, find the best of the SWITCHES from one to the other."""
+    interval, horizon = dynamics.model.interval, dynamics.default_horizon
     equations = dynamics.rough_ode(guarded=not interval)
+    start = dynamics.initial_point()
     for first in dynamics.vertices:
-        alone = integrated(
-            equations, dynamics.initial_point(), dynamics.default_horizon, first, STEPS
-        )[0]
-        # A run that never ends has shown its ways within some of the slowest time scales.
-        span = (
-            alone[ode.TIME]
-            if alone[ode.STATUS]
-            else min(alone[ode.TIME], 20 / equations.slowest_rate)
-        )
-        times = np.ceil(span * SWITCHES / interval) * interval if interval else span * SWITCHES
-        ends = np.column_stack([times, times + dynamics.default_horizon])
-        for second in (u for u in dynamics.vertices if (u != first).any()):
-            controls, starts = np.array([first, second]), [dynamics.initial_point()] * len(times)
-            last = integrated(equations, starts, ends, controls, STEPS)
-            if (found := values(dynamics, last)).min() < math.inf:
-                schedule = Piecewise.of([0, times[found.argmin()]], controls, equations.guarded)
-                yield of_point(dynamics, schedule, last[found.argmin()])
+        (unswitched,) = end_points(equations, start, horizon, first, STEPS)
+        span = unswitched[ode.TIME]
+        if unswitched[ode.STATUS] == ode.RUNNING:
+            span = min(span, TRANSIENT / equations.slowest_rate)
+        times = span * SWITCHES
+        if interval:
+            times = np.ceil(times / interval) * interval
+        ends = np.column_stack([times, times + horizon])
+        for second in dynamics.vertices:
+            if (second == first).all():
+                continue
+            controls = np.array([first, second])
+            last_points = end_points(equations, [start] * len(times), ends, controls, STEPS)
+            found = values(dynamics, last_points)
+            best = found.argmin()
+            if found[best] < math.inf:
+                schedule = Piecewise.of([0, times[best]], controls, equations.guarded)
+                yield of_point(dynamics, schedule, last_points[best])

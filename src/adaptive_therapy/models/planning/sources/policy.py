@@ -1,4 +1,4 @@
-"""The schedule to which a grid's feedback policy leads."""
+"""Candidates from dynamic programming: the schedule to which a grid's feedback policy leads."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from adaptive_therapy.control.policy import policy_of
 from adaptive_therapy.models.grid import solver
 from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
-from adaptive_therapy.models.planning.candidates import ABOUT_AS_NEAR, Candidate, judged, of_run
+from adaptive_therapy.models.planning.candidates import ABOUT_AS_NEAR, Candidate, of_run, simulated
 from adaptive_therapy.models.simulation import ode, running
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 from adaptive_therapy.models.simulation.feedback import PolicyController
@@ -17,14 +17,18 @@ from adaptive_therapy.support.runtime import machine
 from adaptive_therapy.support.runtime.progress import progress
 
 RESOLUTION, TOLERANCE = 80, 1e-3
-"""Of a plan's own grid, which has only to find the right kind of schedule."""
+"""A plan's own grid is coarse and loosely converged, since it has only to find the right kind of
+schedule."""
 LIMITS = solver.Limits(rounds=20, longest=RESOLUTION, detour=4)
-"""On the growth of its curable set. Most need under ten rounds, and a weak drug that gains a cell
-on each loop needs hundreds. The other sources find such schedules sooner."""
+"""The limits on the growth of its curable set. Most need under ten rounds, and a weak drug that
+gains a cell on each loop needs hundreds. The other sources find such schedules sooner."""
 STEPS = 10_000
-"""For which the policy is followed: a distance of 200 on the grid, or a few dozen loops."""
+"""The policy is followed for so many steps: a distance of 200 on the grid, or dozens of loops."""
 PIECES = 12
-"""Even shares that stand for a stretch of chatter."""
+"""The most arcs that stand for a stretch of chatter. A guess needs few, as it will be optimised."""
+OVERRUN = 2
+"""A run may last this multiple of the time that is expected of it, since the grid is coarse and the
+schedule only approximates the policy."""
 
 
 def promised(dynamics: Dynamics, grid: ModelGrid) -> float:
@@ -44,19 +48,27 @@ def _solved(model: Model, threads: int) -> ModelGrid:
 
 
 def candidates(dynamics: Dynamics, grid: ModelGrid) -> Iterator[Candidate]:
-    trace, value = Trace(dynamics, STEPS), promised(dynamics, grid)
+    """Follow the policy, and propose its schedule.
+
+    If that misses a recovery which the grid promises, the schedule up to its nearest approach is
+    proposed as well, for optimisation to mend.
+    """
+    trace = Trace(dynamics, STEPS)
+    value = promised(dynamics, grid)
     equations = dynamics.rough_ode()._replace(ignores_failure=not dynamics.survival)
-    steering = PolicyController(trace, equations, policy_of(grid).on)
-    longest = 2 * value / grid.system.sigma if 0 < value < math.inf else math.inf
-    steering.until(min(longest, dynamics.default_horizon))
-    schedule = steering.schedule(PIECES)
-    if dynamics.survival and trace.point[ode.STATUS] == ode.RUNNING:
+    controller = PolicyController(trace, equations, policy_of(grid).on)
+    # Time alone costs sigma a unit, so a run of this value cannot outlast value / sigma.
+    longest = OVERRUN * value / grid.system.sigma if 0 < value < math.inf else math.inf
+    controller.until(min(longest, dynamics.default_horizon))
+    schedule = controller.schedule(PIECES)
+    if dynamics.survival and trace.point[ode.STATUS] == ode.RUNNING:  # it may never fail
         yield of_run(dynamics, running.policy_run(dynamics, policy_of(grid)))
         return
-    yield (found := judged(dynamics, schedule, 2 * trace.time))
+    found = simulated(dynamics, schedule, OVERRUN * trace.time)
+    yield found
     if found.value == math.inf and value < math.inf:
         # The policy may circle a target that is smaller than a cell, or cut a corner of a limit.
-        points = trace.rows()[0]
+        points = trace.rows().points
         is_near = points[:, ode.NEAREST] <= ABOUT_AS_NEAR * max(points[-1, ode.NEAREST], 0.0)
         time = points[is_near.argmax(), ode.TIME]
         yield Candidate(schedule.until(time), math.inf, time)

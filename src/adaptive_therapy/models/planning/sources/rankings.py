@@ -1,4 +1,9 @@
-"""Ways to score the runs of a forward search. A lower score is better."""
+"""Ways to score the runs of a forward search. A lower score is better.
+
+An informed ranking is that of weighted A*: the cost so far, plus a weight times an estimate of the
+cost to go. The estimate comes from a grid's value function, or from the costates of a known
+optimum. An uninformed ranking sorts by one entry of the point.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,24 +12,32 @@ import numpy as np
 
 from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.planning.direct.collocation import Optimum
-from adaptive_therapy.models.planning.direct.mesh import DEGREE, magnitudes
+from adaptive_therapy.models.planning.direct.mesh import INTERVAL_STARTS, magnitudes
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 from adaptive_therapy.models.simulation.feedback import grid_axes, on_grid
 from adaptive_therapy.models.simulation.ode import COST, LOW, NEAREST, STATES
 from adaptive_therapy.support.runtime.jit import kernel
 
 Ranking = Callable[[np.ndarray], np.ndarray]
-"""From points to a new array of their scores."""
+"""A function from points to a new array of their scores."""
 
-HASTE = 1.1
+HEURISTIC_WEIGHT = 1.1
 """Where time is cheap, a beam fills with runs that put off the costly part, since the estimate of
-that part is always a little low. Weighting the estimate by this favours progress, as in weighted
-A*."""
+that part is always a little low. Weighting the estimate by this favours progress."""
+LAST_CELL = 1 - 1e-12
+"""A position is kept below this fraction of the grid, so that the far edge is in the last cell."""
+POINT, INVERSE_MAGNITUDES, GRADIENT = range(3)
+"""The rows of a tangent plane of the value function: where it touches, what scales a distance from
+there, and its slope."""
 
 
-def blind(dynamics: Dynamics) -> list[Ranking]:
-    """Those that know nothing of the future. By Pontryagin's principle an optimal run keeps to the
-    boundary of the reachable set, so each state is tried in both directions."""
+def uninformed(dynamics: Dynamics) -> list[Ranking]:
+    """The rankings that know nothing of the future.
+
+    For recovery the first two are by the nearest approach and by the cost. Then each state is tried
+    in both directions, since by Pontryagin's principle an optimal run keeps to the boundary of the
+    reachable set.
+    """
 
     def by(entry: int, sign: float) -> Ranking:
         return lambda points: sign * points[:, entry]
@@ -34,12 +47,15 @@ def blind(dynamics: Dynamics) -> list[Ranking]:
     return [*towards_recovery, *(by(state, sign) for state in states for sign in (1.0, -1.0))]
 
 
-def by_grid(dynamics: Dynamics, grid: ModelGrid, haste: float = 1.0) -> Ranking:
-    """The cost so far, plus `haste` times the grid's value."""
-    axes, box, values = grid_axes(dynamics), np.array(grid.layout.box), haste * grid.widened
+def by_grid(dynamics: Dynamics, grid: ModelGrid, weight: float = 1.0) -> Ranking:
+    """Rank by the cost so far, plus `weight` times the grid's value."""
+    axes = grid_axes(dynamics)
+    box = np.array(grid.layout.box)
+    values = weight * grid.widened
 
     def ranking(points: np.ndarray) -> np.ndarray:
-        _read_grid(axes, box, values, points, scores := np.empty(len(points)))
+        scores = np.empty(len(points))
+        _read_grid(axes, box, values, points, scores)
         return scores
 
     return ranking
@@ -49,34 +65,36 @@ def by_grid(dynamics: Dynamics, grid: ModelGrid, haste: float = 1.0) -> Ranking:
 def _read_grid(
     axes: np.ndarray, box: np.ndarray, values: np.ndarray, points: np.ndarray, scores: np.ndarray
 ) -> None:
-    """By bilinear interpolation. Outside the ranges a state is read at their edge."""
+    """Write the scores, by bilinear interpolation. A state outside the box is read at its edge."""
     size = len(values) - 1
+    left, right, bottom, top = box[0], box[1], box[2], box[3]
     for k in range(len(points)):
         x, y = on_grid(axes[0], points[k, STATES]), on_grid(axes[1], points[k, STATES + 1])
-        across = size * min(max((x - box[0]) / (box[1] - box[0]), 0.0), 1 - 1e-12)
-        up = size * min(max((y - box[2]) / (box[3] - box[2]), 0.0), 1 - 1e-12)
+        across = size * min(max((x - left) / (right - left), 0.0), LAST_CELL)
+        up = size * min(max((y - bottom) / (top - bottom), 0.0), LAST_CELL)
         i, j = int(across), int(up)
         below = values[j, i] + (across - i) * (values[j, i + 1] - values[j, i])
         above = values[j + 1, i] + (across - i) * (values[j + 1, i + 1] - values[j + 1, i])
         scores[k] = points[k, COST] + below + (up - j) * (above - below)
 
 
-def by_costates(dynamics: Dynamics, optimum: Optimum, haste: float = 1.0) -> Ranking:
-    """The cost so far, plus the value on the tangent plane at the nearest point of an optimal run.
+def by_costates(dynamics: Dynamics, optimum: Optimum, weight: float = 1.0) -> Ranking:
+    """Rank by the cost so far, plus `weight` times the value as linearised about an optimal run.
 
-    The costate is the gradient of the value function, so this needs no grid.
+    The costate is the gradient of the value function. So the start of each interval of the optimum
+    gives a tangent plane, of which the nearest is used, and no grid is needed.
     """
     nodes = optimum.mesh.nodes
     floor = np.where(dynamics.is_linear, -math.inf, dynamics.extents[LOW, STATES:])
-    along = [
-        nodes[:-1:DEGREE],
-        1 / magnitudes(dynamics, nodes)[:-1:DEGREE],
-        haste * optimum.costates,
-    ]
-    planes, values = np.ascontiguousarray(np.stack(along, axis=1)), haste * optimum.remaining
+    planes = np.empty((len(optimum.mesh), 3, nodes.shape[1]))
+    planes[:, POINT] = nodes[INTERVAL_STARTS]
+    planes[:, INVERSE_MAGNITUDES] = 1 / magnitudes(dynamics, nodes)[INTERVAL_STARTS]
+    planes[:, GRADIENT] = weight * optimum.costates
+    values = weight * optimum.cost_to_go
 
     def ranking(points: np.ndarray) -> np.ndarray:
-        _read_planes(planes, values, floor, points, scores := np.empty(len(points)))
+        scores = np.empty(len(points))
+        _read_planes(planes, values, floor, points, scores)
         return scores
 
     return ranking
@@ -90,17 +108,20 @@ def _read_planes(
     points: np.ndarray,
     scores: np.ndarray,
 ) -> None:
-    """A plane is (its point, one over the magnitudes there, its slope). Below `floor` a population
-    has died out, and how far does not count towards the distance."""
+    """Write each point's score, from the tangent plane that touches nearest to it.
+
+    Below `floor` a population has died out, and how far below does not count towards the distance.
+    """
     for k in range(len(points)):
         least, nearest = math.inf, 0
         for j in range(len(planes)):
             distance = 0.0
             for i in range(len(floor)):
-                apart = max(points[k, STATES + i], floor[i]) - max(planes[j, 0, i], floor[i])
-                distance += (apart * planes[j, 1, i]) ** 2
+                apart = max(points[k, STATES + i], floor[i]) - max(planes[j, POINT, i], floor[i])
+                distance += (apart * planes[j, INVERSE_MAGNITUDES, i]) ** 2
             if distance < least:
                 least, nearest = distance, j
         scores[k] = points[k, COST] + values[nearest]
         for i in range(len(floor)):
-            scores[k] += planes[nearest, 2, i] * (points[k, STATES + i] - planes[nearest, 0, i])
+            offset = points[k, STATES + i] - planes[nearest, POINT, i]
+            scores[k] += planes[nearest, GRADIENT, i] * offset

@@ -1,9 +1,13 @@
 """Choosing which of many runs to continue: the best, and those that are unlike any better one.
 
-The cloud of states is covered by cubes of several sizes. A run's *isolation* is the side of the
-largest cube in which it ranks best. Its claim to be kept is that, divided by how far it is behind
-the best of all. So good runs are kept close together and poor ones far apart, and a ranking that is
-misleading loses less than it would in a plain beam search.
+This keeps a beam search diverse. The cloud of states is covered by nested cubes, as in an octree. A
+run's *isolation* is the side of the largest cube in which it ranks best, and the runs kept are
+those of highest
+
+    priority = isolation / (score - best score + floor).
+
+So good runs are kept close together and poor ones far apart, and a ranking that is misleading loses
+less than it would in a plain beam search.
 """
 
 import math
@@ -13,26 +17,39 @@ import numpy as np
 
 from adaptive_therapy.support.runtime.jit import helper, int64, kernel, uint64
 
-LEVELS = 13
-"""Sizes of cube, each half the one before. The smallest is 1/8192 of the cloud's extent."""
+DEPTH = 13
+"""The sizes of cube, each half the one before. The smallest is 1/8192 of the cloud's extent."""
 AS_GOOD = 0.02
-"""A run is not favoured further for being nearer the best than this share of the median run."""
+"""The floor in the priority, as a fraction of the gap between the best score and the median. A run
+is not favoured further for being nearer the best than that."""
 UNKNOWN = 1e150
-"""The score of a run about which its ranking knows nothing."""
+"""The score of a run about which its ranking knows nothing. It is finite, so that such runs still
+differ in priority by their isolation."""
+DUPLICATE = 1e-3
+"""The isolation of a run that is not best even in its smallest cube, whose side is 1."""
+LEAST_EXTENT = 1e-9
+"""Added to the cloud's extent along each axis, which may otherwise be zero."""
+GOLDEN, FOLD = 0x9E3779B97F4A7C15, 29
+"""For Fibonacci hashing: 2^64 over the golden ratio, and a shift that folds the well-mixed high
+bits of the product into the low ones, which choose the slot."""
+EMPTY = -1
+"""The owner of an unused slot."""
 
 
 class Scratch(NamedTuple):
     """Room for thinning, since kernels do not allocate."""
 
     cubes: np.ndarray
-    """[run, axis]: the index of its smallest cube."""
+    """The index of each run's smallest cube, as [run, axis]."""
     leaders: np.ndarray
     """The runs that are best in their cube of the present size."""
     keys: np.ndarray
     owners: np.ndarray
-    """A hash table, from each occupied cube to its leader."""
-    claims: np.ndarray
+    """A hash table with linear probing, from each occupied cube to its leader. Its size is the
+    first power of two that leaves it half empty, which is under four slots for each run."""
+    priorities: np.ndarray
     unsorted: np.ndarray
+    """A copy for quickselect to rearrange."""
 
     @staticmethod
     def of(runs: int, axes: int) -> "Scratch":
@@ -41,7 +58,7 @@ class Scratch(NamedTuple):
             leaders=np.empty(runs, np.int64),
             keys=np.empty(4 * runs, np.uint64),
             owners=np.empty(4 * runs, np.int64),
-            claims=np.empty(runs),
+            priorities=np.empty(runs),
             unsorted=np.empty(runs),
         )
 
@@ -50,61 +67,80 @@ class Scratch(NamedTuple):
 def mark(
     scratch: Scratch, places: np.ndarray, scores: np.ndarray, count: int, kept: np.ndarray
 ) -> None:
-    """Set `kept` for the `count` runs with the strongest claims. A lower score is better."""
-    runs, claims, best, known = len(scores), scratch.claims, math.inf, 0
+    """Set `kept` for the `count` runs of highest priority, and leave the rest of it as it is.
+
+    `places` has the runs' states, as [run, axis]. A lower score is better, and NaN is unknown.
+    """
+    runs, priorities = len(scores), scratch.priorities
+    best, known = math.inf, 0
     for run in range(runs):
-        scores[run] = scores[run] if scores[run] < UNKNOWN else UNKNOWN  # also for NaN
-        best, known = min(best, scores[run]), known + (scores[run] < UNKNOWN)
+        if scores[run] < UNKNOWN:
+            known += 1
+        else:
+            scores[run] = UNKNOWN
+        best = min(best, scores[run])
     _isolate(scratch, places, scores)
-    floor = AS_GOOD * (_ranked(scores, runs, known // 2, scratch.unsorted) - best) + 1e-100
+    median = _quickselect(scores, runs, known // 2, scratch.unsorted)
+    floor = AS_GOOD * (median - best) + 1e-100
     for run in range(runs):
-        claims[run] /= scores[run] - best + floor
-    least = _ranked(claims, runs, runs - count, scratch.unsorted)
-    for is_tie in (False, True):
-        for run in range(runs):
-            if count and (claims[run] == least if is_tie else claims[run] > least):
-                kept[run], count = True, count - 1
+        priorities[run] /= scores[run] - best + floor
+    least = _quickselect(priorities, runs, runs - count, scratch.unsorted)
+    for run in range(runs):
+        if count and priorities[run] > least:
+            kept[run] = True
+            count -= 1
+    for run in range(runs):  # ties fill what room is left
+        if count and priorities[run] == least:
+            kept[run] = True
+            count -= 1
 
 
 @helper
 def _isolate(scratch: Scratch, places: np.ndarray, scores: np.ndarray) -> None:
-    """Write each run's isolation into the claims. Only a cube's leader goes on to the next size."""
+    """Write each run's isolation into the priorities.
+
+    The cubes are visited from the smallest up, and only a cube's leader goes on to the next size.
+    """
     cubes, leaders, keys, owners = scratch.cubes, scratch.leaders, scratch.keys, scratch.owners
     count = len(scores)
     for axis in range(places.shape[1]):
         low, high = math.inf, -math.inf
         for run in range(count):
             low, high = min(low, places[run, axis]), max(high, places[run, axis])
+        extent = high - low + LEAST_EXTENT
         for run in range(count):
-            cubes[run, axis] = int((places[run, axis] - low) * 2**LEVELS / (high - low + 1e-9))
+            cubes[run, axis] = int((places[run, axis] - low) * 2**DEPTH / extent)
     for run in range(count):
-        leaders[run], scratch.claims[run] = run, 1e-3  # next to nothing, for a mere duplicate
+        leaders[run] = run
+        scratch.priorities[run] = DUPLICATE
 
-    for level in range(LEVELS):
+    for doublings in range(DEPTH):
         slots = 2
         while slots < 2 * count:
             slots *= 2
         for slot in range(slots):
-            owners[slot] = -1
+            owners[slot] = EMPTY
         for run in leaders[:count]:
             key = uint64(0)
-            for axis in range(places.shape[1]):  # Fibonacci hashing
-                key = (key + uint64(1 + (cubes[run, axis] >> level))) * uint64(0x9E3779B97F4A7C15)
-                key ^= key >> uint64(29)
+            for axis in range(places.shape[1]):
+                key = (key + uint64(1 + (cubes[run, axis] >> doublings))) * uint64(GOLDEN)
+                key ^= key >> uint64(FOLD)
             slot = int64(key & uint64(slots - 1))
-            while owners[slot] >= 0 and keys[slot] != key:
+            while owners[slot] != EMPTY and keys[slot] != key:
                 slot = (slot + 1) & (slots - 1)
-            if owners[slot] < 0 or scores[run] < scores[owners[slot]]:
+            if owners[slot] == EMPTY or scores[run] < scores[owners[slot]]:
                 keys[slot], owners[slot] = key, run
         count = 0
         for run in owners[:slots]:
-            if run >= 0:
-                leaders[count], scratch.claims[run], count = run, 1 << level, count + 1
+            if run != EMPTY:
+                leaders[count] = run
+                scratch.priorities[run] = 1 << doublings
+                count += 1
 
 
 @helper
-def _ranked(values: np.ndarray, count: int, rank: int, work: np.ndarray) -> float:
-    """The value that sorting would put at an index, by Hoare's quickselect."""
+def _quickselect(values: np.ndarray, count: int, rank: int, work: np.ndarray) -> float:
+    """The value that sorting the first `count` would put at the index `rank`, by Hoare's method."""
     for k in range(count):
         work[k] = values[k]
     low, high = 0, count - 1
@@ -118,5 +154,8 @@ def _ranked(values: np.ndarray, count: int, rank: int, work: np.ndarray) -> floa
             if left <= right:
                 work[left], work[right] = work[right], work[left]
                 left, right = left + 1, right - 1
-        low, high = left if right < rank else low, right if rank < left else high
+        if right < rank:
+            low = left
+        if rank < left:
+            high = right
     return work[rank]
