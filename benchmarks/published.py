@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -21,70 +22,96 @@ from adaptive_therapy.models.planning import candidates
 from adaptive_therapy.models.planning.direct import polish
 from adaptive_therapy.models.planning.sources import policy
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import Dynamics, integrated
+from adaptive_therapy.models.simulation.dynamics import ROUGH_TOLERANCE, Dynamics, end_points
 from adaptive_therapy.models.simulation.functions import Symbols
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 START = at.State(0.04, 0.9, 0.06)
 GUESS = np.array([0.0, 0.3, 9.0])
 """Switching times near the best from that start."""
+REPEATS = 5
+"""Each timing is the least of this many, which leaves out compiling and other processes."""
+PLANS_PER_UNIT = 8
+"""The unit of time is measured again after this many plans, since a machine's speed drifts."""
+HORIZON = 100
+"""Far beyond the end of the guess's run."""
+STAGE, RUNS = 0.2, 2000
+"""The length of the stage of a forward search that is timed, and the runs in it."""
 
 
-def least(work: Callable[[], object]) -> float:
-    return min(timed(work)[0] for _ in range(5))
+class Timing(NamedTuple):
+    ratio: float
+    """The time of a plan over that of a logit solve of the base game."""
+    shortfall: float
+    name: str
+
+
+def least_time(work: Callable[[], object]) -> float:
+    return min(timed(work)[0] for _ in range(REPEATS))
 
 
 def plans() -> None:
-    """Each with a grid of its own. The unit is timed between them, since a machine's speed
-    drifts."""
-    CASES[0].plan(), CASES[2].plan()
-    rows, units = [], []
+    """Time the plan of each published case, including the solve of its own grid."""
+    for case in (CASES[0], CASES[2]):  # so that no timing includes loading the kernels
+        case.plan()
+    timings, units = [], []
     for k, case in enumerate(CASES):
-        if k % 8 == 0:
+        if k % PLANS_PER_UNIT == 0:
             units.append(best_solve(game_spec(BASE), 2, 2)["seconds"])
         policy._solved.cache_clear()
         seconds, run = timed(case.plan)
-        rows.append((seconds / units[-1], case.shortfall(run), str(case)))
-    ratios, shortfalls, _ = zip(*rows, strict=True)
+        timings.append(Timing(seconds / units[-1], case.shortfall(run), str(case)))
+    ratios, shortfalls, _ = zip(*timings, strict=True)
     print(f"A logit solve of the base game takes {np.median(units):.2f} s.")
-    print(f"{len(rows)} plans: median {np.median(ratios):.2f} of that. The slowest:")
-    for ratio, _, name in sorted(rows, reverse=True)[:4]:
-        print(f"  {ratio:.1f}: {name}")
+    print(f"{len(timings)} plans: median {np.median(ratios):.2f} of that. The slowest:")
+    for timing in sorted(timings, reverse=True)[:4]:
+        print(f"  {timing.ratio:.1f}: {timing.name}")
     print(f"The largest shortfall from the best known value is {max(shortfalls):.1e}.")
 
 
 def libraries() -> None:
+    """Time three parts of the planner against a library that could replace each, on the game."""
     model = at.Model.read(Path(__file__).parents[1] / "examples/game.yaml")
     dynamics = Dynamics.of(model.with_parameters(**asdict(BASE)), (0.6, 0.9))
     guess = Piecewise.of(GUESS, [[1.0], [0.0], [1.0]])
+    against_lsoda(dynamics, guess)
+    against_cvodes(dynamics)
+    against_ipopt(dynamics, guess)
+
+
+def against_lsoda(dynamics: Dynamics, guess: Piecewise) -> None:
     run = at.simulate(dynamics.model, dynamics.start, guess.to_schedule())
+    ours = least_time(lambda: candidates.simulated(dynamics, guess, HORIZON, exact=True))
+    theirs = least_time(lambda: by_scipy(run))
+    print(f"One run: {ours * 1e3:.2f} ms. SciPy's LSODA: {theirs / ours:.0f} x.")
 
-    ours = least(lambda: candidates.judged(dynamics, guess, 100, exact=True))
-    print(
-        f"One run: {ours * 1e3:.2f} ms. SciPy's LSODA: {least(lambda: by_scipy(run)) / ours:.0f} x."
-    )
 
-    symbols, count = Symbols(dynamics.structure), 2000
+def against_cvodes(dynamics: Dynamics) -> None:
+    symbols = Symbols(dynamics.structure)
     given = casadi.vertcat(symbols.control, symbols.constants)
-    problem = {"x": symbols.coordinates, "p": given, "ode": symbols.rates()[2]}
-    stage = casadi.integrator("stage", "cvodes", problem, 0, 0.2, {"reltol": 1e-7}).map(count)
-    points = np.tile(dynamics.initial_point(), (count, 1))
-    theirs = least(lambda: stage(x0=points[:, ode.STATES :].T, p=np.append(0, dynamics.constants)))
-    ours = least(lambda: integrated(dynamics.rough_ode(), points, 0.2, dynamics.vertices[0]))
+    problem = {"x": symbols.coordinates, "p": given, "ode": symbols.rates().coordinates}
+    options = {"reltol": ROUGH_TOLERANCE}
+    stage = casadi.integrator("stage", "cvodes", problem, 0, STAGE, options).map(RUNS)
+    points = np.tile(dynamics.initial_point(), (RUNS, 1))
+    theirs = least_time(
+        lambda: stage(x0=points[:, ode.STATES :].T, p=np.append(0, dynamics.constants))
+    )
+    ours = least_time(lambda: end_points(dynamics.rough_ode(), points, STAGE, dynamics.vertices[0]))
     print(
-        f"One stage of a search: {ours / count * 1e6:.2f} us a run. CVODES: {theirs / ours:.0f} x."
+        f"One stage of a search: {ours / RUNS * 1e6:.2f} us a run. CVODES: {theirs / ours:.0f} x."
     )
 
+
+def against_ipopt(dynamics: Dynamics, guess: Piecewise) -> None:
     def by_ipopt() -> float:
-        first = polish.relaxed(dynamics, candidates.judged(dynamics, guess, 100))
-        return polish.finished(dynamics, first).least
+        first = polish.first_stage(dynamics, candidates.simulated(dynamics, guess, HORIZON))
+        return polish.second_stage(dynamics, first).least
 
-    search = SwitchingTimeSearch(BASE, START, 100)
-    ours = least(lambda: search.refine(GUESS))
+    search = SwitchingTimeSearch(BASE, START, HORIZON)
+    ours = least_time(lambda: search.refine(GUESS))
     costs = f"{search.cost(search.refine(GUESS)):.6f} and {by_ipopt():.6f}"
-    print(
-        f"The game's switching times: {ours * 1e3:.1f} ms. IPOPT: {least(by_ipopt) / ours:.0f} x."
-    )
+    theirs = least_time(by_ipopt)
+    print(f"The game's switching times: {ours * 1e3:.1f} ms. IPOPT: {theirs / ours:.0f} x.")
     print(f"Their costs are {costs}.")
 
 
