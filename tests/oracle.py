@@ -1,6 +1,6 @@
 """The game written out again, sharing no code with the package; and seeded random cases."""
 
-import hashlib
+import inspect
 import math
 import os
 from functools import cache
@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
+from adaptive_therapy.api.kinds import kind_of
 from adaptive_therapy.game import reachability
-from adaptive_therapy.game.methods import game_spec
 
 
 @cache
@@ -21,7 +21,10 @@ def solved(*arguments, **options):
     """`at.solve`. Parallel test processes share each solution through a file."""
     if not (folder := os.environ.get("SHARED_SOLUTIONS")):
         return at.solve(*arguments, **options)
-    name = hashlib.sha256(repr(game_spec(*arguments, **options)).encode()).hexdigest()
+    asked = inspect.signature(at.solve).bind(*arguments, **options)
+    asked.apply_defaults()
+    problem, method, resolution, tolerance, _ = asked.args
+    name = kind_of(problem).grid_spec(problem, method, resolution, tolerance).name
     if (path := Path(folder, f"{name}.npz")).exists():
         return at.load(path)
     (solution := at.solve(*arguments, **options)).save(path)

@@ -19,8 +19,8 @@ def circle(flow, until):
         at = motion.advance(flow, at, until)
     return at.t
 
-from adaptive_therapy.game.flow import Dynamics
-flow = Dynamics.of(at.Problem())
+from adaptive_therapy.game.flow import GameFlow
+flow = GameFlow.of(at.Problem())
 circle(flow, 1.0)
 
 def on_alarm(*_):

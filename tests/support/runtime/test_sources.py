@@ -13,7 +13,7 @@ def needed(code, **options):
 
 def test_imports_are_followed_through_modules_and_into_functions():
     found = needed("def f():\n    from adaptive_therapy.game import methods")
-    assert {"game/mesh_scheme/strokes.py", "game/problem.py", "support/runtime/jit.py"} <= found
+    assert {"game/mesh_scheme/relaxation.py", "game/problem.py", "support/runtime/jit.py"} <= found
     assert not any(name.startswith(("support/plots", "control/run")) for name in found)
 
 
