@@ -1,7 +1,10 @@
 import json
 
 import pytest
+import yaml
 
+from adaptive_therapy.cli.scenarios import gather
+from adaptive_therapy.pipeline.project import Project
 from adaptive_therapy.support.files.tables import read_csv
 
 MODEL = ("--model", "lotka-volterra")
@@ -82,3 +85,20 @@ def test_a_footnote_is_not_taken_for_a_patient(cli, tmp_path):
     (tmp_path / "fits.csv").write_text("id,n0\na,0.2\nFitted in 2021\nTotal,0.2\n")
     error = cli("plan", "fits.csv", *MODEL, code=2).stderr
     assert "row 3 (id Fitted in 2021): it has no values" in error and "row 4, a total" in error
+
+
+def test_an_interval_is_kept_until_it_is_set_to_none(root, tmp_path):
+    shipped = (root / "src/adaptive_therapy/models/shipped/lotka-volterra.yaml").read_text()
+    (path := tmp_path / "monthly.yaml").write_text(f"{shipped}\ninterval: 30\n")
+
+    def interval(**flags):
+        return gather(None, {"model": str(path)} | flags).problem.interval
+
+    assert interval() == interval(settings=["cost=0.2"]) == interval(d_max="2") == 30
+    assert interval(interval="7", settings=["cost=0.2"]) == 7
+    assert interval(interval="none") is interval(settings=["interval=None"]) is None
+
+    study = {"model": yaml.safe_load(path.read_text()), "scenarios": {"costly": {"cost": 0.2}}}
+    for sweep, expected in (({}, 30), ({"interval": [7]}, 7)):
+        project = Project({"study": study | {"sweep": sweep}})
+        assert project.grid_spec(project.study["0001"].grid).problem.interval == expected

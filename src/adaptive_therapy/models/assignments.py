@@ -46,12 +46,12 @@ def spelled(given: Mapping[str, Any], names: Sequence[str], kind: str) -> dict[s
 def parameters_for(model: Model, given: Mapping[str, Any]) -> dict[str, Any]:
     """Read the arguments for `Model.with_parameters`.
 
-    An interval that is "none", or is not given, becomes None, which removes the visits.
+    An interval of "none" becomes None, which removes the visits.
     """
     values = spelled(given, [*model.parameters, "interval"], "parameter")
-    if str(values.get("interval")).lower() != "none":
+    if str(values.get("interval", "")).lower() != "none":
         return _numbers(model, values)
-    values.pop("interval", None)
+    del values["interval"]
     return _numbers(model, values) | {"interval": None}
 
 
