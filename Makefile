@@ -20,10 +20,10 @@ explore:
 	@sh tools/install explore
 	@$(BIN)/adaptive-therapy explore
 
-# The kernels for models are compiled while pareto has the other core, and not by each test process.
+# The kernels for models and for noise are compiled once, and not by each test process.
 test:
 	@sh tools/install test,cluster,browser || sh tools/install test,cluster
-	@$(REPRODUCE) all barriers pareto results/kernels/arcs
+	@$(REPRODUCE) all barriers results/kernels/arcs results/kernels/noise
 	RESULTS_ARE_CURRENT=1 $(PYTEST) -m "not long"
 
 test-quick:

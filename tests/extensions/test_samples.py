@@ -22,6 +22,15 @@ def sample(name, case, **settings):
     return extensions.load(name).tabulate(cases, policy_maps, own)[0]
 
 
+def test_the_front_runs_from_mtd_through_the_optima():
+    front = sample("pareto", "a", sigmas=[0.01, 0.08], longest=12, points=10)
+    assert (np.diff(front.total_time) > 0).all() and (np.diff(front.total_drugs) < 0).all()
+    assert front.total_time.iloc[0] == pytest.approx(front.mtd_total_time.iloc[0])
+    for optimum in (OPTIMA["5b"], OPTIMA["5c"]):
+        costs = front.total_drugs + optimum.problem.sigma * front.total_time
+        assert costs.min() == pytest.approx(optimum.cost, abs=1e-6)
+
+
 def test_survival_times_agree_with_direct_search():
     rows = sample("survival", "a", samples=4)
     assert len(rows) == 4 and (rows.outcome == "failure").all()

@@ -5,7 +5,7 @@ from reference import BASE, DRUG_BOUND, OPTIMA, S1, S2
 
 from adaptive_therapy.extensions import NAMES
 
-ALWAYS_BUILT = ("barriers", "pareto")
+ALWAYS_BUILT = ("barriers",)
 """The others sweep many runs, and `make test` has a sample of each in tests/extensions."""
 full = pytest.mark.full
 
@@ -24,6 +24,7 @@ def test_the_saving_over_mtd_survives_narrow_barriers_in_size_but_not_in_share(t
     assert rows.saving_share.iloc[[0, -1]].tolist() == pytest.approx([0.588, 0.297], abs=0.001)
 
 
+@full
 @pytest.mark.parametrize(("name", "start", "optima"), [("S1", S1, "abc"), ("S2", S2, "def")])
 def test_the_front_runs_from_mtd_towards_the_bound_through_the_optima(table, name, start, optima):
     front = table("pareto").query("start == @name")
@@ -36,6 +37,7 @@ def test_the_front_runs_from_mtd_towards_the_bound_through_the_optima(table, nam
         assert costs.min() == pytest.approx(optimum.cost, abs=1e-6)
 
 
+@full
 def test_points_of_the_front_are_real_schedules(table):
     for row in table("pareto").query("start == 'S1'").iloc[::6].itertuples():
         edges = [0, *map(float, row.switch_times.split()), row.total_time + 1]

@@ -14,7 +14,7 @@ from adaptive_therapy.support.runtime import sources
 
 
 @pytest.fixture(
-    scope="module", params=["barriers pareto", pytest.param("extensions", marks=pytest.mark.full)]
+    scope="module", params=["barriers", pytest.param("extensions", marks=pytest.mark.full)]
 )
 def planned(request, results, root, alone):
     """The log, the stamp and the memory of every job."""

@@ -7,6 +7,7 @@ COMPILING = {
     "runs": code("", "adaptive_therapy.game.simulation"),
     "extremals": code("", "adaptive_therapy.game.planning.shooting"),
     "arcs": code("", "adaptive_therapy.models.planning.plan"),
+    "noise": code("", "adaptive_therapy.noise.odds"),
 }
 SOLVING = {
     "paper": code("solve", "adaptive_therapy.game.methods"),
@@ -33,7 +34,7 @@ rule compile:
     input:
         lambda wildcards: COMPILING[wildcards.kind],
     output:
-        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals|arcs}}",
+        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals|arcs|noise}}",
     log:
         f"{RESULTS}/logs/compile/{{kind}}.log",
     priority: 3
