@@ -11,7 +11,7 @@ import pandas as pd
 from adaptive_therapy.game.planning.extremals import cheapest
 from adaptive_therapy.replication import causes
 from adaptive_therapy.replication.evidence import Evidence, Finding, NotThePapersError
-from adaptive_therapy.replication.printed import Claims, Statement, Tolerances
+from adaptive_therapy.replication.claims_schema import Claims, Statement, Tolerances
 from adaptive_therapy.replication.statements import CHECKS
 
 VERDICT = (

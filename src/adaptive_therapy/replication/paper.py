@@ -9,7 +9,7 @@ from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.replication.cases import Case, Exhibit
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.replication.printed import Claims
+from adaptive_therapy.replication.claims_schema import Claims
 from adaptive_therapy.replication.settings import Figures, ReplicationSettings
 from adaptive_therapy.support.files.documents import read_own_yaml
 

@@ -18,7 +18,7 @@ from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import State
 from adaptive_therapy.game.simulation import simulate
 from adaptive_therapy.replication.cases import Case
-from adaptive_therapy.replication.printed import Claims
+from adaptive_therapy.replication.claims_schema import Claims
 from adaptive_therapy.support.files.atomic import PathLike
 
 Key = tuple[str, str]
