@@ -1,4 +1,4 @@
-"""One line of a figure: a problem, a start, and how it is treated. And a whole figure."""
+"""A *case* is one trajectory or panel of a figure: a problem, a start, and how it is treated."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, field
@@ -10,7 +10,16 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.problem import Problem, State
 
 Control = Literal["untreated", "mtd", "schedule", "optimal", "wait"]
+"""How a case is treated: with no drug, constant MTD, the schedule `drug_on`, the optimal feedback
+policy, or the best treatment that first waits for one untreated loop."""
+
+CaseKey = tuple[str, str]
+"""The name of a figure and that of one of its cases, like ("figure2", "d")."""
+
 ADDED = "added"
+"""Stands for the differences of a case that the paper does not have."""
+SAME_INPUT = 1e-9
+"""The relative difference up to which two inputs are one number, such as 10^-1.5, written twice."""
 
 
 @dataclass(frozen=True)
@@ -23,8 +32,10 @@ class Case:
     """Without one, the case is about areas of the triangle and not about a trajectory."""
     control: Control
     drug_on: tuple[tuple[float, float], ...] = ()
+    """The intervals in which MTD is given, if the control is "schedule"."""
     horizon: float | None = None
     on_shockline: bool = False
+    """Whether the start is first moved to the nearest point of the shockline (see `shockline`)."""
     grid: str = ""
     """The name of the grid whose policy is followed."""
     changed: str = ""
@@ -42,15 +53,17 @@ class Case:
         }
 
     def differences(self, original: "Case | None") -> str:
-        """The names of the inputs that differ by more than rounding."""
+        """Name the inputs that differ from those of the paper's case by more than rounding."""
         if original is None:
             return ADDED
         theirs = original._inputs
-        return " ".join(name for name, own in self._inputs.items() if not _same(own, theirs[name]))
+        return " ".join(
+            name for name, ours in self._inputs.items() if not _same(ours, theirs[name])
+        )
 
     @property
     def origin(self) -> State:
-        """The start of a case that must have one."""
+        """The start, for callers that cannot do without one."""
         if self.start is None:
             raise InputError(f"the case '{self.name}' needs a start")
         return self.start
@@ -58,7 +71,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Exhibit:
-    """What a notebook draws from: the table of some cases, parameters of its own, or both."""
+    """The inputs of the notebook that draws one figure: cases, parameters of its own, or both."""
 
     cases: Sequence[Case] = ()
     parameters: Mapping[str, Any] = field(default_factory=dict)
@@ -67,4 +80,4 @@ class Exhibit:
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, str):
         return a == b
-    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-9, atol=0)
+    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=SAME_INPUT, atol=0)

@@ -3,6 +3,7 @@
 from typing import Literal
 
 Weight = Literal["conclusion", "number", "wording"]
+"""What it would affect if a claim were wrong. config/claims.yaml gives our judgement of each."""
 WEIGHTS = {
     "conclusion": "It touches a conclusion of the paper.",
     "number": "It touches a printed number, and no conclusion.",
@@ -32,4 +33,4 @@ EXPLAINED = {
     EXCEPTION: "These statements hold for most starts or parameters, but not for all.",
     SLIP: "The paper's own figures show what was meant.",
 }
-"""In the order in which the report takes them."""
+"""What the report says of each cause, in the order in which it lists them."""

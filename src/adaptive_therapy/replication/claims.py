@@ -1,23 +1,21 @@
-"""Every printed number and checkable statement, with a computed verdict."""
+"""The table of verdicts: one row for each number and each statement in config/claims.yaml.
 
-import math
+No verdict is written by hand. Each claim has a check, which returns a `Finding`, and the claim
+is "reproduced" if the finding holds and "differs" if not. A claim gets no verdict if it rests
+on a case whose inputs the user has changed.
+"""
+
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
-from adaptive_therapy.game.planning.extremals import cheapest
-from adaptive_therapy.replication import causes
+from adaptive_therapy.replication import printed_numbers
+from adaptive_therapy.replication.claims_schema import Claims, Statement
 from adaptive_therapy.replication.evidence import Evidence, Finding, NotThePapersError
-from adaptive_therapy.replication.claims_schema import Claims, Statement, Tolerances
 from adaptive_therapy.replication.statements import CHECKS
 
-VERDICT = (
-    *("paper_method", "best", "tolerance", "verdict", "certainty"),
-    *("reason", "rebuilt", "cause", "weight"),
-)
 QUANTITIES = {
     "outcome": "outcome",
     "total_time": "total time",
@@ -25,115 +23,90 @@ QUANTITIES = {
     "total_drugs": "total drugs",
     "overall_cost": "overall cost",
 }
+"""The quantities that the paper prints for a case, and what the table calls each."""
+
+
+class _Claim(NamedTuple):
+    name: str
+    statement: Statement
+    check: Callable[[], Finding]
+
+
+class _Verdict(NamedTuple):
+    """The columns that a check fills in. `Finding` explains them."""
+
+    paper_method: str = ""
+    best: str = ""
+    tolerance: str = ""
+    verdict: str = ""
+    certainty: str = ""
+    reason: str = ""
+    rebuilt: str = ""
+    cause: str = ""
+    weight: str = ""
 
 
 def judge(claims: Claims, evidence: Evidence) -> pd.DataFrame:
-    checks = list(_numbers(claims, evidence))
-    checks += [
-        (k, s, partial(CHECKS[k], evidence, s.printed)) for k, s in claims.statements.items()
-    ]
+    """Check every claim against the evidence. The numbers come first, then the statements."""
     return pd.DataFrame(
         {
-            "claim": name,
-            "place": statement.place,
-            "statement": statement.says,
-            "printed": statement.printed,
-            **_verdict(check, statement),
+            "claim": claim.name,
+            "place": claim.statement.place,
+            "statement": claim.statement.says,
+            "printed": claim.statement.printed,
+            **_verdict(claim)._asdict(),
         }
-        for name, statement, check in checks
+        for claim in (*_numbers(claims, evidence), *_statements(claims, evidence))
     )
 
 
-def _verdict(check: Callable[[], Finding], statement: Statement) -> dict[str, str]:
-    try:
-        finding = check()
-    except NotThePapersError as error:
-        return dict.fromkeys(VERDICT, "") | {"reason": f"Not judged: {error}."}
-    return {
-        "paper_method": _shown(finding.paper_method),
-        "best": _shown(finding.best),
-        "tolerance": finding.tolerance,
-        "verdict": "reproduced" if finding.holds else "differs",
-        "certainty": finding.certainty,
-        "reason": finding.reason,
-        "rebuilt": _shown(finding.rebuilt),
-        "cause": "" if finding.holds else finding.cause,
-        "weight": "" if finding.holds else statement.weight,
-    }
-
-
-def _shown(value: object) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _numbers(
-    claims: Claims, evidence: Evidence
-) -> Iterator[tuple[str, Statement, Callable[[], Finding]]]:
+def _numbers(claims: Claims, evidence: Evidence) -> Iterator[_Claim]:
+    """Make a claim of each value that the paper prints, named like figure2.d.overall_cost."""
     for figure in claims.numbers:
         for case, printed in claims.printed(figure).items():
-            place = f"Figure {figure.removeprefix('figure')}({case[0]})"
-            for name, value in printed.items():
-                weight: causes.Weight = "conclusion" if name == "outcome" else "number"
-                says, shown = QUANTITIES[name], _shown(value)
-                statement = Statement(place=place, says=says, printed=shown, weight=weight)
-                check = partial(
-                    _compare, name, printed, evidence, (figure, case), claims.tolerances
+            panel = case[0]
+            for quantity, value in printed.items():
+                statement = Statement(
+                    place=f"Figure {figure.removeprefix('figure')}({panel})",
+                    says=QUANTITIES[quantity],
+                    printed=_text(value),
+                    weight="conclusion" if quantity == "outcome" else "number",
                 )
-                yield f"{figure}.{case}.{name}", statement, check
+                check = partial(
+                    printed_numbers.compare,
+                    evidence,
+                    figure=figure,
+                    case=case,
+                    quantity=quantity,
+                    printed=printed,
+                    tolerances=claims.tolerances,
+                )
+                yield _Claim(f"{figure}.{case}.{quantity}", statement, check)
 
 
-def _value(row: Any, name: str) -> Any:
-    return float([*row.switch_times.split(), math.nan][0]) if name == "switch_time" else row[name]
+def _statements(claims: Claims, evidence: Evidence) -> Iterator[_Claim]:
+    """Pair each statement with the check of the same name."""
+    for name, statement in claims.statements.items():
+        yield _Claim(name, statement, partial(CHECKS[name], evidence, statement.printed))
 
 
-def _compare(
-    name: str, printed: dict[str, Any], evidence: Evidence, case: tuple[str, str], limit: Tolerances
-) -> Finding:
-    """A number is reproduced if the paper's method gives it, and the drug bound allows it."""
-    ours, best = evidence.row(*case), evidence.best(*case)
-    stated, mine, at_best = printed[name], _value(ours, name), _value(best, name)
-    if name == "outcome":
-        return Finding(mine == stated, f"The simulation ends in {mine}.", mine, at_best)
-    timing = name.endswith("time")
-    gap = abs(mine - stated) / (1 if timing else stated)
-    close = gap <= (limit.time if timing else limit.relative)
-    tolerance = f"{limit.time:g}" if timing else f"{limit.relative:.1%}"
-    reason = f"Ours differs by {gap:.2g}." if timing else f"Ours differs by {gap:.2%}."
-
-    recipe = evidence.rebuilt(*case)
-    rebuilt = "" if recipe is None else recipe[f"rebuilt_{name}"]
-    finding = Finding(close, reason, mine, at_best, "computed", tolerance, rebuilt=rebuilt)
-
-    if not timing and stated < ours.drug_bound:
-        reason = f"No schedule recovers with less than {ours.drug_bound:.4f} of drug."
-        finding = replace(finding, holds=False, reason=reason, certainty="proved")
-    elif close and printed.get("total_drugs", math.inf) < ours.drug_bound:
-        return replace(finding, reason=f"{reason} The same row's drugs are impossible, however.")
-    elif not close and name == "overall_cost":
-        least = cheapest(evidence.problem(*case), evidence.start(*case)).cost
-        below = f" The cheapest extremal costs {least:.4f}." if stated < least else ""
-        finding = replace(finding, reason=reason + below)
-    if finding.holds or recipe is None:
-        return finding
-    cause, why = _cause(name, printed, ours, recipe, limit)
-    return replace(finding, cause=cause, reason=f"{finding.reason} {why}")
+def _verdict(claim: _Claim) -> _Verdict:
+    try:
+        finding = claim.check()
+    except NotThePapersError as error:
+        return _Verdict(reason=f"Not judged: {error}.")
+    return _Verdict(
+        paper_method=_text(finding.paper_method),
+        best=_text(finding.best),
+        tolerance=finding.tolerance,
+        verdict="reproduced" if finding.holds else "differs",
+        certainty=finding.certainty,
+        reason=finding.reason,
+        rebuilt=_text(finding.rebuilt),
+        cause="" if finding.holds else finding.cause,
+        weight="" if finding.holds else claim.statement.weight,
+    )
 
 
-def _cause(
-    name: str, printed: dict[str, Any], ours: Any, recipe: Any, limit: Tolerances
-) -> tuple[str, str]:
-    """Whether the recipe of the print accounts for a number that differs."""
-    stated, rebuilt = printed[name], recipe[f"rebuilt_{name}"]
-    gives = f"At resolution {recipe.resolution} the inferred recipe gives {rebuilt:.4f}"
-    if name == "total_time":
-        nearer = abs(rebuilt - stated) < abs(ours.total_time - stated) / 2
-        return (
-            causes.COARSER_MESH if nearer else causes.UNKNOWN
-        ), f"{gives}; the rest is unexplained."
-    if abs(rebuilt / stated - 1) <= limit.relative:
-        cause = causes.MESH_VALUE if name == "overall_cost" else causes.SUBTRACTION
-        return cause, f"{gives}." if recipe.cost_fits else f"{gives}; the rest is unexplained."
-    implied = printed["overall_cost"] - ours.sigma * printed["total_time"]
-    if name == "total_drugs" and abs(rebuilt / implied - 1) <= limit.relative:
-        return causes.MISPRINT, f"The row's own cost and time imply {implied:.4f}."
-    return causes.UNKNOWN, f"{gives}."
+def _text(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,32 +1,45 @@
-"""What a verdict is made of, and the results that it may draw on."""
+"""What the check of a claim may read (`Evidence`), and what it returns (`Finding`)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any, Literal
 
 import pandas as pd
 
 from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.game.problem import Problem, State, problem_of
-from adaptive_therapy.replication.cases import ADDED
+from adaptive_therapy.replication.cases import ADDED, CaseKey
 from adaptive_therapy.replication.causes import UNKNOWN
 
+Row = Any
+"""One row of a table of results, as a pandas Series."""
+
 Certainty = Literal["proved", "computed", "likely"]
-"""By a theorem or a count; by direct calculation or a scan of all extremals; by other search."""
+"""How strong the evidence for a verdict is.
+
+- "proved": a theorem or a count.
+- "computed": a direct calculation, or a scan of all of Pontryagin's extremals.
+- "likely": another search, which could have missed something.
+"""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Finding:
+    """The result of checking one claim. A value that does not apply is left empty."""
+
     holds: bool
     reason: str
+    """The evidence, in a sentence or two for the report."""
     paper_method: object = ""
+    """Our value by the paper's own method."""
     best: object = ""
+    """Our most accurate value: at the true optimum, or from a closed form."""
+    rebuilt: object = ""
+    """Our value by the recipe in `rebuilding`."""
     certainty: Certainty = "computed"
     tolerance: str = "exact"
     cause: str = UNKNOWN
-    """Of the difference, if there is one."""
-    rebuilt: object = ""
+    """Why the paper differs from us, as named in `causes`. It is ignored if the claim holds."""
 
 
 class NotThePapersError(Exception):
@@ -35,49 +48,60 @@ class NotThePapersError(Exception):
 
 @dataclass(frozen=True)
 class Evidence:
-    """Checks reach the results only through these methods, which hand out the paper's cases."""
+    """The tables of results, as the checks see them.
+
+    Users may change any case in the config. So that the paper is never judged on other inputs
+    than its own, every method raises `NotThePapersError` rather than return a changed case.
+    """
 
     _tables: Mapping[str, pd.DataFrame]
     policy: Policy
-    """The accurate policy for the paper's own Figure 2."""
-    _changes: Mapping[tuple[str, str], str]
-
-    def _require(self, table: str, case: str) -> None:
-        if changed := self._changes[table, case]:
-            raise NotThePapersError(f"{table}.{case} is not the paper's case ({changed})")
+    """The feedback policy for the paper's own Figure 2, from the accurate (logit) scheme."""
+    _changes: Mapping[CaseKey, str]
+    """How each case differs from the paper's. The text is empty if it does not."""
 
     def table(self, name: str) -> pd.DataFrame:
-        """A whole table, less any rows that the user has added."""
+        """Return a whole table, without any rows that the user has added."""
         table = self._tables[name]
-        owners = table.figure if "figure" in table else [name] * len(table)
-        keys = list(zip(owners, table.case, strict=True))
-        kept = [self._changes.get(key, ADDED) != ADDED for key in keys]
-        for key in compress(keys, kept):
-            self._require(*key)
-        return table[kept]
+        # A table such as "optima" gathers the cases of several figures.
+        figures = table.figure if "figure" in table else [name] * len(table)
+        keep = []
+        for figure, case in zip(figures, table.case, strict=True):
+            is_added = self._changes.get((figure, case), ADDED) == ADDED
+            if not is_added:
+                self._require_unchanged(figure, case)
+            keep.append(not is_added)
+        return table[keep]
 
-    def row(self, figure: str, case: str) -> Any:
-        """A case by the paper's method."""
-        self._require(figure, case)
+    def by_paper_method(self, figure: str, case: str) -> Row:
+        """Return a case's row in its figure's table, where any policy is that of the mesh."""
+        self._require_unchanged(figure, case)
         return self._tables[figure].set_index("case").loc[case]
 
-    def best(self, figure: str, case: str) -> Any:
-        """The same case at its true optimum, where it has a policy to optimise."""
-        found = self._row_in("optima", figure, case)
-        return self.row(figure, case) if found is None else found
+    def at_optimum(self, figure: str, case: str) -> Row:
+        """Return a case's row at its true optimum.
 
-    def rebuilt(self, figure: str, case: str) -> Any:
-        """The same case by the recipe of the print, or None if it has none."""
+        A case with a prescribed schedule has nothing to optimise, and gives its figure's row.
+        """
+        optimum = self._row_in("optima", figure, case)
+        return self.by_paper_method(figure, case) if optimum is None else optimum
+
+    def by_recipe(self, figure: str, case: str) -> Row | None:
+        """Return a case's row by the recipe in `rebuilding`, or None if that does not cover it."""
         return self._row_in("printed", figure, case)
 
-    def _row_in(self, table: str, figure: str, case: str) -> Any:
-        self._require(figure, case)
+    def problem(self, figure: str, case: str) -> Problem:
+        return problem_of(self.by_paper_method(figure, case))
+
+    def start(self, figure: str, case: str) -> State:
+        row = self.by_paper_method(figure, case)
+        return State(row.x_d, row.x_g, row.x_v)
+
+    def _row_in(self, table: str, figure: str, case: str) -> Row | None:
+        self._require_unchanged(figure, case)
         rows = self._tables[table].set_index(["figure", "case"])
         return rows.loc[figure, case] if (figure, case) in rows.index else None
 
-    def problem(self, figure: str, case: str) -> Problem:
-        return problem_of(self.row(figure, case))
-
-    def start(self, figure: str, case: str) -> State:
-        row = self.row(figure, case)
-        return State(row.x_d, row.x_g, row.x_v)
+    def _require_unchanged(self, figure: str, case: str) -> None:
+        if changed := self._changes[figure, case]:
+            raise NotThePapersError(f"{figure}.{case} is not the paper's case ({changed})")

@@ -1,4 +1,4 @@
-"""The register of checks, and two helpers for writing them."""
+"""The register of checks, and helpers for writing them."""
 
 from collections.abc import Callable, Iterable
 
@@ -11,6 +11,7 @@ CHECKS: dict[str, Check] = {}
 
 
 def check(function: Check) -> Check:
+    """Register a function as the check of the statement that has its name."""
     CHECKS[function.__name__] = function
     return function
 
@@ -20,4 +21,10 @@ def listed(values: Iterable[float]) -> str:
 
 
 def rising(values: Iterable[float]) -> bool:
+    """Whether each value is strictly greater than the one before."""
     return bool((np.diff(list(values)) > 0).all())
+
+
+def falling(values: Iterable[float]) -> bool:
+    """Whether each value is strictly less than the one before."""
+    return bool((np.diff(list(values)) < 0).all())
