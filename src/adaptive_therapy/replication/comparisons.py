@@ -1,4 +1,4 @@
-"""The cells of the tables under Figures 2, 4 and 5, and under their rebuilt rows."""
+"""The tables that are drawn under figures, with our values beside the printed ones."""
 
 import math
 from typing import Any
@@ -9,16 +9,21 @@ from adaptive_therapy.support.plots.page import Page
 
 
 def beside(ours: float, printed: float, digits: int) -> str:
-    """Our value, then the paper's in brackets if it has one."""
+    """Write our value, and after it in brackets the paper's, unless that is NaN."""
     shown = f"{ours:.{digits}f}" if math.isfinite(ours) else "\N{INFINITY}"
     return shown if math.isnan(printed) else f"{shown}  ({printed:.{digits}f})"
 
 
+def _mark_if_impossible(row: Any) -> str:
+    """Give a dagger for a row whose printed drugs are less than any schedule can recover with."""
+    return " \N{DAGGER}" if row.printed_total_drugs < row.drug_bound else ""
+
+
 def optimal_runs(page: Page, table: pd.DataFrame) -> None:
-    """One line for each panel, with a mark on printed drugs that no schedule can reach."""
+    """Draw the totals of each panel's optimal run, beside the printed ones."""
 
     def cells(row: Any) -> list[str]:
-        impossible = " \N{DAGGER}" if row.printed_total_drugs < row.drug_bound else ""
+        impossible = _mark_if_impossible(row)
         return [
             f"({row.panel})",
             f"{row.sigma:g}",
@@ -29,9 +34,17 @@ def optimal_runs(page: Page, table: pd.DataFrame) -> None:
             beside(row.overall_cost, row.printed_overall_cost, 4),
         ]
 
-    header = ["", "sigma", "d_max", "start (DEF, GLY, VOP)", "total time", "total drugs"]
+    column_widths = {
+        "": 0.35,
+        "sigma": 0.65,
+        "d_max": 0.55,
+        "start (DEF, GLY, VOP)": 1.45,
+        "total time": 1.4,
+        "total drugs": 1.35,
+        "overall cost": 1.1,
+    }
     rows = [cells(row) for row in table.itertuples()]
-    page.table([*header, "overall cost"], rows, [0.35, 0.65, 0.55, 1.45, 1.4, 1.35, 1.1])
+    page.table(list(column_widths), rows, list(column_widths.values()))
     if table.printed_total_time.notna().any():
         page.note(
             "The paper's values are in brackets. "
@@ -40,11 +53,11 @@ def optimal_runs(page: Page, table: pd.DataFrame) -> None:
 
 
 def rebuilt_rows(page: Page, table: pd.DataFrame) -> None:
-    """The recipe's values beside the print, and then what is really paid."""
+    """Draw the table of `rebuilding`: the recipe's values, the printed ones, and the true costs."""
 
     def cells(row: Any) -> list[str]:
-        missed = " \N{DOUBLE DAGGER}" * (not row.cost_fits and not row.changed)
-        impossible = " \N{DAGGER}" * (row.printed_total_drugs < row.drug_bound)
+        missed = "" if row.cost_fits or row.changed else " \N{DOUBLE DAGGER}"
+        impossible = _mark_if_impossible(row)
         return [
             f"{row.figure.removeprefix('figure')}({row.panel})",
             f"{row.resolution}",
@@ -55,9 +68,17 @@ def rebuilt_rows(page: Page, table: pd.DataFrame) -> None:
             beside(row.optimum_overall_cost, math.nan, 4),
         ]
 
-    header = ["", "resolution", "rebuilt cost", "rebuilt drugs", "time", "policy's real cost"]
+    column_widths = {
+        "": 0.5,
+        "resolution": 0.8,
+        "rebuilt cost": 1.4,
+        "rebuilt drugs": 1.4,
+        "time": 1.5,
+        "policy's real cost": 1.2,
+        "optimum": 0.6,
+    }
     rows = [cells(row) for row in table.itertuples()]
-    page.table([*header, "optimum"], rows, [0.5, 0.8, 1.4, 1.4, 1.5, 1.2, 0.6])
+    page.table(list(column_widths), rows, list(column_widths.values()))
     page.note(
         "The recipe is inferred from the paper's values, which are in brackets. "
         "\N{DOUBLE DAGGER} Not rebuilt to the fourth decimal.\n"

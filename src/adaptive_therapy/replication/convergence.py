@@ -1,7 +1,13 @@
-"""How the error of each method's grid falls with its resolution, and what that costs."""
+"""A grid refinement study: how the error of each method falls with its resolution N.
+
+The error is that of the grid's value at the start, relative to the cost of the best schedule on
+the exact dynamics. The observed order of accuracy is the p in error = C / N^p, fitted by least
+squares on logarithmic scales.
+"""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,27 +18,34 @@ from adaptive_therapy.replication.cases import Case
 
 
 def tabulate(cases: Sequence[Case], resolutions: Mapping[str, Sequence[int]]) -> pd.DataFrame:
-    """The value read off each grid, unrefined, against the cost of the best schedule.
+    """Make a row for each case, method and resolution. `resolutions` lists those of each method.
 
     `seconds` is processor time on one thread, so that other jobs do not distort it. `order` is
-    the slope of log error against log resolution, fitted over all of a method's rows.
+    fitted over all the rows of one case and method.
     """
-    rows = []
-    for case in cases:
-        name, problem, start = case.name, case.problem, case.origin
-        best = best_plan(problem, start).cost
-        for method, sizes in resolutions.items():
-            game_spec(problem, method, min(sizes)).solve(threads=1)  # loads the kernels
-            for size in sizes:
-                task, began = game_spec(problem, method, size), time.process_time()
-                value = float(task.solve(threads=1).sample(*start.logit))
-                rows.append(
-                    (name, method, size, task.nodes, time.process_time() - began, value, best)
-                )
-    columns = ["case", "method", "resolution", "nodes", "seconds", "value", "overall_cost"]
-    table = pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame([row for case in cases for row in _solves(case, resolutions)])
     table["error"] = (table.value / table.overall_cost - 1).abs()
     for _, group in table.groupby(["case", "method"]):
-        slope = np.polyfit(np.log(group.resolution), np.log(group.error), 1)[0]
+        slope, _intercept = np.polyfit(np.log(group.resolution), np.log(group.error), 1)
         table.loc[group.index, "order"] = -slope
     return table
+
+
+def _solves(case: Case, resolutions: Mapping[str, Sequence[int]]) -> Iterator[dict[str, Any]]:
+    problem, start = case.problem, case.origin
+    optimal_cost = best_plan(problem, start).cost
+    for method, sizes in resolutions.items():
+        game_spec(problem, method, min(sizes)).solve(threads=1)  # loads the kernels, untimed
+        for size in sizes:
+            spec = game_spec(problem, method, size)
+            began = time.process_time()
+            value = float(spec.solve(threads=1).sample(*start.logit))
+            yield {
+                "case": case.name,
+                "method": method,
+                "resolution": size,
+                "nodes": spec.nodes,
+                "seconds": time.process_time() - began,
+                "value": value,
+                "overall_cost": optimal_cost,
+            }

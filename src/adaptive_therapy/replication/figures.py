@@ -1,4 +1,9 @@
-"""The table under each figure: its cases run on the exact dynamics, beside the printed values."""
+"""The table behind each figure, by the paper's method, with the printed values beside ours.
+
+An optimal case follows the feedback policy of the paper's mesh, and any other follows its
+schedule. Both are simulated on the exact dynamics, so a cost here is what the treatment really
+costs, and not the value function on the mesh.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +14,7 @@ import pandas as pd
 
 from adaptive_therapy.control.rows import paths_of, row_of
 from adaptive_therapy.control.run import Run
-from adaptive_therapy.control.schedule import Schedule
+from adaptive_therapy.control.schedule import MTD, Schedule
 from adaptive_therapy.game import landmarks, reachability
 from adaptive_therapy.game.policy_map import PolicyMap
 from adaptive_therapy.game.problem import State
@@ -21,56 +26,68 @@ def tabulate(
     policy_maps: Mapping[str, PolicyMap],
     printed: Mapping[str, Mapping[str, Any]],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of a figure, and its trajectories."""
-    runs = {c.name: _run(c, c.start, policy_maps.get(c.grid)) for c in cases if c.start is not None}
-    rows = [
-        {
+    """Return the table of a figure, with a row for each case, and the table of its trajectories.
+
+    `policy_maps` is keyed by the name of a grid, and `printed` by that of a case.
+    """
+    rows, runs = [], {}
+    for case in cases:
+        row: dict[str, Any] = {
             "panel": case.name[0],
             "case": case.name,
             "label": case.label,
             "policy": case.control,
-            **(_totals(runs[case.name]) if case.start else _areas(case)),
-            **(_regions(policy_maps[case.grid]) if case.grid else {}),
-            **{
-                f"printed_{name}": math.nan if case.changed else value
-                for name, value in printed.get(case.name, {}).items()
-            },
-            "grid": case.grid,
-            "changed": case.changed,
         }
-        for case in cases
-    ]
+        if case.start is None:
+            row |= _exact_areas(case)
+        else:
+            runs[case.name] = _run(case, case.start, policy_maps.get(case.grid))
+            row |= _totals(runs[case.name])
+        if case.grid:
+            row |= _areas_on_mesh(policy_maps[case.grid])
+        for quantity, value in printed.get(case.name, {}).items():
+            row[f"printed_{quantity}"] = math.nan if case.changed else value
+        rows.append(row | {"grid": case.grid, "changed": case.changed})
     return pd.DataFrame(rows), paths_of(runs)
 
 
 def _run(case: Case, start: State, policy_map: PolicyMap | None) -> Run:
     # Imported here because numba and SciPy are slow to load, and not every figure needs them.
-    from adaptive_therapy.control.schedule import MTD
     from adaptive_therapy.game.simulation import simulate
 
     if case.on_shockline or case.control == "wait":
         from adaptive_therapy.replication import shockline
 
-        start = shockline.nearest_point(case.problem, start) if case.on_shockline else start
+        if case.on_shockline:
+            start = shockline.nearest_point(case.problem, start)
         if case.control == "wait":
             return shockline.waiting_run(case.problem, start)
-    schedule = MTD if case.control == "mtd" else Schedule(case.drug_on)
-    return simulate(
-        case.problem, start, policy_map.policy if policy_map else schedule, horizon=case.horizon
-    )
+    if policy_map:
+        return simulate(case.problem, start, policy_map.policy, horizon=case.horizon)
+    schedule = MTD if case.control == "mtd" else Schedule(case.drug_on)  # empty if untreated
+    return simulate(case.problem, start, schedule, horizon=case.horizon)
 
 
 def _totals(run: Run) -> dict[str, Any]:
     return {**row_of(run), "drug_bound": landmarks.drug_bound(run.problem, run.start)}
 
 
-def _areas(case: Case) -> dict[str, Any]:
-    """Shares of the area between the barriers, in closed form."""
-    dose = {"untreated": 0.0, "mtd": case.problem.d_max}.get(case.control)
-    _, fails, cycles = reachability.area_shares(case.problem, dose)
-    shares = {"fails": fails, "cycles": cycles, "exact_incurable_area": fails + cycles}
-    return {**asdict(case.problem), **shares, "incurable_area": fails + cycles}
+def _exact_areas(case: Case) -> dict[str, Any]:
+    """Find the fractions of the area between the barriers from which a tumour fails or cycles.
+
+    The outcome from each start is known in closed form, so no grid is needed.
+    """
+    constant_doses = {"untreated": 0.0, "mtd": case.problem.d_max}
+    dose = constant_doses.get(case.control)  # None asks for the best outcome of any treatment
+    _recovers, fails, cycles = reachability.area_shares(case.problem, dose)
+    return {
+        **asdict(case.problem),
+        "fails": fails,
+        "cycles": cycles,
+        "exact_incurable_area": fails + cycles,
+        "incurable_area": fails + cycles,  # a case with a mesh replaces this with the mesh's
+    }
 
 
-def _regions(policy_map: PolicyMap) -> dict[str, Any]:
+def _areas_on_mesh(policy_map: PolicyMap) -> dict[str, Any]:
     return {"incurable_area": policy_map.incurable_area, "on_area": policy_map.on_area}

@@ -1,4 +1,13 @@
-"""The true optimum of every optimal case in the paper, with the evidence for it."""
+"""The true optimum of every optimal case in the paper, with the evidence that it is one.
+
+The policy of the accurate (logit) scheme gives a schedule, whose switching times are refined on
+the exact dynamics. Each row sets the cost of that schedule beside:
+
+- `mesh_value` and `logit_value`: the value function at the start, on each scheme's grid;
+- `drug_bound`: the proved lower bound on drugs;
+- `pontryagin_*`: how far the run is from the necessary conditions of Pontryagin's principle;
+- `extremal_cost`: the cost of the cheapest extremal, from a search that uses no grid.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -21,21 +30,30 @@ def tabulate(
     meshes: Mapping[Problem, PathLike],
     lattices: Mapping[Problem, PathLike],
 ) -> list[dict[str, Any]]:
-    """One row for each case that follows the optimal policy from a start."""
-    rows = [row for p in lattices for row in _rows(figures, meshes[p], lattices[p])]
-    return sorted(rows, key=lambda row: (list(figures).index(row["figure"]), row["case"]))
+    """Make a row for each case that follows the optimal policy from a start.
+
+    `meshes` and `lattices` give each problem's grid files, by the paper's scheme and by ours. The
+    rows are computed problem by problem, so that only one mesh is in memory at a time.
+    """
+    rows: list[dict[str, Any]] = []
+    for problem in lattices:
+        rows += _rows_of_one_problem(figures, meshes[problem], lattices[problem])
+    figure_order = list(figures)
+    return sorted(rows, key=lambda row: (figure_order.index(row["figure"]), row["case"]))
 
 
-def _rows(
+def _rows_of_one_problem(
     figures: Mapping[str, Sequence[Case]], mesh_path: PathLike, lattice_path: PathLike
 ) -> Iterator[dict[str, Any]]:
-    mesh, lattice = solution_of(load_grid(mesh_path)), solution_of(load_grid(lattice_path))
+    mesh = solution_of(load_grid(mesh_path))
+    lattice = solution_of(load_grid(lattice_path))
     for figure, cases in figures.items():
         for case in cases:
             if case.problem != mesh.problem or case.control != "optimal" or case.start is None:
                 continue
-            run = best_run(lattice.policy, case.start)  # from the grid alone, for a real comparison
-            checks = asdict(residuals(run)) if run.outcome == "recovery" else {}
+            # Only the grid guides this search, so that the extremals are an independent check.
+            run = best_run(lattice.policy, case.start)
+            violations = asdict(residuals(run)) if run.outcome == "recovery" else {}
             yield {
                 "figure": figure,
                 "panel": case.name[0],
@@ -44,6 +62,6 @@ def _rows(
                 "mesh_value": mesh.value(case.start),
                 "logit_value": lattice.value(case.start, refine=False),
                 "drug_bound": drug_bound(case.problem, case.start),
-                **{f"pontryagin_{name}": value for name, value in checks.items()},
+                **{f"pontryagin_{name}": value for name, value in violations.items()},
                 "extremal_cost": cheapest(case.problem, case.start).cost,
             }

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
@@ -19,19 +20,26 @@ from adaptive_therapy.replication.changes import changes_in
 from adaptive_therapy.support.files.tables import read_csv
 
 PACKAGES = ("adaptive-therapy", "snakemake", "numpy", "numba", "scipy", "pandas", "matplotlib")
-SHOWN = (
+SHOWN_COLUMNS = (
     *("figure", "case", "label", "method", "resolution", "nodes", "seconds", "error", "order"),
     *("outcome", "total_time", "printed_total_time", "total_drugs", "printed_total_drugs"),
-    *(
-        "drug_bound",
-        "overall_cost",
-        "printed_overall_cost",
-        "rebuilt_overall_cost",
-        "optimum_overall_cost",
-    ),
-    *("extremal_cost", "mesh_value", "logit_value"),
+    *("drug_bound", "overall_cost", "printed_overall_cost"),
+    *("rebuilt_overall_cost", "optimum_overall_cost", "extremal_cost", "mesh_value", "logit_value"),
     *("drug_on", "pontryagin_at_switches", "fails", "cycles", "exact_incurable_area"),
 )
+"""The columns that the page shows of any table that has them, in this order."""
+SEARCHES_AGREE = 1e-7
+"""The difference within which two optimal costs count as equal. The page's text quotes it."""
+
+Claim = Mapping[str, str]
+"""One row of the table of verdicts."""
+
+
+class _Section(NamedTuple):
+    title: str
+    caption: str
+    picture: Path | None
+    table: Path | None
 
 
 def render(
@@ -41,10 +49,13 @@ def render(
     jobs: Sequence[Mapping[str, object]],
     draft: str,
 ) -> str:
-    """A section is a title, its caption, and perhaps a picture and a table."""
-    tables = {table: read_csv(table) for *_, table in sections if table}
+    """Fill in the template report.html, and return the page.
+
+    `claims` is the table of verdicts, and the other tables are in the same folder. A section is
+    a title, a caption, and perhaps a picture and a table. `jobs` has the times of the workflow's
+    jobs. `draft` is empty unless the resolution or the tolerance is not the paper's.
+    """
     verdicts = pd.read_csv(claims, dtype=str, keep_default_na=False).to_dict("records")
-    differing = [claim for claim in verdicts if claim["verdict"] == "differs"]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(
@@ -52,23 +63,9 @@ def render(
         claims=verdicts,
         headline=summary.headline(claims.parent),
         findings=list(_findings(verdicts, claims.parent)),
-        groups=[
-            {"cause": cause, "explained": explained, "claims": own}
-            for cause, explained in causes.EXPLAINED.items()
-            if (own := [claim for claim in differing if claim["cause"] == cause])
-        ],
+        groups=list(_differences_by_cause(verdicts)),
         weights=causes.WEIGHTS,
-        sections=[
-            {
-                "title": title,
-                "caption": caption,
-                "claims": [c for c in verdicts if re.search(rf"{title}\b", c["place"])],
-                "picture": picture and base64.b64encode(picture.read_bytes()).decode(),
-                "warning": table and changes_in(tables[table]),
-                "table": table and _html(_essentials(tables[table])),
-            }
-            for title, caption, picture, table in sections
-        ],
+        sections=[_section_contents(_Section(*section), verdicts) for section in sections],
         versions={"Python": platform.python_version()} | {p: version(p) for p in PACKAGES},
         machine=f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores",
         settings=yaml.safe_dump(
@@ -78,8 +75,36 @@ def render(
     )
 
 
-def _findings(claims: Sequence[Mapping[str, str]], tables: Path) -> Iterator[str]:
-    """The few things that a reviewer should know, as far as this run bears them out."""
+def _differences_by_cause(claims: Sequence[Claim]) -> Iterator[dict[str, Any]]:
+    differing = [claim for claim in claims if claim["verdict"] == "differs"]
+    for cause, explained in causes.EXPLAINED.items():
+        with_this_cause = [claim for claim in differing if claim["cause"] == cause]
+        if with_this_cause:
+            yield {"cause": cause, "explained": explained, "claims": with_this_cause}
+
+
+def _section_contents(section: _Section, claims: Sequence[Claim]) -> dict[str, Any]:
+    """Gather what the template shows of one section, with its picture embedded."""
+    title = re.compile(rf"{section.title}\b")  # so that Figure 1 does not match Figure 10
+    contents: dict[str, Any] = {
+        "title": section.title,
+        "caption": section.caption,
+        "claims": [claim for claim in claims if title.search(claim["place"])],
+        "picture": None,
+        "warning": None,
+        "table": None,
+    }
+    if section.picture:
+        contents["picture"] = base64.b64encode(section.picture.read_bytes()).decode()
+    if section.table:
+        table = read_csv(section.table)
+        contents["warning"] = changes_in(table)
+        contents["table"] = _html(_shown_columns(table))
+    return contents
+
+
+def _findings(claims: Sequence[Claim], tables: Path) -> Iterator[str]:
+    """Word the few things that a reviewer should know, each only if the tables bear it out."""
     verdicts = Counter(claim["verdict"] for claim in claims)
     weights = Counter(claim["weight"] for claim in claims)
     yield (
@@ -89,7 +114,8 @@ def _findings(claims: Sequence[Mapping[str, str]], tables: Path) -> Iterator[str
         f"{'touches' if weights['conclusion'] == 1 else 'touch'} a conclusion."
     )
     rows = read_csv(tables / "printed.csv").dropna(subset="printed_overall_cost")
-    if impossible := (rows.printed_total_drugs < rows.drug_bound).sum():
+    impossible = (rows.printed_total_drugs < rows.drug_bound).sum()
+    if impossible:
         yield (
             f"{impossible} rows of Figures 4 and 5 print less drug than any schedule can use. "
             f"A recipe that we infer rebuilds {rows.cost_fits.sum()} of the {len(rows)} printed "
@@ -100,17 +126,21 @@ def _findings(claims: Sequence[Mapping[str, str]], tables: Path) -> Iterator[str
             excess = float(claim["paper_method"]) / float(claim["best"]) - 1
             yield f"For a weak drug, the policy of the paper's mesh costs {excess:.1%} too much."
     optima = read_csv(tables / "optima.csv")
-    if agreeing := np.isclose(optima.overall_cost, optima.extremal_cost, 0, 1e-7).sum():
+    agree = np.isclose(optima.overall_cost, optima.extremal_cost, rtol=0, atol=SEARCHES_AGREE)
+    if agreeing := agree.sum():
         yield (
             f"Two searches, one on a grid and one without, agree within 1e-7 on {agreeing} of "
             f"{len(optima)} optimal costs."
         )
 
 
-def _essentials(table: pd.DataFrame) -> pd.DataFrame:
-    areas = ["incurable_area"] if "fails" in table else []
-    shown = table[[name for name in SHOWN if name in table] + areas]
-    return shown.loc[:, (shown != "").any()].rename(columns=lambda name: name.replace("_", " "))
+def _shown_columns(table: pd.DataFrame) -> pd.DataFrame:
+    names = [name for name in SHOWN_COLUMNS if name in table]
+    if "fails" in table:  # the figure is about areas, and not about trajectories
+        names.append("incurable_area")
+    shown = table[names]
+    is_filled = (shown != "").any()
+    return shown.loc[:, is_filled].rename(columns=lambda name: name.replace("_", " "))
 
 
 def _html(table: pd.DataFrame) -> str:
@@ -118,7 +148,7 @@ def _html(table: pd.DataFrame) -> str:
 
 
 def _timings(jobs: Sequence[Mapping[str, object]]) -> pd.DataFrame:
-    """The jobs that made these results, summed by rule."""
+    """Sum the times of the jobs that made these results, by rule."""
     columns = {
         "jobs": ("wall", "size"),
         "processor seconds": ("processor", "sum"),
