@@ -7,7 +7,7 @@ import pytest
 from reference import OPTIMA
 
 import adaptive_therapy as at
-from adaptive_therapy.explorer.desk import Question
+from adaptive_therapy.explorer.answers import Question
 from adaptive_therapy.explorer.game_subject import Game
 from adaptive_therapy.explorer.model_subject import Custom
 from adaptive_therapy.explorer.subject import Typed, text_of

@@ -10,9 +10,9 @@ from shiny.render.renderer import Renderer
 
 from adaptive_therapy.control.rows import beside, notes_of, paths_of
 from adaptive_therapy.control.words import sentences, totals
-from adaptive_therapy.explorer.board import DPI, HEIGHT, WIDTH
-from adaptive_therapy.explorer.desk import Answer, Desk, Question
+from adaptive_therapy.explorer.answers import Answer, Desk, Question
 from adaptive_therapy.explorer.layout import control, layout
+from adaptive_therapy.explorer.picture import DPI, HEIGHT, WIDTH
 from adaptive_therapy.explorer.subject import Subject, Typed
 from adaptive_therapy.support.files.tables import csv_text
 

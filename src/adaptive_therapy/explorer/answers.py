@@ -9,7 +9,7 @@ from typing import Any
 import adaptive_therapy as at
 from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.errors import cause_of
-from adaptive_therapy.explorer.board import Board
+from adaptive_therapy.explorer.picture import Board
 from adaptive_therapy.explorer.subject import Subject, Typed
 from adaptive_therapy.support.runtime.progress import listening
 
