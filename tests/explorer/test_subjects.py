@@ -8,9 +8,9 @@ from reference import OPTIMA
 
 import adaptive_therapy as at
 from adaptive_therapy.explorer.answers import Question
-from adaptive_therapy.explorer.game_subject import Game
-from adaptive_therapy.explorer.model_subject import Custom
-from adaptive_therapy.explorer.subject import Typed, text_of
+from adaptive_therapy.explorer.game_subject import GameSubject
+from adaptive_therapy.explorer.model_subject import ModelSubject
+from adaptive_therapy.explorer.subject import FieldTexts, text_of
 from adaptive_therapy.game.equations import expit
 from adaptive_therapy.game.plots.triangle import place
 from adaptive_therapy.models.assignments import start_for
@@ -18,9 +18,9 @@ from adaptive_therapy.support.files.numerals import number
 
 
 def test_the_presets_are_the_papers_panels_exactly():
-    game = Game()
+    game = GameSubject()
     asked = {name: Question.read(game, typed) for name, typed in game.presets.items()}
-    assert not any(question.fault for question in asked.values())
+    assert not any(question.error for question in asked.values())
     for panel in ("2d", "4a", "5f", "6c", "6e"):
         question = asked[f"Figure {panel[0]}({panel[1]})"]
         assert (question.problem, question.start) == (OPTIMA[panel].problem, OPTIMA[panel].start)
@@ -36,7 +36,7 @@ def test_a_number_is_shown_briefly_and_exactly(value, text):
 
 
 def test_every_number_that_is_written_is_read_back():
-    rng, carrere = np.random.default_rng(0), Custom("carrere")
+    rng, carrere = np.random.default_rng(0), ModelSubject("carrere")
     near_one = 1 + rng.choice([-1, 1], 300) * 10 ** rng.uniform(-15, -1, 300)
     for value in [0.9998512, *near_one, *10 ** rng.uniform(-320, 307, 300), 1.25, -1.234]:
         assert number(text_of(value)) == value
@@ -44,13 +44,13 @@ def test_every_number_that_is_written_is_read_back():
         start = carrere.start(carrere.model, carrere.start_at(carrere.model, *point))
         words = shlex.split(carrere.command(carrere.model, start))
         assert start_for(carrere.model, words[words.index("--start") + 1]) == start
-    game = Game()
-    for start in (at.State(*shares) for shares in rng.dirichlet([0.1] * 3, 300)):
+    game = GameSubject()
+    for start in (at.State(*fractions) for fractions in rng.dirichlet([0.1] * 3, 300)):
         assert game.start(None, shlex.split(game.command(at.Problem(), start))[3]) == start
 
 
 def test_a_point_becomes_a_start_only_where_a_tumour_can_be():
-    game, carrere = Game(), Custom("carrere")
+    game, carrere = GameSubject(), ModelSubject("carrere")
     assert game.start_at(at.Problem(), *place(0.20004, 0.5)) == "0.2, 0.5, 0.3"
     assert game.start_at(at.Problem(), 0.1, 0.8) is None
     assert carrere.start_at(carrere.model, 0.9995432, 0.123456) == "q=0.999543, p=0.123"
@@ -58,8 +58,10 @@ def test_a_point_becomes_a_start_only_where_a_tumour_can_be():
 
 
 def test_a_models_own_start_follows_its_parameters():
-    model = Custom("lotka-volterra")
-    question = Question.read(model, Typed({**model.first.parameters, "n0": "0.5"}, " "))
+    model = ModelSubject("lotka-volterra")
+    question = Question.read(
+        model, FieldTexts({**model.initial_texts.parameters, "n0": "0.5"}, " ")
+    )
     assert sum(question.start.values()) == pytest.approx(0.5)
     assert "--set n0=0.5" in model.command(question.problem, question.start)
 

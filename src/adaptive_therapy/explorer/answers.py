@@ -1,4 +1,4 @@
-"""Answers to one visitor's questions, worked out in turn and away from the page."""
+"""Solving and planning for one open page, in a thread, so that the page stays responsive."""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
@@ -9,36 +9,45 @@ from typing import Any
 import adaptive_therapy as at
 from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.errors import cause_of
-from adaptive_therapy.explorer.picture import Board
-from adaptive_therapy.explorer.subject import Subject, Typed
+from adaptive_therapy.explorer.picture import PolicyPicture
+from adaptive_therapy.explorer.subject import FieldTexts, Subject
 from adaptive_therapy.support.runtime.progress import listening
+
+KEPT_POLICIES = 6
+"""Solved problems that each page keeps. More make going back quick, at a cost in memory."""
 
 
 @dataclass(frozen=True)
 class Question:
-    """As much as could be read, and why not the rest."""
+    """The problem and the start that the input fields ask about.
+
+    A part that cannot be read is None, and `error` says why. With a good problem and a bad start,
+    the policy can still be drawn.
+    """
 
     subject: Subject
     problem: Any = None
     start: Any = None
-    fault: str = ""
+    error: str = ""
 
     @classmethod
-    def read(cls, subject: Subject, typed: Typed) -> "Question":
+    def read(cls, subject: Subject, texts: FieldTexts) -> "Question":
         problem = None
         try:
-            problem = subject.problem(typed.parameters)
-            return cls(subject, problem, subject.start(problem, typed.start))
+            problem = subject.problem(texts.parameters)
+            return cls(subject, problem, subject.start(problem, texts.start))
         except at.InputError as error:
-            return cls(subject, problem, fault=str(error))
+            return cls(subject, problem, error=str(error))
 
 
 @dataclass(frozen=True)
 class Answer:
+    """What the page is to show for a question: a picture and runs, an error, or some of each."""
+
     question: Question
-    fault: str = ""
-    board: Board | None = None
-    picture: bytes = b""
+    error: str = ""
+    picture: PolicyPicture | None = None
+    png: bytes = b""
     runs: dict[str, at.Run] = field(default_factory=dict)
 
 
@@ -46,43 +55,49 @@ class Superseded(BaseException):
     """Stops a solve that is no longer wanted. No handler of ordinary errors may catch it."""
 
 
-class Desk:
+class AnswerWorker:
+    """Answers the questions of one page, one at a time."""
+
     def __init__(self) -> None:
-        self.wanted: ControlProblem | None = None
         self.progress = ""
-        self._worker = ThreadPoolExecutor(1)
-        self._board = lru_cache(maxsize=6)(self._solved)
+        self._wanted_problem: ControlProblem | None = None
+        self._thread = ThreadPoolExecutor(1)
+        self._cached_picture = lru_cache(maxsize=KEPT_POLICIES)(self._solve_and_draw)
 
     async def answer(self, question: Question) -> Answer:
-        """A new start waits for the solve that is under way. New parameters stop it."""
-        self.wanted, self.progress = question.problem, ""
+        """Answer a question. A new start waits for a solve under way, and new parameters end it."""
+        self._wanted_problem = question.problem
+        self.progress = ""
         if question.problem is None:
-            return Answer(question, question.fault)
-        return await asyncio.wrap_future(self._worker.submit(self._worked_out, question))
+            return Answer(question, question.error)
+        return await asyncio.wrap_future(self._thread.submit(self._compute, question))
 
     def close(self) -> None:
-        self.wanted = None
-        self._worker.shutdown(wait=False, cancel_futures=True)
+        self._wanted_problem = None
+        self._thread.shutdown(wait=False, cancel_futures=True)
 
-    def _heed(self, problem: ControlProblem | None, progress: str) -> None:
-        if self.wanted != problem:
+    def _report_or_stop(self, problem: ControlProblem | None, progress: str) -> None:
+        """Record the progress of the work on a problem, or end it if the page has moved on."""
+        if self._wanted_problem != problem:
             raise Superseded
         self.progress = progress
 
-    def _solved(self, subject: Subject, problem: Any) -> Board:
+    def _solve_and_draw(self, subject: Subject, problem: Any) -> PolicyPicture:
         solution = at.solve(problem, resolution=subject.resolution)
-        self._heed(problem, "drawing")
-        return Board(subject, solution)
+        self._report_or_stop(problem, "drawing")
+        return PolicyPicture(subject, solution)
 
-    def _worked_out(self, question: Question) -> Answer:
-        problem, start = question.problem, question.start
+    def _compute(self, question: Question) -> Answer:
         try:
-            with listening(partial(self._heed, problem)):
-                board, runs = self._board(question.subject, problem), {}
-                self._heed(problem, "planning")
-                if start is not None:
-                    runs = question.subject.runs(board.solution, start)
-                return Answer(question, question.fault, board, board.picture(runs), runs)
+            with listening(partial(self._report_or_stop, question.problem)):
+                picture = self._cached_picture(question.subject, question.problem)
+                self._report_or_stop(question.problem, "planning")
+                runs = {}
+                if question.start is not None:
+                    runs = question.subject.runs(picture.solution, question.start)
+                return Answer(
+                    question, question.error, picture=picture, png=picture.png(runs), runs=runs
+                )
         except Superseded:
             return Answer(question)
         except Exception as error:  # the page goes on, whatever one question does

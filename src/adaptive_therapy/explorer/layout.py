@@ -1,4 +1,4 @@
-"""The page, before anything is asked."""
+"""The fixed parts of the page: its input fields, the places for answers, and its scripts."""
 
 import json
 from collections.abc import Sequence
@@ -9,30 +9,35 @@ from shiny import ui
 
 from adaptive_therapy.explorer.subject import Subject
 
-AT_ONCE = "$(document).on('input', 'input[type=text]', event => $(event.target).trigger('change'))"
+SEND_EACH_KEYSTROKE = (
+    "$(document).on('input', 'input[type=text]', event => $(event.target).trigger('change'))"
+)
 """Shiny waits for a pause in typing, during which an old answer would stand beside the new text."""
 
-GONE = (
+DISCONNECTED = (
     "The explorer has stopped, or can no longer be reached, so there is no answer to show. "
     "Start it again with adaptive-therapy explore, and open the address that it prints."
 )
 ON_DISCONNECT = f"""$(document).on('shiny:disconnected', () => {{
     $('#results').empty();
-    $('#status').empty().append($('<span class="fault stale">').text({json.dumps(GONE)}));
+    $('#status').empty().append($('<span class="fault stale">').text({json.dumps(DISCONNECTED)}));
     $('input, select').prop('disabled', true);
 }})"""
-"""The server clears an old answer, so without one the page has to."""
+"""Normally the server clears an outdated answer. Once it has gone, the browser has to."""
 
 
-def control(subject: int, what: int | str) -> str:
-    """The id of a control. Parameters are numbered, because their names may be in any script."""
+def field_id(subject: int, what: int | str) -> str:
+    """Give the HTML id of a subject's "preset" or "start", or of one of its parameters.
+
+    Subjects and parameters go by their numbers, because their names may be in any script.
+    """
     return f"subject{subject}_{what}"
 
 
 def layout(subjects: Sequence[Subject]) -> Any:
     titles = {str(k): subject.title for k, subject in enumerate(subjects)}
     panels = (
-        ui.panel_conditional(f"input.subject === '{k}'", *_controls(k, subject))
+        ui.panel_conditional(f"input.subject === '{k}'", *_fields(k, subject))
         for k, subject in enumerate(subjects)
     )
     return ui.page_sidebar(
@@ -42,7 +47,7 @@ def layout(subjects: Sequence[Subject]) -> Any:
         ui.output_ui("results"),
         ui.tags.footer("Research software, not clinical advice."),
         ui.tags.style(ui.HTML(Path(__file__).with_name("page.css").read_text())),
-        ui.tags.script(ui.HTML(AT_ONCE)),
+        ui.tags.script(ui.HTML(SEND_EACH_KEYSTROKE)),
         ui.tags.script(ui.HTML(ON_DISCONNECT)),
         ui.busy_indicators.use(spinners=False, pulse=False, fade=False),
         ui.head_content(ui.tags.link(rel="icon", href="data:,")),
@@ -51,17 +56,17 @@ def layout(subjects: Sequence[Subject]) -> Any:
     )
 
 
-def _controls(k: int, subject: Subject) -> list[Any]:
+def _fields(k: int, subject: Subject) -> list[Any]:
     presets = {name: name for name in subject.presets} | {"": "Your own"}
     label = f"Start: {subject.start_label}"
     fields = (
-        ui.input_text(control(k, n), _label(subject, name), text, spellcheck="false")
-        for n, (name, text) in enumerate(subject.first.parameters.items())
+        ui.input_text(field_id(k, n), _label(subject, name), text, spellcheck="false")
+        for n, (name, text) in enumerate(subject.initial_texts.parameters.items())
     )
     return [
-        ui.input_select(control(k, "preset"), "Preset", presets) if subject.presets else None,
+        ui.input_select(field_id(k, "preset"), "Preset", presets) if subject.presets else None,
         ui.input_text(
-            control(k, "start"), label, subject.first.start, placeholder="as in its file"
+            field_id(k, "start"), label, subject.initial_texts.start, placeholder="as in its file"
         ),
         ui.div(*fields, class_="parameters"),
     ]

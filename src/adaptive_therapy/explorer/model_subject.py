@@ -9,24 +9,31 @@ from matplotlib.lines import Line2D
 
 import adaptive_therapy as at
 from adaptive_therapy.errors import located
-from adaptive_therapy.explorer.subject import MTD_LINE, Arrangement, Subject, Typed, text_of
+from adaptive_therapy.explorer.subject import MTD_LINE, FieldTexts, PictureLayout, Subject, text_of
 from adaptive_therapy.models import plots
 from adaptive_therapy.models.assignments import parameters_for, start_for
 from adaptive_therapy.models.grid.method import MODEL_RESOLUTION
 from adaptive_therapy.support.plots import style
 
+CLICK_DIGITS = range(3, 18)
+"""The numbers of significant digits to try for a click. Seventeen give any float exactly."""
+CLICK_PARTS = 200
+"""Rounding may move a click by one part in this many of its distance from the nearer end of an
+axis. So a start stays inside the axis, and keeps more digits where it is close to an end."""
+
 
 @dataclass(eq=False)
-class Custom(Subject[at.Model, Mapping[str, float]]):
+class ModelSubject(Subject[at.Model, Mapping[str, float]]):
     source: str
-    """As it was given to --model."""
+    """The model's name or path, as it would be given to --model."""
     resolution = MODEL_RESOLUTION
     meanings = {"interval": "Time between visits, or none"}  # noqa: RUF012
 
     def __post_init__(self) -> None:
         self.model = at.Model.read(self.source)
-        self.title, self.start_label = Path(self.source).name, ", ".join(self.model.states)
-        self.first = Typed(self._texts(self.model), "")
+        self.title = Path(self.source).name
+        self.start_label = ", ".join(self.model.states)
+        self.initial_texts = FieldTexts(self._texts(self.model), "")
 
     @staticmethod
     def _texts(model: at.Model) -> dict[str, str]:
@@ -48,8 +55,8 @@ class Custom(Subject[at.Model, Mapping[str, float]]):
             room = min(value - axis.low, axis.high - value)
             if not room > 0:
                 return None
-            texts = (f"{value:.{digits}g}" for digits in range(3, 18))
-            near = next(text for text in texts if abs(float(text) - value) <= room / 200)
+            texts = (f"{value:.{digits}g}" for digits in CLICK_DIGITS)
+            near = next(text for text in texts if abs(float(text) - value) <= room / CLICK_PARTS)
             parts.append(f"{axis.name}={near}")
         return ", ".join(parts)
 
@@ -57,7 +64,7 @@ class Custom(Subject[at.Model, Mapping[str, float]]):
         yield from ("--model", self.source)
         yield from ("--start", ",".join(f"{name}={text_of(v)}" for name, v in start.items()))
         for name, text in self._texts(problem).items():
-            if text != self.first.parameters[name]:
+            if text != self.initial_texts.parameters[name]:
                 yield from ("--set", f"{name}={text}")
         yield from ("--resolution", str(self.resolution))  # so that it plans from the same grid
 
@@ -66,19 +73,21 @@ class Custom(Subject[at.Model, Mapping[str, float]]):
         plan = at.plan(model, start, solution=solution)
         return {"plan": plan, "mtd": at.simulate(model, start, "mtd")}
 
-    def arrangement(self, problem: at.Model) -> Arrangement:
-        apart = "never progresses" if problem.system.survival else "no recovery found"
-        return Arrangement(
+    def picture_layout(self, problem: at.Model) -> PictureLayout:
+        third_region = "never progresses" if problem.system.survival else "no recovery found"
+        return PictureLayout(
             policy=(0.65, 0.15, 3.8, 3.45),
-            in_time=[
-                (5.3, 0.15 + 1.3 * k, 3.55, high) for k, high in enumerate((1.15, 1.15, 0.85))
+            time_series=[
+                (5.3, 0.15 + 1.3 * k, 3.55, height) for k, height in enumerate((1.15, 1.15, 0.85))
             ],
-            regions=("drug off", "drug on", apart, "either dose"),
-            keys_in_time=[Line2D([], [], color=style.INK, marker="", label="plan, against time")],
+            regions=("drug off", "drug on", third_region, "either dose"),
+            time_series_keys=[
+                Line2D([], [], color=style.INK, marker="", label="plan, against time")
+            ],
             legend_columns=6,
             footnote=str(problem),
         )
 
-    def draw_in_time(self, axes: Sequence[Axes], runs: Mapping[str, at.Run]) -> None:
+    def draw_time_series(self, axes: Sequence[Axes], runs: Mapping[str, at.Run]) -> None:
         paths = [run.to_frame() for run in runs.values()]
         plots.against_time(axes, runs["plan"].problem, *paths, **MTD_LINE)

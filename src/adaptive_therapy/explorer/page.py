@@ -1,4 +1,4 @@
-"""What the page does. It reads its controls, asks the desk, and shows only current answers."""
+"""The behaviour of the page: it reads the input fields, and shows the answer to what they hold."""
 
 import base64
 import time
@@ -10,17 +10,20 @@ from shiny.render.renderer import Renderer
 
 from adaptive_therapy.control.rows import beside, notes_of, paths_of
 from adaptive_therapy.control.words import sentences, totals
-from adaptive_therapy.explorer.answers import Answer, Desk, Question
-from adaptive_therapy.explorer.layout import control, layout
+from adaptive_therapy.explorer.answers import Answer, AnswerWorker, Question
+from adaptive_therapy.explorer.layout import field_id, layout
 from adaptive_therapy.explorer.picture import DPI, HEIGHT, WIDTH
-from adaptive_therapy.explorer.subject import Subject, Typed
+from adaptive_therapy.explorer.subject import FieldTexts, Subject
 from adaptive_therapy.support.files.tables import csv_text
 
 DOWNLOADS = {"png": "Picture", "steps": "Time series (CSV)", "sums": "Totals (CSV)"}
+"""The label of each button, by the name of the function in `app` that serves its file."""
+PROGRESS_SECONDS = 0.5
+"""The wait before progress is shown, so that a quick answer shows none, and between updates."""
 
 
 class clickable(Renderer[bytes]):
-    """A PNG from memory, whose clicks come back as shares of its width and height."""
+    """A PNG from memory, whose clicks come back as fractions of its width and height."""
 
     async def transform(self, value: bytes) -> Any:
         width, height = WIDTH * DPI, HEIGHT * DPI
@@ -37,94 +40,115 @@ class clickable(Renderer[bytes]):
         }
 
 
-class Visit:
-    """One open page."""
+class PageSession:
+    """The state of one open page.
+
+    Shiny runs each *effect* again whenever an input or a reactive value that it has read changes.
+    """
 
     def __init__(self, subjects: Sequence[Subject], inputs: Inputs, session: Session) -> None:
-        self.subjects, self.inputs, self.desk = subjects, inputs, Desk()
+        self.subjects = subjects
+        self.inputs = inputs
+        self.worker = AnswerWorker()
         self.asked_at = time.monotonic()
-        self.question = reactive.calc(lambda: Question.read(self.subject, self.typed))
-        self.task = reactive.ExtendedTask(self.desk.answer)
+        self.question = reactive.calc(lambda: Question.read(self.subject, self.texts))
+        self.task = reactive.ExtendedTask(self.worker.answer)
         self.shown: reactive.Value[Answer | None] = reactive.Value(None)
         """The latest answer that has a picture, which stays, dimmed, until there is another."""
-        session.on_ended(self.desk.close)
-        for effect in (self.ask, self.show, self.point):
+        session.on_ended(self.worker.close)
+        for effect in (self.ask, self.show, self.start_at_click):
             reactive.effect(effect)
         for k, subject in enumerate(subjects):
             if subject.presets:
                 self.follow_presets(k, subject)
 
     @property
-    def number(self) -> int:
+    def subject_number(self) -> int:
         return int(self.inputs.subject())
 
     @property
     def subject(self) -> Subject:
-        return self.subjects[self.number]
+        return self.subjects[self.subject_number]
 
     @property
-    def typed(self) -> Typed:
-        names = enumerate(self.subject.first.parameters)
-        values = {name: self.inputs[control(self.number, n)]() for n, name in names}
-        return Typed(values, self.inputs[control(self.number, "start")]())
+    def texts(self) -> FieldTexts:
+        names = enumerate(self.subject.initial_texts.parameters)
+        values = {name: self.inputs[field_id(self.subject_number, n)]() for n, name in names}
+        return FieldTexts(values, self.inputs[field_id(self.subject_number, "start")]())
 
     @property
     def current(self) -> Answer | None:
+        """The answer to what the fields hold now, or None while it is being computed."""
         question = self.question()
         answer = self.task.result() if self.task.status() == "success" else None
         return answer if answer and answer.question is question else None
 
     def ask(self) -> None:
-        self.asked_at, question = time.monotonic(), self.question()
+        self.asked_at = time.monotonic()
+        question = self.question()
         self.task.cancel()
         self.task.invoke(question)
 
     def show(self) -> None:
-        if (answer := self.current) and answer.board:
+        answer = self.current
+        if answer and answer.picture:
             self.shown.set(answer)
 
-    def point(self) -> None:
+    def start_at_click(self) -> None:
+        """Write a click on the policy into the field of the start, which asks a new question."""
         click = self.inputs.picture_click()
         with reactive.isolate():
-            seen = self.shown()
-            if click and seen and seen.board and seen.question.subject is self.subject:
-                place = seen.board.point(click["x"], click["y"])
-                if text := self.subject.start_at(seen.board.problem, *place):
-                    ui.update_text(control(self.number, "start"), value=text)
+            shown = self.shown()
+            if click and shown and shown.picture and shown.question.subject is self.subject:
+                place = shown.picture.point(click["x"], click["y"])
+                if text := self.subject.start_at(shown.picture.problem, *place):
+                    ui.update_text(field_id(self.subject_number, "start"), value=text)
 
     def follow_presets(self, k: int, subject: Subject) -> None:
-        chosen = self.inputs[control(k, "preset")]
+        """Fill in the fields when a preset is chosen, and deselect it when a parameter changes."""
+        chosen = self.inputs[field_id(k, "preset")]
 
         @reactive.effect
         @reactive.event(chosen, ignore_init=True)
         def fill_in() -> None:
             if preset := subject.presets.get(chosen()):
-                ui.update_text(control(k, "start"), value=preset.start)
+                ui.update_text(field_id(k, "start"), value=preset.start)
                 for n, text in enumerate(preset.parameters.values()):
-                    ui.update_text(control(k, n), value=text)
+                    ui.update_text(field_id(k, n), value=text)
 
         @reactive.effect
         @reactive.event(self.question)
-        def leave() -> None:
+        def deselect() -> None:
             preset = subject.presets.get(chosen())
-            if self.subject is subject and preset and preset.parameters != self.typed.parameters:
-                ui.update_select(control(k, "preset"), selected="")
+            if self.subject is subject and preset and preset.parameters != self.texts.parameters:
+                ui.update_select(field_id(k, "preset"), selected="")
 
     def status(self) -> Any:
+        """Make the line above the picture: an error, an invitation to click, or the progress.
+
+        The style sheet dims the picture while this line has the class "stale".
+        """
         answer = self.current
-        if fault := answer.fault if answer else self.question().fault:
-            return ui.span(fault, class_="fault" + " stale" * (not (answer and answer.board)))
+        error = answer.error if answer else self.question().error
+        if error:
+            picture_is_current = answer and answer.picture
+            return ui.span(error, class_="fault" if picture_is_current else "fault stale")
         if answer:
             return ui.span("Click on the policy to start a tumour there.", class_="current")
-        reactive.invalidate_later(0.5)
+        reactive.invalidate_later(PROGRESS_SECONDS)
         waited = time.monotonic() - self.asked_at
-        text = f"{self.desk.progress or 'working'} ({waited:.0f} s)"
-        return ui.span(ui.TagList(ui.tags.progress(), text) if waited > 0.5 else "", class_="stale")
+        if waited <= PROGRESS_SECONDS:
+            return ui.span("", class_="stale")
+        text = f"{self.worker.progress or 'working'} ({waited:.0f} s)"
+        return ui.span(ui.TagList(ui.tags.progress(), text), class_="stale")
 
     def results(self) -> Any:
-        if not (answer := self.current) or not answer.runs:
+        """Make all that is under the picture: totals, the plan in words, and downloads."""
+        answer = self.current
+        if not answer or not answer.runs:
             return None
-        (header, *rows), asked, plan = totals(answer.runs), answer.question, answer.runs["plan"]
+        header, *rows = totals(answer.runs)
+        asked, plan = answer.question, answer.runs["plan"]
         table = ui.tags.table(
             ui.tags.thead(ui.tags.tr(*map(ui.tags.th, header))),
             ui.tags.tbody(*(ui.tags.tr(*map(ui.tags.td, row)) for row in rows)),
@@ -137,31 +161,33 @@ class Visit:
             *(ui.download_button(key, text, class_="btn-sm") for key, text in DOWNLOADS.items()),
         )
 
-    def taken(self) -> Answer:
+    def answer_to_download(self) -> Answer:
+        """Return the current answer. Without one, Shiny's `req` abandons the download."""
         answer: Any = req(self.current)
         return answer
 
 
 def app(subjects: Sequence[Subject]) -> App:
     def server(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        visit = Visit(subjects, inputs, session)
-        outputs(id="status")(render.ui(visit.status))
-        outputs(id="results")(render.ui(visit.results))
+        page = PageSession(subjects, inputs, session)
+        outputs(id="status")(render.ui(page.status))
+        outputs(id="results")(render.ui(page.results))
 
         @clickable
         def picture() -> bytes | None:
-            return seen.picture if (seen := visit.shown()) else None
+            shown = page.shown()
+            return shown.png if shown else None
 
         @render.download_button(filename="plan.png")
         def png() -> Iterator[bytes]:
-            yield visit.taken().picture
+            yield page.answer_to_download().png
 
         @render.download_button(filename="time-series.csv")
         def steps() -> Iterator[str]:
-            yield csv_text(paths_of(visit.taken().runs))
+            yield csv_text(paths_of(page.answer_to_download().runs))
 
         @render.download_button(filename="totals.csv")
         def sums() -> Iterator[str]:
-            yield csv_text([beside(visit.taken().runs)])
+            yield csv_text([beside(page.answer_to_download().runs)])
 
     return App(layout(subjects), server)
