@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 MOST_LISTED = 20
+"""The faults that one message lists, so that it fits on a screen. The rest are only counted."""
 
 
 class InputError(ValueError):
@@ -33,7 +34,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def cause_of(error: BaseException) -> str:
-    """One line for the user. An error that is not meant for users keeps the name of its class."""
+    """Describe an error for the user. One that is not meant for users keeps its class's name."""
     if isinstance(error, InputError | ConvergenceError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -42,9 +43,11 @@ def cause_of(error: BaseException) -> str:
 
 
 def listed(faults: Sequence[str]) -> str:
-    """The first few faults, each on an indented line."""
-    more = [f"and {len(faults) - MOST_LISTED:,} more"] if len(faults) > MOST_LISTED else []
-    return "".join(f"\n  {fault}" for fault in [*faults[:MOST_LISTED], *more])
+    """List the first few faults, each on a new, indented line."""
+    lines = list(faults[:MOST_LISTED])
+    if len(faults) > MOST_LISTED:
+        lines.append(f"and {len(faults) - MOST_LISTED:,} more")
+    return "".join(f"\n  {line}" for line in lines)
 
 
 def refuse_rows(faults: Sequence[str]) -> None:

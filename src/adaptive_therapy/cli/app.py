@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from adaptive_therapy import __version__
+from adaptive_therapy.cli import exit_codes
 from adaptive_therapy.cli.options import (
     BA,
     BV,
@@ -131,11 +132,11 @@ def plan(
         [out, picture], inputs=[table, config, grid, Path(model) if model else None]
     )
     scenario = scenarios.gather(config, context.params, grid)
-    planner = planning.Planner(scenario, cores or machine.cores())
+    command = planning.PlanCommand(scenario, cores or machine.cores())
     if table:
-        planner.plan_table(table, encoding, id_column, out, json)
+        command.plan_table(table, encoding, id_column, out, json)
     else:
-        planner.plan_start(out, picture, json)
+        command.plan_start(out, picture, json)
 
 
 @app.command()
@@ -220,14 +221,23 @@ def reproduce(
       adaptive-therapy reproduce figure2 figure3 --resolution 1000
       adaptive-therapy reproduce study --config examples/study.yaml --profile slurm
     """
-    from adaptive_therapy.cli.reproducing import Launch
+    from adaptive_therapy.cli.reproducing import WorkflowCommand
 
-    options = (cores, directory, config, resolution, profile, dry_run, verbose)
-    launch = Launch(targets or ["all"], *options)
-    raise typer.Exit(launch.run(json))
+    command = WorkflowCommand(
+        targets=targets or ["all"],
+        cores=cores,
+        directory=directory,
+        config=config,
+        resolution=resolution,
+        profile=profile,
+        dry_run=dry_run,
+        verbose=verbose,
+    )
+    raise typer.Exit(command.run(json))
 
 
 def main() -> None:
+    """Set up the process, run a command, and turn an expected error into one line."""
     import adaptive_therapy.support.runtime.short_lived  # noqa: F401
 
     # The matrices here are tiny, and idle BLAS threads would take the cores from the real work.
@@ -241,4 +251,4 @@ def main() -> None:
         app(prog_name="adaptive-therapy")
     except (InputError, ConvergenceError, MemoryError) as error:
         print(f"Error: {cause_of(error)}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(exit_codes.BAD_INPUT if isinstance(error, InputError) else exit_codes.FAILED)

@@ -7,7 +7,7 @@ import typer
 
 
 def number(meaning: str) -> Any:
-    """Numbers are taken as text, so that 10^-1.5 and 0,5 can be read."""
+    """Make an option for a number. It is taken as text, so that 10^-1.5 and 0,5 can be read."""
     return typer.Option(metavar="NUMBER", help=meaning)
 
 

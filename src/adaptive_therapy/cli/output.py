@@ -14,6 +14,7 @@ body { font: 14px system-ui, sans-serif } table { border-collapse: collapse }
 th, td { padding: .25em .6em; text-align: left; white-space: pre; border-bottom: 1px solid #ddd }
 td:first-child { mso-number-format: "\\@" }
 """
+"""The last rule has Excel keep the first column, of ids, as text when it opens the page."""
 
 
 def print_table(header: Sequence[str], *rows: Sequence[str]) -> None:
@@ -24,7 +25,7 @@ def print_table(header: Sequence[str], *rows: Sequence[str]) -> None:
 
 
 def json_text(content: Any) -> str:
-    """Strict JSON, which has no infinity: the cost of a run without recovery is null."""
+    """Write strict JSON. That has no infinity, so the cost of a run without recovery is null."""
 
     def strict(value: Any) -> Any:
         if isinstance(value, dict):

@@ -23,36 +23,43 @@ from adaptive_therapy.errors import (
     refuse_rows,
 )
 from adaptive_therapy.game.problem import State
-from adaptive_therapy.noise import batch as batch_odds
+from adaptive_therapy.noise.batch import has_noise, odds_for_all, task_for, without_noise
 from adaptive_therapy.noise.equations import NoisyProblem
 from adaptive_therapy.noise.odds import Odds, solved
 from adaptive_therapy.support.files.atomic import check_picture, write_text
 from adaptive_therapy.support.files.workbooks.writing import write_workbook
-from adaptive_therapy.support.inputs.tumours import read_tumours
+from adaptive_therapy.support.inputs.tumours import Tumour, read_tumours
 
 
 @dataclass(frozen=True)
-class Planner:
+class PlanCommand:
+    """Plans the tumours of a scenario, and prints, writes or draws the results."""
+
     scenario: Scenario
     cores: int
 
-    def source(self, problem: ControlProblem) -> batch.Source:
-        """The stored grid if it fits, or a solve if one was asked for, checked."""
-        given = self.scenario
-        if given.solution and problem == given.problem:
-            return given.solution._guide
-        return given.grid_spec(problem) if given.asks_for_grid else None
+    def guide_source(self, problem: ControlProblem) -> batch.GuideSource:
+        """Choose the grid that guides a problem's plans.
+
+        That is the stored grid if it is for this problem, or else a new one if the user has asked
+        for it. Otherwise there is none, and the planner does without.
+        """
+        scenario = self.scenario
+        if scenario.solution and problem == scenario.problem:
+            return scenario.solution._guide
+        return scenario.grid_spec(problem) if scenario.asks_for_grid else None
 
     def plan_start(self, out: Path | None, picture: Path | None, json: bool) -> None:
+        """Plan the scenario's one tumour."""
         problem, start = self.scenario.problem, self.scenario.start
         if start is None:
             raise InputError("give a tumour with --start 0.04,0.9,0.06, or a CSV file of tumours")
-        problem.system.coordinates(start)  # checks it
+        problem.system.coordinates(start)  # raises if it is not a valid state
         if picture:
             check_picture(picture)
-        _check_table(out)
+        _check_table_suffix(out)
         odds, chance = self._odds(start) if self.scenario.is_noisy else (None, {})
-        guide = batch.guide_from(self.source(problem), self.cores)
+        guide = batch.guide_from(self.guide_source(problem), self.cores)
         runs = kind_of(problem).plan_and_baselines(problem, start, guide, self.cores)
         row = beside(runs) | chance
         for note in notes_of(runs):
@@ -70,12 +77,13 @@ class Planner:
             print(*sentences(runs["plan"]), sep="\n")
             print_table(*totals(runs))
             if odds:
-                print(_about_odds(self.scenario.noisy, row))
+                print(_odds_in_words(self.scenario.noisy, row))
 
     def _odds(self, start: State) -> tuple[Odds, dict[str, Any]]:
+        """Return the solution with noise, and the columns that it adds to the start's row."""
         tumours, resolution = [(self.scenario.noisy, start)], self.scenario.solving.resolution
-        odds = self.scenario.odds or solved(batch_odds.task_for(tumours, resolution), self.cores)
-        return odds, batch_odds.odds_for_all(tumours, None, odds, self.cores)[0]
+        odds = self.scenario.odds or solved(task_for(tumours, resolution), self.cores)
+        return odds, odds_for_all(tumours, None, odds, self.cores)[0]
 
     def plan_table(
         self,
@@ -85,17 +93,11 @@ class Planner:
         out: Path | None,
         json: bool,
     ) -> None:
-        _check_table(out)
+        """Plan every row of a file. A row that fails is reported after the others are written."""
+        _check_table_suffix(out)
         tumours = read_tumours(table, self.scenario.form, encoding, id_column)
-        sources, faults = {}, []
-        for tumour in tumours:
-            try:
-                if (problem := batch_odds.without_noise(tumour.problem)) not in sources:
-                    sources[problem] = self.source(problem)
-            except InputError as error:
-                faults.append(f"id {tumour.id}: {error}")
         with located(table):
-            refuse_rows(faults)
+            sources = self._guide_sources(tumours)
         # If only the table has noise, a resolution is that of the grid for the plain plan.
         resolution = self.scenario.solving.resolution if self.scenario.is_noisy else None
         asked = [(tumour.problem, tumour.start) for tumour in tumours]
@@ -108,7 +110,7 @@ class Planner:
             print(json_text([_with_lists(row) for row in rows]), end="")
         elif out:
             counts = tally(self.scenario.problem, rows)
-            if batch_odds.has_noise(tumours[0].problem):
+            if has_noise(tumours[0].problem):
                 counts += " without noise"
             print(f"Wrote {len(rows) - len(faults)} plans to {out}: {counts}.")
         else:
@@ -122,9 +124,23 @@ class Planner:
             which = listed(faults) if len(faults) > 1 else f" {faults[0]}"
             raise ConvergenceError(f"no plan for {len(faults)} of {len(rows)} rows:{which}")
 
+    def _guide_sources(self, tumours: list[Tumour]) -> dict[ControlProblem, batch.GuideSource]:
+        """Choose the grid of each distinct problem, or raise one error for all that have none."""
+        sources, faults = {}, []
+        for tumour in tumours:
+            try:
+                problem = without_noise(tumour.problem)
+                if problem not in sources:
+                    sources[problem] = self.guide_source(problem)
+            except InputError as error:
+                faults.append(f"id {tumour.id}: {error}")
+        refuse_rows(faults)
+        return sources
 
-def _about_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
-    chance, dose = row["recovery_probability"], "MTD" if row["first_dose"] else "no drug"
+
+def _odds_in_words(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
+    chance = row["recovery_probability"]
+    dose = "MTD" if row["first_dose"] else "no drug"
     return (
         f"That is without noise. With noise {asked.noise}, the best chance of recovering within "
         f"the budget {asked.budget:g} is {chance:.1%}.\n"
@@ -133,7 +149,7 @@ def _about_odds(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
     )
 
 
-def _check_table(out: Path | None) -> None:
+def _check_table_suffix(out: Path | None) -> None:
     if out and out.suffix.lower() not in ("", ".csv", ".txt", ".xlsx", ".html", ".json"):
         raise InputError(f"cannot write {out}: the name must end in .csv, .xlsx, .html or .json")
 
@@ -152,7 +168,7 @@ def _write(out: Path, rows: list[dict[str, Any]]) -> None:
 
 
 def _with_lists(row: dict[str, Any]) -> dict[str, Any]:
-    """JSON can hold the lists that a CSV cell has to spell out."""
+    """Turn the times that a row spells out as text, like "0..1.7 10..11", into lists for JSON."""
     spans = {
         name: [[float(time) for time in span.split("..")] for span in row[name].split()]
         for name in ("drug_on", "held")

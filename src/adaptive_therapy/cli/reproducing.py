@@ -15,6 +15,7 @@ from json import dumps
 from pathlib import Path
 from typing import IO
 
+from adaptive_therapy.cli import exit_codes
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.pipeline.home import HOME, check_unmixed
 from adaptive_therapy.pipeline.project import DRAWN, Project
@@ -27,11 +28,13 @@ from adaptive_therapy.support.runtime.progress import progress
 TARGETS = ("all", *DRAWN, "tables", "extensions", "study")
 SLURM = HOME / "workflow" / "profiles" / "slurm"
 LAST_LINES = 30
-"""Of Snakemake's output, shown after a failure that no job explains."""
+"""How much of Snakemake's output is shown after a failure that no job explains."""
 
 
 @dataclass(frozen=True)
-class Launch:
+class WorkflowCommand:
+    """One call of Snakemake. The fields are the options of `adaptive-therapy reproduce`."""
+
     targets: list[str]
     cores: int | None
     directory: Path
@@ -43,22 +46,25 @@ class Launch:
 
     def run(self, json: bool) -> int:
         """Check everything, run Snakemake, and return the exit code."""
-        project = self._checked()
-        results, screen = self.directory / project.results, sys.stderr if json else sys.stdout
+        project = self._checked_project()
+        results = self.directory / project.results
+        screen = sys.stderr if json else sys.stdout  # with --json, stdout holds nothing else
         with self._workspace() as workspace:
             command, environment = self._command(project, workspace), _environment(workspace)
             if self.verbose or self.dry_run:
-                code = _finish(subprocess.Popen(command, env=environment, stdout=screen))
+                code = _wait_for(subprocess.Popen(command, env=environment, stdout=screen))
             else:
                 code = _run_quietly(command, environment, results / "logs" / "snakemake.log")
-                if code == 0:
-                    print(self._outcome(project), file=screen)
+                if code == exit_codes.DONE:
+                    print(self._closing_message(project), file=screen)
         if json:
             paths = {"results": str(results), "figures": str(self.directory / project.pictures)}
-            print(dumps({"ok": code == 0, "targets": self.targets, **paths}, indent=2))
-        return code if code in (0, 2) else 1
+            print(
+                dumps({"ok": code == exit_codes.DONE, "targets": self.targets, **paths}, indent=2)
+            )
+        return code if code in (exit_codes.DONE, exit_codes.BAD_INPUT) else exit_codes.FAILED
 
-    def _outcome(self, project: Project) -> str:
+    def _closing_message(self, project: Project) -> str:
         results = self.directory / project.results
         if "all" in self.targets:
             return summary.findings(results)
@@ -67,7 +73,8 @@ class Launch:
         pictures = self.directory / project.pictures
         return f"Up to date: {', '.join(self.targets)}. See {pictures} and {results / 'tables'}."
 
-    def _checked(self) -> Project:
+    def _checked_project(self) -> Project:
+        """Read the settings, and refuse all that can be refused before Snakemake starts."""
         for target in self.targets:
             if target not in TARGETS and "/" not in target:
                 raise InputError(unknown("target", target, TARGETS))
@@ -90,18 +97,19 @@ class Launch:
 
     @contextmanager
     def _workspace(self) -> Iterator[Path]:
-        """A folder for our own files. A dry run leaves nothing, not even Snakemake's folders."""
+        """Give a folder for our own files. A dry run leaves nothing, not even Snakemake's."""
         records = self.directory.absolute() / ".snakemake"
         if not self.dry_run:
             yield records
             return
-        new = [folder for folder in (records, *records.parents) if not folder.exists()]
+        had_records = records.exists()
+        missing_parents = [folder for folder in records.parents if not folder.exists()]
         with tempfile.TemporaryDirectory() as elsewhere:
             yield Path(elsewhere)
-        if new:
+        if not had_records:
             shutil.rmtree(records, ignore_errors=True)
         with suppress(OSError):
-            for folder in new[1:]:
+            for folder in missing_parents:
                 folder.rmdir()
 
     def _command(self, project: Project, workspace: Path) -> list[str]:
@@ -123,12 +131,13 @@ class Launch:
         if self.resolution:
             options["--config"] = f"resolution={project.settings.resolution}"
         flags = [str(part) for option in options.items() for part in option]
-        flags += ["--dry-run"] * self.dry_run
+        if self.dry_run:
+            flags.append("--dry-run")
         return [sys.executable, "-P", "-m", "snakemake", *self.targets, *flags]
 
 
 def _environment(workspace: Path) -> dict[str, str]:
-    """Without the user's default profile, and with a cache folder even if there is no home."""
+    """Make Snakemake's environment: no default profile of the user's, and a writable cache."""
     environment = {k: v for k, v in os.environ.items() if k != "SNAKEMAKE_PROFILE"}
     try:
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -138,47 +147,51 @@ def _environment(workspace: Path) -> dict[str, str]:
     return environment
 
 
-def _finish(process: subprocess.Popen[bytes], lines: list[str] | None = None) -> int:
+def _wait_for(process: subprocess.Popen[bytes], lines: list[str] | None = None) -> int:
     """Wait for Snakemake, keeping what it prints in `lines`."""
     try:
         if lines is not None and process.stdout:
-            _show_progress(_kept(process.stdout, lines))
+            _show_progress(_recording(process.stdout, lines))
         return process.wait()
     except KeyboardInterrupt:
         process.communicate()  # it has had the same signal, and is stopping its jobs
         raise
 
 
-def _kept(stream: IO[bytes], lines: list[str]) -> Iterator[str]:
+def _recording(stream: IO[bytes], lines: list[str]) -> Iterator[str]:
+    """Pass on the lines of a stream, and append each to `lines` too."""
     for line in stream:
         lines.append(line.decode(errors="replace"))
         yield lines[-1]
 
 
 def _show_progress(lines: Iterable[str]) -> None:
-    """One line that is rewritten on a terminal, or a line for each fifth of the jobs in a log."""
-    fifths = 0
+    """Count the finished jobs: in one line on a terminal, or in a line for each fifth in a log."""
+    fifths_before = 0
     with progress("running") as report:
         for line in lines:
-            if steps := re.match(r"(\d+) of (\d+) steps", line):
-                report(text := f"{steps[1]} of {steps[2]} jobs done")
-                before, fifths = fifths, 5 * int(steps[1]) // int(steps[2])
-                if fifths > before and not sys.stderr.isatty():
+            if steps := re.match(r"(?P<done>\d+) of (?P<total>\d+) steps", line):
+                text = f"{steps['done']} of {steps['total']} jobs done"
+                report(text)
+                fifths = 5 * int(steps["done"]) // int(steps["total"])
+                if fifths > fifths_before and not sys.stderr.isatty():
                     print(text, file=sys.stderr)
+                fifths_before = fifths
 
 
 def _run_quietly(command: list[str], environment: dict[str, str], log: Path) -> int:
+    """Run Snakemake with its output in `log`, and show only its progress and any errors."""
     lines: list[str] = []
-    pipe, merged = subprocess.PIPE, subprocess.STDOUT
     try:
-        code = _finish(
-            subprocess.Popen(command, env=environment, stdout=pipe, stderr=merged), lines
+        process = subprocess.Popen(
+            command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
         )
+        code = _wait_for(process, lines)
     finally:
         write_text(log, "".join(lines))
     if code:
         causes = [line for line in lines if line.startswith("Error: ")]
         print("".join(causes or lines[-LAST_LINES:]), end="", file=sys.stderr)
-        if code != 2:
+        if code != exit_codes.BAD_INPUT:
             print(f"The whole log is {log}", file=sys.stderr)
     return code

@@ -1,4 +1,8 @@
-"""What `plan` and `solve` are asked, from a file and from flags, checked before any work."""
+"""A *scenario* is all that `plan` or `solve` is asked to do. It is checked before any work.
+
+Its settings come from up to four places, each of which overrides those before it: a stored grid,
+the scenario file (--config), flags such as --sigma, and --set.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,19 +35,23 @@ from adaptive_therapy.support.schema import Count, Positive, Section, Word
 S = TypeVar("S", bound=Section)
 
 
-class _Solving(Section):
+class _SolverSettings(Section):
     method: Word = "logit"
     resolution: Count | None = None
     tolerance: Positive = TOLERANCE
 
 
-class GameFile(Parameters, _Solving):
+class GameFile(Parameters, _SolverSettings):
+    """The keys of a scenario file for the paper's game. Each is also a flag."""
+
     start: Start | None = None
     noise: Volatilities | None = None
     budget: Budget | None = None
 
 
-class _ModelFile(_Solving):
+class _ModelFile(_SolverSettings):
+    """The keys of a scenario file for a user's model."""
+
     model: str
     parameters: dict[str, Any] = Field(default_factory=dict)
     interval: Any = None
@@ -53,13 +61,14 @@ class _ModelFile(_Solving):
 @dataclass(frozen=True)
 class Scenario:
     form: Form
-    """For a table of tumours. It holds the problem."""
+    """How to read a table of tumours. It also holds the problem."""
     start: Any
-    """As far as it was given."""
-    solving: _Solving
+    """None if it was not given. That of a model may leave some states to the model's file."""
+    solving: _SolverSettings
     solution: Solution | None = None
+    """The stored grid, if it was solved without noise."""
     odds: Odds | None = None
-    """A stored grid is one of these two."""
+    """The stored grid, if it was solved with noise."""
     noise: Noise | None = None
     budget: float | None = None
 
@@ -69,7 +78,7 @@ class Scenario:
 
     @property
     def is_noisy(self) -> bool:
-        """A table may give the other of the two."""
+        """Whether noise or a budget was given. One will do, since a table may give the other."""
         return bool(self.noise or self.budget)
 
     @property
@@ -80,8 +89,8 @@ class Scenario:
 
     @property
     def asks_for_grid(self) -> bool:
-        """For the noise-free plan."""
-        given = self.solving.model_fields_set & _Solving.model_fields.keys()
+        """Whether the user has set any option of the solver that applies to the noise-free plan."""
+        given = self.solving.model_fields_set & _SolverSettings.model_fields.keys()
         return bool(given) and not self.is_noisy
 
     def grid_spec(self, problem: ControlProblem) -> GridSpec:
@@ -92,98 +101,116 @@ class Scenario:
 
 
 def gather(config: Path | None, flags: Mapping[str, Any], grid: Path | None = None) -> Scenario:
-    """The problem of a stored grid, under the settings of a scenario file, under flags."""
-    stored, given = load(grid) if grid else None, read_yaml(config) if config else {}
+    """Combine a stored grid, a scenario file and the command's flags into one checked scenario."""
+    stored = load(grid) if grid else None
+    given = read_yaml(config) if config else {}
     flags = {name: value for name, value in flags.items() if value not in (None, (), [])}
     with located("--set"):
-        sets = [pairs(text) for text in flags.get("settings", ())]
+        assignments = [pairs(text) for text in flags.get("settings", ())]
     keys = set(map(plain_name, given))
     if "states" in keys:
         raise InputError(f"{config} is a model: give it with --model")
     base = stored.problem if stored else Problem()
     form: Form
     if "model" in flags or "model" in keys or isinstance(base, Model):
-        model, start, solving = _of_model(base, config, given, flags, sets)
+        model, start, solving = _read_model(base, config, given, flags, assignments)
         form = ModelForm(model, start)
     else:
-        problem, start, solving = _of_game(base, config, given, flags, sets)
+        problem, start, solving = _read_game(base, config, given, flags, assignments)
         form = OptionalNoiseForm(problem, flags.get("rescale", False))
     if stored and form.base != stored.problem:
         raise InputError(f"{grid} was solved for other parameters: {stored.problem}")
-    noise, budget = (getattr(solving, name, None) for name in ("noise", "budget"))
-    solution, odds = (None, stored) if isinstance(stored, Odds) else (stored, None)
+    noise = getattr(solving, "noise", None)  # a model's settings have neither
+    budget = getattr(solving, "budget", None)
+    odds = stored if isinstance(stored, Odds) else None
+    solution = None if isinstance(stored, Odds) else stored
     if odds:
         noise, budget = noise or Noise(*odds.noise), budget or odds.budget
         if noise != odds.noise or budget > odds.budget:
             solved = f"noise {Noise(*odds.noise)} and budgets up to {odds.budget:g}"
             raise InputError(f"{grid} was solved for {solved}")
-    if (noise or budget) and (others := solving.model_fields_set & {"method", "tolerance"}):
-        raise InputError(f"{min(others)} is for a solve without noise; with it, set the resolution")
     if noise or budget:
+        if misplaced := solving.model_fields_set & {"method", "tolerance"}:
+            raise InputError(
+                f"{min(misplaced)} is for a solve without noise; with it, set the resolution"
+            )
         form = NoisyForm(problem, form.rescale, noise, budget)
-    return Scenario(form, start, solving, solution, odds, noise, budget)
+    return Scenario(form, start, solving, solution=solution, odds=odds, noise=noise, budget=budget)
 
 
-def _flagged(settings: S, flags: Mapping[str, Any], names: Iterable[str]) -> S:
+def _with_flags(settings: S, flags: Mapping[str, Any], names: Iterable[str]) -> S:
+    """Override the settings in `names` by their flags, checked as if they stood in a file."""
     for name in flags.keys() & set(names):
         try:
-            own = GameFile.check({name: flags[name]}, "", flags.get("rescale", False))
+            checked = GameFile.check({name: flags[name]}, "", flags.get("rescale", False))
         except InputError as error:
             cause = str(error).removeprefix(name)
             raise InputError(f"--{name.replace('_', '-')}{cause}") from None
-        settings = settings.model_copy(update={name: getattr(own, name)})
+        settings = settings.model_copy(update={name: getattr(checked, name)})
     return settings
 
 
-def _of_game(
+def _read_game(
     base: Problem,
     config: Path | None,
     given: Any,
     flags: Mapping[str, Any],
-    sets: list[dict[str, str]],
-) -> tuple[Problem, Any, _Solving]:
+    assignments: list[dict[str, str]],
+) -> tuple[Problem, Any, _SolverSettings]:
+    """Return the game's problem, start and settings. `given` is the scenario file's content."""
     if "interval" in flags:
         raise InputError("--interval needs --model; examples/game.yaml is the paper's game as one")
     settings = GameFile.check(given, config, flags.get("rescale", False))
-    settings = _flagged(settings, flags, GameFile.model_fields)
+    settings = _with_flags(settings, flags, GameFile.model_fields)
     problem = settings.over(base)
-    for values in sets:
+    for values in assignments:
         problem = Parameters.check(values, "--set").over(problem)
     return problem, settings.start, settings
 
 
-def _of_model(
-    base: Any, config: Path | None, given: Any, flags: Mapping[str, Any], sets: list[dict[str, str]]
-) -> tuple[Model, Any, _Solving]:
+def _read_model(
+    base: Any,
+    config: Path | None,
+    given: Any,
+    flags: Mapping[str, Any],
+    assignments: list[dict[str, str]],
+) -> tuple[Model, Any, _SolverSettings]:
+    """Return a user's model, start and settings. `given` is the scenario file's content."""
     if flags.get("rescale"):
         raise InputError("--rescale is for the fractions of the paper's game, not for a model")
     if {"noise", "budget"} & {*flags, *map(plain_name, given)}:
         raise InputError("noise and budget are for the paper's game, not for a model")
-    named = "model" in map(plain_name, given)
-    settings = _ModelFile.check(given if named else {"model": "", **given}, config)
+    file_names_model = "model" in map(plain_name, given)
+    settings = _ModelFile.check(given if file_names_model else {"model": "", **given}, config)
     if "model" in flags:
         base = Model.read(flags["model"])
-    elif config and named:
+    elif config and file_names_model:
         base = Model.read(found_beside(config, settings.model))
-    layers: list[tuple[Any, Any]] = [
-        (
-            config,
-            settings.parameters | ({"interval": settings.interval} if settings.interval else {}),
-        )
-    ]
-    layers += [
-        (f"--{k.replace('_', '-')}", {k: flags[k]}) for k in (*PARAMETERS, "interval") if k in flags
-    ]
+
+    # Each layer of parameters goes with its source, for messages. Later ones override earlier.
+    from_file = dict(settings.parameters)
+    if settings.interval:
+        from_file["interval"] = settings.interval
+    layers: list[tuple[Any, Any]] = [(config, from_file)]
+    for name in (*PARAMETERS, "interval"):
+        if name in flags:
+            layers.append((f"--{name.replace('_', '-')}", {name: flags[name]}))
+    layers += [("--set", layer) for layer in assignments]
     values: dict[str, Any] = {}
-    for source, layer in [*layers, *(("--set", layer) for layer in sets)]:
+    for source, layer in layers:
         with located(source):
             values |= parameters_for(base, layer)
     with located("--start" if "start" in flags else f"{config}: start"):
         start = start_for(base, flags.get("start", settings.start))
-    return base.with_parameters(**values), start, _flagged(settings, flags, _Solving.model_fields)
+    return (
+        base.with_parameters(**values),
+        start,
+        _with_flags(settings, flags, _SolverSettings.model_fields),
+    )
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Refuse an output that cannot be written, or would overwrite an input or another output."""
     taken = {path.resolve(): "an input" for path in inputs if path}
     for path in filter(None, outputs):
         check_writable(path)

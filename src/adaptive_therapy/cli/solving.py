@@ -12,13 +12,17 @@ from adaptive_therapy.support.files.atomic import check_picture
 
 
 def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json: bool) -> None:
+    """Solve the scenario, write its grid and a picture of its policy, and print a summary."""
     if out.suffix.lower() != ".npz":
         raise InputError(f"cannot write a grid to {out}: the name must end in .npz")
     check_picture(picture)
     problem, start = scenario.problem, scenario.start
     if start:
-        problem.system.coordinates(start)  # checks it
-    solution, facts = (_with_noise if scenario.is_noisy else _without_noise)(scenario, cores)
+        problem.system.coordinates(start)  # raises if it is not a valid state
+    if scenario.is_noisy:
+        solution, facts = _with_noise(scenario, cores)
+    else:
+        solution, facts = _without_noise(scenario, cores)
     solution.save(out)
 
     from adaptive_therapy.support.plots import page
@@ -29,16 +33,17 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
         print(json_text({**problem.system.parameters, **facts}), end="")
         return
     for name, value in facts.items():
-        print(
-            f"{name.replace('_', ' '):15} {f'{value:.6g}' if isinstance(value, float) else value}"
-        )
+        text = f"{value:.6g}" if isinstance(value, float) else value
+        print(f"{name.replace('_', ' '):15} {text}")
 
 
 def _without_noise(scenario: Scenario, cores: int | None) -> tuple[Any, dict[str, Any]]:
     problem = scenario.problem
     solution = kind_of(problem).solution(scenario.grid_spec(problem).solve(cores))
     facts = {name: getattr(solution, name) for name in ("method", "resolution", "incurable_area")}
-    return solution, facts | ({"value": solution.value(scenario.start)} if scenario.start else {})
+    if scenario.start:
+        facts["value"] = solution.value(scenario.start)
+    return solution, facts
 
 
 def _with_noise(scenario: Scenario, cores: int | None) -> tuple[Any, dict[str, Any]]:
@@ -47,5 +52,6 @@ def _with_noise(scenario: Scenario, cores: int | None) -> tuple[Any, dict[str, A
         "resolution": odds.resolution,
         "probability_error": odds.error,
     }
-    start = scenario.start
-    return odds, facts | ({"recovery_probability": odds.probability(start)} if start else {})
+    if scenario.start:
+        facts["recovery_probability"] = odds.probability(scenario.start)
+    return odds, facts
