@@ -12,16 +12,18 @@ NAMES = tuple(module.name for module in pkgutil.iter_modules(__path__))
 
 
 class Extension(Protocol):
+    """What the workflow expects each module here to define."""
+
     Settings: Any
-    """A `Section`, for its part of the config."""
+    """The `Section` that checks the extension's part of the config."""
 
     def cases(self, settings: Any, catalogue: Any) -> Sequence[Any]:
-        """Its problems. Those that name a grid of the catalogue are solved beforehand."""
+        """List the cases to compute. The workflow first solves any grid that one of them names."""
 
     def tabulate(
         self, cases: Sequence[Any], policy_maps: Mapping[str, Any], settings: Any
     ) -> tuple[Any, Any]:
-        """Its table, and the trajectories or maps that its notebook draws."""
+        """Compute the table of results, and the trajectories or maps that the notebook draws."""
 
 
 def load(name: str) -> Extension:

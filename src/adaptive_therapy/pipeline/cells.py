@@ -11,6 +11,7 @@ def _cells(notebook: str) -> list[dict[str, Any]]:
 
 
 def texts(notebook: str) -> list[str]:
+    """Return the source of each cell of the notebook with this name."""
     return ["".join(cell["source"]) for cell in _cells(notebook)]
 
 

@@ -6,7 +6,7 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.runtime.sources import PACKAGE
 
 HOME = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
-"""Holds the Snakefile, config and notebooks: inside an installed wheel, or the checkout."""
+"""The folder with the Snakefile, config and notebooks: a wheel's bundle, or else the checkout."""
 
 
 def _is_checkout(folder: Path) -> bool:

@@ -17,6 +17,7 @@ from typing import IO, Any
 from adaptive_therapy.errors import InputError, cause_of
 
 USAGE = "usage: "
+"""Begins the last line of a job's log. The rest of that line is JSON."""
 
 
 def log_to(path: str) -> None:
@@ -32,7 +33,8 @@ def log_to(path: str) -> None:
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     if sys.warnoptions:  # PYTHONWARNINGS=error would make a failure of any library's warning
         warnings.resetwarnings()
-    began, ending = time.monotonic(), {"error": ""}
+    began = time.monotonic()
+    ending = {"error": ""}
 
     def note_error(_: object, error: BaseException, __: TracebackType | None) -> None:
         ending["error"] = cause_of(error)
@@ -42,14 +44,19 @@ def log_to(path: str) -> None:
 
     @atexit.register
     def note_usage() -> None:
-        wall, processor = time.monotonic() - began, sum(os.times()[:4])
+        wall = time.monotonic() - began
+        times = os.times()
+        processor = times.user + times.system + times.children_user + times.children_system
         used = {"wall": round(wall, 2), "processor": round(processor, 2), "mb": _peak_mb()}
         modules = [name for name in sys.modules if name.startswith("adaptive_therapy.")]
         print(USAGE + json.dumps(used | ending | {"modules": modules}))
 
 
 def _peak_mb() -> int:
-    """Linux only. `getrusage` would count what Snakemake held when it started this process."""
+    """Read this process's peak memory, or give 0 on any system but Linux.
+
+    `getrusage` would count what Snakemake held when it started this process.
+    """
     with suppress(OSError, IndexError):
         kibibytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
         return int(kibibytes) * 1024 // 10**6
@@ -57,13 +64,13 @@ def _peak_mb() -> int:
 
 
 def usage(log: Path) -> dict[str, Any]:
-    """The last line of a job's log, or nothing if the job was killed."""
+    """Read what a job used, and any error, from its log. The result is empty if it was killed."""
     _, found, last = log.read_text(errors="replace").rpartition(USAGE)
     return json.loads(last.splitlines()[0]) if found else {}
 
 
 def failures(folder: Path, since: float) -> Iterator[str]:
-    """The cause and the log of each job that has failed since a time."""
+    """Name the cause and the log of each job that has failed since a time."""
     for log in sorted(folder.glob("**/logs/**/*.log")):
         if log.stat().st_mtime >= since and log.name != "snakemake.log":
             cause = usage(log).get("error", "the job was killed, perhaps for want of memory")
@@ -72,7 +79,7 @@ def failures(folder: Path, since: float) -> Iterator[str]:
 
 
 def lock(folder: Path) -> IO[str] | None:
-    """Keep a second run out of `folder` while the result stays open.
+    """Keep a second run out of `folder` for as long as the returned file stays open.
 
     Snakemake's own lock outlives a killed run and blocks its restart. This one ends with its
     process.

@@ -17,22 +17,28 @@ from adaptive_therapy.support.files.atomic import PathLike
 from adaptive_therapy.support.files.documents import read_own_yaml
 
 DRAWN = (*EXHIBITS, *extensions.NAMES)
-"""Each is a target, a notebook and a picture."""
+"""The names of all the pictures. Each is also that of a notebook and of a Snakemake target."""
 
 
 class Project:
-    """The shipped settings, under those of each file or mapping in turn.
+    """The shipped settings, overridden by each *layer* in turn: a config file or a mapping.
 
     Building one checks every problem, so that nothing fails after the work has begun. Extensions
     are slow to import, so those that no layer changes are checked when they are asked for.
     """
 
     def __init__(self, *layers: PathLike | Mapping[str, Any]) -> None:
-        merged = shipped = read_own_yaml(defaults := HOME / "config/config.yaml")
+        defaults = HOME / "config/config.yaml"
+        shipped = read_own_yaml(defaults)
+        merged = shipped
         sources = []
         for layer in filter(None, layers):
-            merged = merge(merged, layer if isinstance(layer, Mapping) else read_config(layer))
-            sources.append("--config" if isinstance(layer, Mapping) else str(layer))
+            if isinstance(layer, Mapping):
+                merged = merge(merged, layer)
+                sources.append("--config")
+            else:
+                merged = merge(merged, read_config(layer))
+                sources.append(str(layer))
         self.settings = settings = Settings.check(merged, " and ".join(sources) or defaults)
         with located("base"):
             base = settings.base.over(Problem())
@@ -46,21 +52,23 @@ class Project:
                 self.extension(name)
 
     def extension(self, name: str) -> tuple[Sequence[Case], Any]:
-        """Its cases and its settings."""
+        """Return an extension's cases and settings. The first call adds its grids to the list."""
         if name not in self._extensions:
             module, place = extensions.load(name), f"extensions.{name}"
-            own = module.Settings.check(self.settings.extensions.get(name), place)
+            settings = module.Settings.check(self.settings.extensions.get(name), place)
             with located(place):
-                self._extensions[name] = module.cases(own, self.catalogue), own
+                self._extensions[name] = module.cases(settings, self.catalogue), settings
         return self._extensions[name]
 
     def exhibit(self, name: str) -> Exhibit:
-        """What the notebook of this name draws from."""
+        """Return the inputs of the notebook with this name."""
         if name in extensions.NAMES:
-            return Exhibit(self.extension(name)[0])
+            cases, _settings = self.extension(name)
+            return Exhibit(cases)
         return self.replication.exhibits[name]
 
     def grid_spec(self, grid: str) -> GridSpec:
+        """Look up a grid by its name, loading extensions until one of them has asked for it."""
         for name in extensions.NAMES:
             if grid not in self.catalogue.specs:
                 self.extension(name)
@@ -85,4 +93,5 @@ class Project:
         return f"{self.results}/figures" if self.draft else "figures"
 
     def check_memory(self) -> None:
+        """Refuse settings whose largest grid would not fit in this machine's memory."""
         max(self.catalogue.specs.values(), key=lambda spec: spec.memory).check_memory()

@@ -27,20 +27,35 @@ class Settings(ReplicationSettings):
 
 
 def read_config(path: PathLike) -> dict[str, Any]:
-    """With any model that it names written out, so that it means the same from any folder."""
+    """Read a user's config file, replacing the name of any model in it by the model's own keys.
+
+    The result then means the same from any folder. A model may be named in a section at the top,
+    such as `study`, or in that of an extension.
+    """
     config = read_yaml(path)
-    own = (part for key, part in config.items() if plain_name(key) == "extensions")
-    for parts in (config, *(part for part in own if isinstance(part, dict))):
-        for name, part in parts.items():
-            for key, value in part.items() if isinstance(part, dict) else ():
-                if plain_name(key) == "model" and isinstance(value, str):
-                    with located(f"{path}: {name}.{key}"):
-                        part[key] = Model.read(found_beside(path, value)).to_dict()
+    _write_out_models(config, path)
+    for key, section in config.items():
+        if plain_name(key) == "extensions" and isinstance(section, dict):
+            _write_out_models(section, path)
     return config
 
 
+def _write_out_models(sections: dict[str, Any], path: PathLike) -> None:
+    for name, section in sections.items():
+        if not isinstance(section, dict):
+            continue
+        for key, value in section.items():
+            if plain_name(key) == "model" and isinstance(value, str):
+                with located(f"{path}: {name}.{key}"):
+                    section[key] = Model.read(found_beside(path, value)).to_dict()
+
+
 def merge(old: Any, new: Any, name: str = "") -> Any:
-    """Mappings merge key by key, except `cases` and a `model`, which replace the shipped ones."""
+    """Override the settings `old` by `new`. `name` is the key under which they both stand.
+
+    Mappings merge key by key, whatever the case and punctuation of the keys. The exceptions are
+    `cases` and a `model`, which replace the old ones whole.
+    """
     if not (isinstance(old, Mapping) and isinstance(new, Mapping)) or name in ("cases", "model"):
         return new
     spelling = {plain_name(key): key for key in old}

@@ -1,4 +1,8 @@
-"""A study of the user's own: its settings, and the points that they make."""
+"""A user's own parameter study, as the key `study` of the config describes it.
+
+A *point* of a study is one named scenario with one combination of the swept values. Each point is
+solved once, and planned from every start.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -21,6 +25,7 @@ from adaptive_therapy.support.files.text import plain_name
 from adaptive_therapy.support.schema import SOME, Count, Number, Section, Word, spelled_as
 
 MOST_SCENARIOS = 10_000
+"""The limit on points, and on starts. A few long sweeps easily multiply to more by mistake."""
 
 
 def _folder_name(name: str) -> str:
@@ -31,15 +36,18 @@ def _folder_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class StudyPoint:
+    """The names of a point's scenario and of its grid. The grid determines its problem."""
+
     scenario: str
     grid: str
 
 
 Swept = dict[str, Annotated[list[Number], *SOME]]
+"""The values to try, by the name of the parameter."""
 
 
-class _Sweeping(Section):
-    """Every scenario, with every combination of the swept values, from every start."""
+class _StudyBase(Section):
+    """What a study of the game and a study of a user's model have in common."""
 
     name: Annotated[str, AfterValidator(_folder_name)] = "study"
     sweep: Swept = Field(default_factory=dict)
@@ -52,6 +60,10 @@ class _Sweeping(Section):
         scenarios: Mapping[str, Mapping[str, Any]],
         problem_with: Callable[[dict[str, Any]], ControlProblem],
     ) -> Iterator[tuple[str, StudyPoint]]:
+        """Number the points, and add the grid of each to the catalogue.
+
+        `problem_with` makes a problem from the parameters that a point sets.
+        """
         scenarios = scenarios or {"": {}}
         count = len(scenarios) * math.prod(map(len, self.sweep.values()))
         if count > MOST_SCENARIOS:
@@ -64,29 +76,37 @@ class _Sweeping(Section):
             label = ", ".join(filter(None, [name, *(f"{k}={v:g}" for k, v in swept.items())]))
             with located(label or "base"):
                 problem = problem_with({**scenario, **swept})
-                options = self.method, self.resolution, catalogue.tolerance
-                grid = catalogue.add(kind_of(problem).grid_spec(problem, *options))
+                spec = kind_of(problem).grid_spec(
+                    problem, self.method, self.resolution, catalogue.tolerance
+                )
+                grid = catalogue.add(spec)
             yield f"{number:04d}", StudyPoint(name, grid)
 
 
-class Study(_Sweeping):
+def _in_the_games_names(sweep: Any) -> Any:
+    """Respell the swept parameters. What is not a mapping is left for pydantic to refuse."""
+    return spelled_as(PARAMETERS, sweep, "parameter") if type(sweep) is dict else sweep
+
+
+class Study(_StudyBase):
+    """A study of the paper's game."""
+
     base: Parameters = Parameters()
     starts: Annotated[dict[str, Start], Field(min_length=1, max_length=MOST_SCENARIOS)]
     scenarios: dict[str, Parameters] = Field(default_factory=dict)
-    sweep: Annotated[
-        Swept,
-        BeforeValidator(lambda v: spelled_as(PARAMETERS, v, "parameter") if type(v) is dict else v),
-    ] = Field(default_factory=dict)
+    sweep: Annotated[Swept, BeforeValidator(_in_the_games_names)] = Field(default_factory=dict)
 
     def points(self, catalogue: Catalogue) -> Iterator[tuple[str, StudyPoint]]:
         scenarios = {name: scenario.given for name, scenario in self.scenarios.items()}
-        return self._points(
-            catalogue, scenarios, lambda own: replace(catalogue.base, **{**self.base.given, **own})
-        )
+
+        def problem_with(values: dict[str, Any]) -> ControlProblem:
+            return replace(catalogue.base, **{**self.base.given, **values})
+
+        return self._points(catalogue, scenarios, problem_with)
 
 
-class ModelStudy(_Sweeping):
-    """The same with a model's own names. By default the start is that of its file."""
+class ModelStudy(_StudyBase):
+    """A study of a user's model. By default its one start is that of the model's file."""
 
     model: ModelKeys
     base: dict[str, Any] = Field(default_factory=dict)
@@ -102,7 +122,7 @@ class ModelStudy(_Sweeping):
         for name, start in self.starts.items():
             with located(f"starts.{name}"):
                 starts[name] = start_for(model, start)
-        self.__dict__.update(sweep=sweep, starts=starts)
+        self.__dict__.update(sweep=sweep, starts=starts)  # assignment would fail: it is frozen
         return self
 
     def points(self, catalogue: Catalogue) -> Iterator[tuple[str, StudyPoint]]:
@@ -113,15 +133,19 @@ class ModelStudy(_Sweeping):
             with located(f"scenarios.{name}"):
                 scenarios[name] = parameters_for(model, scenario or {})
 
-        def model_with(own: dict[str, Any]) -> Model:
-            changed = model.with_parameters(**{**base, **own})
+        def model_with(values: dict[str, Any]) -> Model:
+            changed = model.with_parameters(**{**base, **values})
             for name, start in self.starts.items():
-                changed.state(start, f"starts.{name}")
+                changed.state(start, f"starts.{name}")  # raises if it is out of range
             return changed
 
         return self._points(catalogue, scenarios, model_with)
 
 
 def study_of(given: Any) -> Study | ModelStudy | None:
-    own = isinstance(given, Mapping) and "model" in map(plain_name, given)
-    return None if given is None else (ModelStudy if own else Study).model_validate(given)
+    """Check the config's `study`. It is about a user's model if it has the key `model`."""
+    if given is None:
+        return None
+    if isinstance(given, Mapping) and "model" in map(plain_name, given):
+        return ModelStudy.model_validate(given)
+    return Study.model_validate(given)

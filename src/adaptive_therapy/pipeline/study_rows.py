@@ -12,7 +12,7 @@ from adaptive_therapy.control.solution import Solution
 def tabulate(
     solution: Solution, starts: Mapping[str, Any], about: Mapping[str, str]
 ) -> tuple[list[dict[str, Any]], list[Run]]:
-    """A row and a run for each start. `about` names the point of the study."""
+    """Plan each start, and return the rows and the runs. `about` names the point of the study."""
     problem, guide = solution.problem, solution._guide
     found = {
         name: kind_of(problem).plan_and_baselines(problem, start, guide, threads=1)
