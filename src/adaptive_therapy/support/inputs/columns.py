@@ -14,25 +14,33 @@ from adaptive_therapy.support.inputs.tables import Row, Table
 
 @dataclass(frozen=True)
 class Columns:
+    """A table whose titles have been matched with the names of a form."""
+
     table: Table
     form: Form
     places: dict[str, int]
-    """Of the columns that hold numbers, by the names that they stand for."""
+    """The position of each column of numbers, by the name that its title stands for."""
     id_at: int | None
+    """The position of the column that names the rows, if there is one."""
     mark: str | None
     """The decimal mark, if the table shows which it uses."""
     notes: list[str]
+    """For the user, about titles that were guessed at or passed over."""
 
     @classmethod
     def of(cls, table: Table, form: Form, id_column: str | None = None) -> "Columns":
+        """Match the titles. The ids are under `id_column`, or by default under "id"."""
         header = table.header
-        if id_column and not (id_column := meant(typed := id_column, header)):
-            raise InputError(f"--id: {unknown('column', typed, filter(None, header))}")
+        id_title = meant(id_column, header) if id_column else None
+        if id_column and not id_title:
+            raise InputError(f"--id: {unknown('column', id_column, filter(None, header))}")
         places: dict[str, int] = {}
         ignored = []
         for k, (title, name) in enumerate(zip(header, form.names(header), strict=True)):
-            is_id = title == id_column if id_column else not name and plain_name(title) == "id"
-            if (name := "id" if is_id else name) in places:
+            is_id = (title == id_title) if id_title else (not name and plain_name(title) == "id")
+            if is_id:
+                name = "id"
+            if name in places:
                 both = f"the columns '{header[places[name]]}' and '{title}' are both {name}"
                 raise InputError(f"{name} is given twice: {both}")
             if name:
@@ -41,8 +49,8 @@ class Columns:
                 ignored.append(title)
         id_at = places.pop("id", None)
         notes = form.remarks({name: header[k] for name, k in places.items()}, ignored)
-        cells = (row[k] for _, row in table.rows for k in places.values() if k < len(row))
-        return cls(table, form, places, id_at, numerals.decimal_mark(cells), notes)
+        cells = (row.cells[k] for row in table.rows for k in places.values() if k < len(row.cells))
+        return cls(table, form, places, id_at=id_at, mark=numerals.decimal_mark(cells), notes=notes)
 
     def id_of(self, row: Row) -> str | None:
         if self.id_at is None:
@@ -51,13 +59,14 @@ class Columns:
         return unprotected(name) if self.table.delimited else name
 
     def values(self, row: Row) -> dict[str, float]:
-        """The numbers in a row's cells, by name. An empty cell gives none."""
+        """Read the numbers in a row's cells, by name. An empty cell gives none."""
         values = {}
         for name, k in self.places.items():
             if text := _cell(row, k):
                 with _blaming(name):
                     values[name] = numerals.number(text, self.mark)
-                # Fractions in percent are told by their sum.
+                # A % in the title applies to the column. The required columns, the fractions of
+                # a state, are left alone, because their sum shows whether they are in percent.
                 in_percent = "%" in self.table.header[k] and name not in self.form.required
                 if in_percent and "%" not in text:
                     values[name] /= 100
@@ -75,9 +84,10 @@ class Columns:
 
     def place_of(self, row: Row) -> str:
         name = self.id_of(row)
-        return f"row {row[0]} (id {name})" if name else f"row {row[0]}"
+        return f"row {row.label} (id {name})" if name else f"row {row.label}"
 
     def mention_rounding(self, note: Callable[[str], None]) -> None:
+        """Tell the user of cells that a workbook shows much coarser than it stores them."""
         rounded = [
             f"{self.place_of(row)} shows {cell.value:.9g} as {cell}"
             for row in self.table.rows
@@ -85,12 +95,14 @@ class Columns:
             if isinstance(cell := _cell(row, k), numerals.Numeral) and cell.rounded
         ]
         if rounded:
-            others = f", and {len(rounded) - 1:,} more cells are rounded" if rounded[1:] else ""
+            others = (
+                f", and {len(rounded) - 1:,} more cells are rounded" if len(rounded) > 1 else ""
+            )
             note(f"{rounded[0]}{others}; every stored digit was used")
 
 
 def _cell(row: Row, k: int) -> str:
-    return row[1][k] if k < len(row[1]) else ""
+    return row.cells[k] if k < len(row.cells) else ""
 
 
 @contextmanager

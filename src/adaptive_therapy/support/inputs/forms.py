@@ -16,7 +16,7 @@ Values = dict[str, float]
 
 
 class Form(ABC, Generic[P, S]):
-    """For problems P with states S."""
+    """The columns that a table may have for problems of type P, whose states are of type S."""
 
     base: P
     """The problem of a row that brings no parameters of its own."""
@@ -38,24 +38,24 @@ class Form(ABC, Generic[P, S]):
     @property
     @abstractmethod
     def wanted(self) -> str:
-        """What a header has, for the message that none was found."""
+        """What a header should contain, in words, for the message that none was found."""
 
     @abstractmethod
     def names(self, header: Sequence[str]) -> list[str | None]:
-        """The name for which each title stands."""
+        """Give the name for which each title stands, or None for a title that means nothing."""
 
     def score(self, row: Sequence[str]) -> int:
-        """How much a row looks like the header."""
+        """Rate a row as the header, by counting its required names, or all if none is required."""
         named = set(filter(None, self.names(row)))
         return len(named.intersection(self.required or named))
 
     def for_header(self, header: Sequence[str]) -> "Form[P, S]":
-        """The form in which to read a table with these titles."""
+        """Choose the form in which to read a table with these titles."""
         return self
 
     @abstractmethod
     def default(self, name: str) -> float:
-        """The value for a row that gives none, or NaN."""
+        """Give the value for a row that gives none, or NaN."""
 
     @abstractmethod
     def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
@@ -63,33 +63,37 @@ class Form(ABC, Generic[P, S]):
 
     @abstractmethod
     def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
-        """The start and the problem of a row that is to be planned."""
+        """Make the start and the problem of a row that is to be planned."""
 
     def typed_values(self, given: Mapping[Any, Any], name: str) -> Values | None:
-        """The numbers of a mapping that was typed by hand, or None to read it as a table's row."""
+        """Read a mapping that was typed by hand, or give None to have it read as a table's row."""
         return None
 
     @abstractmethod
     def unnamed_state(self, given: Any, name: str) -> S:
-        """From a state itself, or its numbers in order. Errors call it `name`."""
+        """Check a state, or make one from its numbers in order. Errors call it `name`."""
 
     @abstractmethod
-    def named_state(self, values: Values, name: str) -> S: ...
+    def named_state(self, values: Values, name: str) -> S:
+        """Make a state from a row's values. Errors call it `name`."""
 
     @abstractmethod
     def problem_with(self, values: Values) -> P:
-        """`base`, with any parameters that are among a row's values."""
+        """Copy `base`, with any parameters that are among a row's values."""
 
     def parameters_in(self, values: Values) -> dict[str, Any]:
         return {name: values[name] for name in self.parameter_names if name in values}
 
     def solved_values(self, values: Values) -> list[tuple[str, float]]:
-        """If `base` has been solved: the columns that must agree with it, and its values."""
+        """List the columns of a row that must agree with a solution of `base`, with its values."""
         return [(name, self.default(name)) for name in self.parameters_in(values)]
 
 
 class Blamed(InputError):
-    """It is the fault of these columns, unless it names some of them."""
+    """An error in a row, with the columns that are to blame.
+
+    If the message mentions some of the `columns` given, only those are blamed.
+    """
 
     def __init__(self, error: InputError, columns: Sequence[str]) -> None:
         super().__init__(str(error))
@@ -97,6 +101,8 @@ class Blamed(InputError):
 
 
 def meant(typed: str, names: Sequence[str]) -> str | None:
-    """The name itself, or the only one that it matches apart from case and punctuation."""
+    """Find the name that was typed, or else the only one like it but for case and punctuation."""
+    if typed in names:
+        return typed
     alike = [name for name in names if plain_name(name) == plain_name(typed)]
-    return typed if typed in names else alike[0] if len(alike) == 1 else None
+    return alike[0] if len(alike) == 1 else None

@@ -1,4 +1,4 @@
-"""Tables and single rows as Python libraries hold them, brought into the form of a file's."""
+"""Data frames, dicts of columns and single rows, converted to a `Table` like that of a file."""
 
 import numbers
 import sys
@@ -13,7 +13,7 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.files.numerals import Numeral
 from adaptive_therapy.support.files.text import plain_name
 from adaptive_therapy.support.inputs.forms import Form
-from adaptive_therapy.support.inputs.tables import Table
+from adaptive_therapy.support.inputs.tables import Row, Table
 
 Column = tuple[Any, Any]
 """A title, and a sequence of values."""
@@ -21,7 +21,7 @@ Column = tuple[Any, Any]
 
 @dataclass(frozen=True)
 class Origin:
-    """Where rows came from, so that an answer can take the form of the question."""
+    """The library that a user's table came from, so that results can be returned in it."""
 
     index: Any = None
     """pandas' labels of the rows."""
@@ -29,16 +29,16 @@ class Origin:
     """A narwhals implementation, for any other library."""
 
     def column(self, values: np.ndarray, name: str) -> Any:
+        """Return one result for each row, as a column of the user's library or else an array."""
         if self.library:
-            return (
-                sys.modules["narwhals"].new_series(name, values, backend=self.library).to_native()
-            )
+            series = sys.modules["narwhals"].new_series(name, values, backend=self.library)
+            return series.to_native()
         if self.index is not None:
             return sys.modules["pandas"].Series(values, self.index, name=name)
         return values
 
     def table(self, columns: Any) -> Any:
-        """From a pandas table. Without a library, that is what the user gets."""
+        """Convert a pandas table of results to the user's library, if that is another."""
         if not self.library:
             return columns if self.index is None else columns.set_axis(self.index)
         plain = columns.astype(object).where(columns.notna(), None).to_dict("list")
@@ -56,46 +56,55 @@ class Frame:
     origin: Origin
 
     def table(self, form: Form) -> Table:
-        """A row is known by its label, or else by its position."""
-        if len(lengths := {len(values) for _, values in self.columns}) > 1:
+        """Convert to rows of text, each known by its label in the index or else by its position.
+
+        Columns that will not be read are left blank, whatever they hold.
+        """
+        lengths = {len(values) for _, values in self.columns}
+        if len(lengths) > 1:
             raise InputError(f"the columns differ in length, from {min(lengths)} to {max(lengths)}")
         header = [_title(form, title) for title, _ in self.columns]
         names = form.for_header(header).names(header)
-        rows = range(max(lengths, default=0))
-        cells = [
-            [*map(_cell, values)] if name or plain_name(title) == "id" else [""] * len(rows)
+        count = max(lengths, default=0)
+        texts = [
+            [*map(_cell, values)] if name or plain_name(title) == "id" else [""] * count
             for name, title, (_, values) in zip(names, header, self.columns, strict=True)
         ]
-        labels = rows if self.origin.index is None else self.origin.index
-        return Table(header, list(zip(labels, map(list, zip(*cells, strict=True)), strict=False)))
+        labels = range(count) if self.origin.index is None else self.origin.index
+        by_row = zip(*texts, strict=True)
+        rows = [Row(label, list(cells)) for label, cells in zip(labels, by_row, strict=False)]
+        return Table(header, rows)
 
 
 def is_pandas(given: Any, kind: str) -> bool:
-    """Without importing pandas, which is slow to load, and which another thread may be loading."""
+    """Whether `given` is of the pandas class named `kind`.
+
+    This does not load pandas, which is slow, and which another thread may be halfway through.
+    """
     return isinstance(given, getattr(sys.modules.get("pandas"), kind, ()))
 
 
 def frame_of(given: Any, form: Form) -> Frame | None:
-    """None unless `given` has titled columns."""
+    """Take the columns of any kind of table, or give None if `given` has no titled columns."""
     if is_pandas(given, "DataFrame"):
-        return _of_pandas(given, form)
+        return _from_pandas(given, form)
     if hasattr(given, "coords") and _has_titles(given, form):
         raise InputError("an array with labels would be read by position: give its to_pandas()")
     if isinstance(given, np.ndarray) and given.dtype.names and given.ndim == 1:
         return Frame([(name, given[name]) for name in given.dtype.names], Origin())
     if isinstance(given, Mapping) and any(map(_is_column, given.values())):
-        if not all(map(_is_column, given.values())) or any(
-            is_pandas(v, "Series") for v in given.values()
-        ):
+        has_single_values = not all(map(_is_column, given.values()))
+        has_series = any(is_pandas(value, "Series") for value in given.values())
+        if has_single_values or has_series:
             import pandas as pd  # which repeats a single value, and aligns Series by their labels
 
             try:
-                return _of_pandas(pd.DataFrame(dict(given)), form)
+                return _from_pandas(pd.DataFrame(dict(given)), form)
             except ValueError as error:
                 raise InputError(f"the columns do not make a table ({error})") from None
         return Frame(list(given.items()), Origin())
     if hasattr(type(given), "columns"):
-        return _of_another_library(given)
+        return _from_another_library(given)
     return None
 
 
@@ -116,9 +125,9 @@ def _is_column(value: Any) -> bool:
     return hasattr(value, "__len__") and not is_scalar
 
 
-def _of_pandas(frame: Any, form: Form) -> Frame | None:
+def _from_pandas(frame: Any, form: Form) -> Frame | None:
     columns = [(title, column.array) for title, column in frame.items()]
-    for k, name in enumerate(frame.index.names):  # set_index leaves a column as much a part of it
+    for k, name in enumerate(frame.index.names):  # a named index counts as a column
         if isinstance(name, str) and name not in frame and _is_known(form, name):
             columns.append((name, frame.index.get_level_values(k).array))
     has_titles = any(isinstance(title, str | tuple) for title, _ in columns)
@@ -130,7 +139,7 @@ def _of_pandas(frame: Any, form: Form) -> Frame | None:
     return None
 
 
-def _of_another_library(given: Any) -> Frame:
+def _from_another_library(given: Any) -> Frame:
     import narwhals
 
     try:
@@ -152,7 +161,7 @@ def one_row(record: Iterable[tuple[Any, Any]]) -> Frame:
 
 
 def _title(form: Form, title: Any) -> str:
-    """Of several levels, as in ("biopsy", "GLY"), the one that means something."""
+    """Make a title text. Of several levels, as in ("biopsy", "GLY"), keep the one that is known."""
     if not isinstance(title, tuple):
         return str(title)
     levels: Sequence[str] = [str(level) for level in title]
@@ -163,7 +172,7 @@ def _title(form: Form, title: Any) -> str:
 
 
 def _cell(value: Any) -> str:
-    """What a file would hold. A float32 stands for its shortest decimal, as it does in a CSV."""
+    """Make a value a cell. A float32 stands for its shortest decimal, as it would in a CSV."""
     if isinstance(value, np.float32 | np.float16):
         value = float(str(value))
     elif isinstance(value, Decimal):

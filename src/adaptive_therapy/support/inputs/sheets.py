@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from openpyxl.utils import get_column_letter
 
@@ -12,27 +13,41 @@ from adaptive_therapy.support.inputs.forms import Form
 from adaptive_therapy.support.inputs.tables import MOST_TITLE_ROWS, Row, Table, no_header
 
 MOST_NAMED = 8
-"""Rows that a note lists."""
+"""The hidden rows that a note lists by number, so that it stays one line."""
+
+
+class _Candidate(NamedTuple):
+    """A row that may be the header."""
+
+    score: int
+    sheet: Sheet
+    number: int
 
 
 def table_in(data: bytes, form: Form, most_rows: int, note: Callable[[str], None]) -> Table:
-    """The header is the first visible row, on any visible sheet, that looks most like one."""
+    """Read the table from an .xlsx file, and `note` whatever was passed over.
+
+    The header is the first visible row, on any visible sheet, that looks most like one.
+    """
     sheets = reading.read_sheets(data)
-    tops = {sheet.title: list(islice(sheet.rows(), MOST_TITLE_ROWS)) for sheet in sheets}
+    tops = {
+        sheet.title: [Row(*row) for row in islice(sheet.rows(), MOST_TITLE_ROWS)]
+        for sheet in sheets
+    }
     candidates = [
-        (form.score(cells), sheet, number)
+        _Candidate(form.score(cells), sheet, number)
         for sheet in sheets
         for number, cells in tops[sheet.title]
         if not sheet.hidden and number not in sheet.layout.hidden_rows
     ]
-    best = max(candidates, key=lambda candidate: candidate[0], default=None)
-    if not best or not best[0]:
+    best = max(candidates, key=lambda candidate: candidate.score, default=None)
+    if best is None or best.score == 0:
         for title, rows in tops.items():
-            if any(form.score(cells) for _, cells in rows):
+            if any(form.score(row.cells) for row in rows):
                 raise InputError(f"the header on the sheet '{title}' is hidden, or that sheet is")
             _check_width(rows)
         raise no_header(form)
-    _, sheet, header_at = best
+    sheet = best.sheet
     if others := [title for title, rows in tops.items() if rows and title != sheet.title]:
         note(f"read the sheet '{sheet.title}', and not {', '.join(map(repr, others))}")
     if ranges := sheet.layout.restyled:
@@ -40,8 +55,8 @@ def table_in(data: bytes, form: Form, most_rows: int, note: Callable[[str], None
 
     rows = _visible_rows(sheet, MOST_TITLE_ROWS + most_rows, note)
     _check_width(rows)
-    k = [number for number, _ in rows].index(header_at)
-    header, below = rows[k][1], rows[k + 1 :]
+    k = [row.label for row in rows].index(best.number)
+    header, below = rows[k].cells, rows[k + 1 :]
     for column, name in enumerate(form.for_header(header).names(header), start=1):
         if name and column in sheet.layout.hidden_columns:
             where = f"the column {header[column - 1]} ({get_column_letter(column)})"
@@ -57,7 +72,7 @@ def _visible_rows(sheet: Sheet, most: int, note: Callable[[str], None]) -> list[
         if number in sheet.layout.hidden_rows:
             hidden.append(str(number))
         else:
-            visible.append((number, cells))
+            visible.append(Row(number, cells))
         if len(visible) > most:
             break
     if hidden:

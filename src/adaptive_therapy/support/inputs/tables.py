@@ -6,16 +6,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.inputs.forms import Form
 
 MOST_TITLE_ROWS = 100
+"""How far down the header is looked for. Every row up to there is tried under each delimiter."""
 DELIMITERS = ",;\t| "
+"""In order of preference, for a header that reads equally well under several."""
 
-Row = tuple[Any, list[str]]
-"""Its number as an editor shows it, or its label in a frame; and its cells."""
+
+class Row(NamedTuple):
+    label: Any
+    """Its number as an editor shows it, or its label in a data frame."""
+    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,16 @@ class Table:
     above: Sequence[Row] = ()
     """Titles and comments over the header."""
     delimited: bool = False
-    """In text, unlike a workbook, cells can shift, and ids carry the guards of CSV output."""
+    """Whether it came from text. Then a stray delimiter can shift cells, and an id may begin with
+    the apostrophe that `labels.protected` adds."""
+
+
+class _Candidate(NamedTuple):
+    """A row that may be the header, if the text has this delimiter."""
+
+    score: int
+    row: Row
+    delimiter: str
 
 
 def no_header(form: Form) -> InputError:
@@ -33,27 +47,44 @@ def no_header(form: Form) -> InputError:
 
 
 def delimited(text: str, form: Form, most_rows: int) -> Table:
-    """The header is the first row that looks most like one, under any delimiter."""
+    """Read CSV or the like, with any delimiter and any lines of titles above the header.
+
+    The header is the row that looks most like one. A tie goes to the earliest row, and then to
+    the earliest delimiter. One row more than `most_rows` is read, so that the caller can tell.
+    """
     # A cell of our own output can hold a long schedule.
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    found = [
-        (form.score(row), -line, -rank, row)
-        for rank, delimiter in enumerate(DELIMITERS)
-        for line, row in _split(text, delimiter, MOST_TITLE_ROWS, strict=False)
+    candidates = [
+        _Candidate(form.score(row.cells), row, delimiter)
+        for delimiter in DELIMITERS
+        for row in _split(text, delimiter, MOST_TITLE_ROWS, strict=False)
     ]
-    named, line, rank, header = max(found, default=(0, 0, 0, []))
-    if not named:
+    best = max(candidates, key=lambda each: (each.score, -each.row.label), default=None)
+    if best is None or best.score == 0:
         raise no_header(form)
-    header_at, delimiter, lines = -line, DELIMITERS[-rank], text.split("\n")
-    above = _split("\n".join(lines[: header_at - 1]), delimiter, MOST_TITLE_ROWS, strict=False)
-    below = "\n" * header_at + re.sub(r'" +(?=[,;\t\n])', '"', "\n".join(lines[header_at:]))
-    return Table(header, _split(below, delimiter, most_rows + 1, strict=True), above, True)
+
+    lines, header_line = text.split("\n"), best.row.label
+    above = "\n".join(lines[: header_line - 1])
+    below = "\n".join(lines[header_line:])
+    below = re.sub(r'" +(?=[,;\t\n])', '"', below)  # csv refuses spaces after a closing quote
+    below = "\n" * header_line + below  # so that the rows keep their numbers
+    return Table(
+        header=best.row.cells,
+        above=_split(above, best.delimiter, MOST_TITLE_ROWS, strict=False),
+        rows=_split(below, best.delimiter, most_rows + 1, strict=True),
+        delimited=True,
+    )
 
 
 def _split(text: str, delimiter: str, most: int, strict: bool) -> list[Row]:
+    """Split the first `most` rows that are not blank. Unless `strict`, bad quoting gives none."""
     stream = io.StringIO(text)
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    filled = ((reader.line_num, [c.strip() for c in row]) for row in reader if "".join(row).strip())
+    filled = (
+        Row(reader.line_num, [cell.strip() for cell in cells])
+        for cells in reader
+        if "".join(cells).strip()
+    )
     try:
         return list(islice(filled, most))
     except csv.Error as error:

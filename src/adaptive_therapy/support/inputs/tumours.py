@@ -16,6 +16,7 @@ from adaptive_therapy.support.inputs.columns import Columns
 from adaptive_therapy.support.inputs.forms import Blamed, Form
 from adaptive_therapy.support.inputs.tables import Row, Table
 
+# A table is held in memory whole. These refuse a file that is far too large to be one of tumours.
 MOST_BYTES = 50_000_000
 MOST_ROWS = 100_000
 
@@ -37,7 +38,10 @@ class Tumour:
 def read_tumours(
     path: PathLike, form: Form, encoding: str | None = None, id_column: str | None = None
 ) -> list[Tumour]:
-    """Every row of the file. A parameter without a column, or with an empty cell, is the form's."""
+    """Read every row of a workbook or a file of delimited text.
+
+    A parameter that has no column, or an empty cell, takes its value from the form.
+    """
 
     def note(text: str) -> None:
         warnings.warn(f"{path}: {text}", InputWarning, stacklevel=1)
@@ -61,7 +65,7 @@ def read_tumours(
             note(remark)
         if not columns.table.rows:
             raise InputError("there are no rows below the header")
-        comments = [row for row in table.rows if _is_comment(row[1])]
+        comments = [row for row in table.rows if _is_comment(row.cells)]
         _check_captions([*table.above, *comments], columns, note)
         tumours = tumours_in(columns)
         _mention_untitled(columns.table, note)
@@ -70,12 +74,13 @@ def read_tumours(
 
 
 def tumours_in(columns: Columns) -> list[Tumour]:
-    """One for each row, or else one error for all the rows that cannot be used."""
-    table, tumours, faults = columns.table, [], []
+    """Make a tumour of each row, or raise one error for all the rows that cannot be used."""
+    table = columns.table
+    tumours, faults = [], []
     width = max(k for k, title in enumerate(table.header, start=1) if title)
     for count, row in enumerate(table.rows, start=1):
         try:
-            if table.delimited and any(row[1][width:]):
+            if table.delimited and any(row.cells[width:]):
                 raise InputError(
                     f"{columns.place_of(row)} has more cells than the header; "
                     "with decimal commas, separate cells by semicolons or quote them"
@@ -95,15 +100,20 @@ def tumours_in(columns: Columns) -> list[Tumour]:
 
 
 def _data_rows(table: Table, form: Form, note: Callable[[str], None]) -> list[Row]:
-    """Without repeats of the header, comments, and a total at the foot."""
-    rows = [row for row in table.rows if row[1] != table.header and not _is_comment(row[1])]
-    unchecked = form.rescale or not form.required  # nothing else would give a total away
-    if unchecked and len(rows) > 1 and plain_name(rows[-1][1][0]) in ("total", "totals", "sum"):
-        note(f"left out row {rows.pop()[0]}, a total")
+    """Drop the rows that are not tumours: repeats of the header, comments, and a final total."""
+    rows = [row for row in table.rows if row.cells != table.header and not _is_comment(row.cells)]
+    # Fractions that must sum to one give a total away. Counts and a model's values do not.
+    total_would_pass = form.rescale or not form.required
+    if total_would_pass and len(rows) > 1:
+        last = rows[-1]
+        if plain_name(last.cells[0]) in ("total", "totals", "sum"):
+            note(f"left out row {last.label}, a total")
+            return rows[:-1]
     return rows
 
 
 def _is_comment(cells: list[str]) -> bool:
+    """Whether a row begins with #, unless that is an id like #1 or an error like #N/A."""
     first, *others = cells
     has_numbers = any(re.search("[0-9]", cell) for cell in others if cell != first)
     return first.startswith("#") and not has_numbers and not _SPREADSHEET_ERROR.match(first)
@@ -130,7 +140,10 @@ def _check_captions(captions: Iterable[Row], columns: Columns, note: Callable[[s
 
 
 def _mention_untitled(table: Table, note: Callable[[str], None]) -> None:
-    """pandas and R number their rows in a first column without a title. That loses nothing."""
+    """Tell the user of columns that have contents but no title.
+
+    A first column that only counts the rows, as pandas and R write one, is not worth a mention.
+    """
     titled = {k for k, title in enumerate(table.header) if title}
     if all(re.fullmatch("0|[1-9][0-9]*", cells[0]) for _, cells in table.rows):
         first = [int(cells[0]) for _, cells in table.rows]
