@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
-from numpy.lib import format as npy
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.files.atomic import PathLike, replacing
@@ -21,8 +20,12 @@ except ImportError:  # Python was built without it, and zipfile raises a Runtime
     LZMAError = zlib.error  # type: ignore[assignment,misc]
 
 FORMAT = 3
-"""The newest. A file states the oldest format that holds it, so that old releases can read it."""
+"""The newest version of the format that this release reads.
+
+A file states the oldest version that can hold it, so that older releases read it if they can.
+"""
 LARGEST_HEADER = 1 << 25
+"""In bytes. It keeps a damaged file from having us parse a JSON text of any size."""
 
 
 def write(
@@ -39,16 +42,20 @@ def write(
         for name, member in members.items():
             array = np.asarray(member, order="C")
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
-                npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(array))
+                np.lib.format.write_array_header_1_0(
+                    stream, np.lib.format.header_data_from_array_1_0(array)
+                )
                 stream.write(array.reshape(-1).view(np.uint8).data)
 
 
 @dataclass(frozen=True)
 class Reader:
+    """An open archive, whose members are checked before they are loaded."""
+
     archive: zipfile.ZipFile
 
     def array(self, name: str, kinds: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
-        """The member `name`, whose dtype must be one of `kinds`, and its shape `shape` if given."""
+        """Load a member. Its `dtype.kind` must be among `kinds`, and it must have any `shape`."""
         member = self.archive.getinfo(f"{name}.npy")
         with self.archive.open(member) as stream:
             found, dtype = _layout(stream, name)
@@ -61,7 +68,7 @@ class Reader:
             if name == "header" and stated > LARGEST_HEADER:
                 raise ValueError("its header is too long")
             stream.seek(0)
-            return npy.read_array(stream, allow_pickle=False)
+            return np.lib.format.read_array(stream, allow_pickle=False)
 
     @property
     def header(self) -> dict[str, Any]:
@@ -69,11 +76,13 @@ class Reader:
 
 
 def _layout(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """The shape and the type that a .npy states. The stream is left at its data."""
+    """Read the shape and the type that a .npy states, and leave the stream at its data."""
     try:
-        version = npy.read_magic(stream)
-        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read(stream)
+        version = np.lib.format.read_magic(stream)
+        if version == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
     except OSError:
         raise
     except Exception:  # NumPy lets through whatever Python's tokeniser and parser raise
@@ -90,7 +99,8 @@ def reading(path: PathLike, kind: str) -> Iterator[Reader]:
             reader = Reader(archive)
             if "format_version.npy" not in archive.namelist():
                 raise foreign
-            if (version := reader.array("format_version", "iu", ()).item()) > FORMAT:
+            version = reader.array("format_version", "iu", ()).item()
+            if version > FORMAT:
                 raise InputError(
                     f"it has format {version}, newer than this release reads ({FORMAT}); "
                     "upgrade adaptive-therapy"

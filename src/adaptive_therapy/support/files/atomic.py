@@ -10,6 +10,9 @@ from adaptive_therapy.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+LONGEST_STEM = 100
+"""How much of a name its temporary file repeats. Most file systems allow 255 bytes in all."""
+
 
 def check_writable(path: PathLike) -> None:
     """Refuse, before any work is done, a path that cannot become a file."""
@@ -37,7 +40,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     writer = f"{os.getpid()}-{threading.get_native_id()}"
-    temporary = path.with_name(f".{path.stem[:100]}.{writer}.tmp{path.suffix}")
+    temporary = path.with_name(f".{path.stem[:LONGEST_STEM]}.{writer}.tmp{path.suffix}")
     try:
         yield temporary
         temporary.replace(path)

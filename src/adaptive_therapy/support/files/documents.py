@@ -12,6 +12,7 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.files.atomic import PathLike
 from adaptive_therapy.support.files.text import read_text
 
+# These are far above what settings need. They stop a file from exhausting the memory or the stack.
 MOST_BYTES = 1_000_000
 MOST_LEVELS = 20
 MOST_VALUES = 200_000
@@ -19,10 +20,10 @@ MOST_VALUES = 200_000
 
 
 def read_own_yaml(path: PathLike) -> dict[str, Any]:
-    """`read_yaml` for a file that we ship, by libyaml if it is there, which is far faster.
+    """Read a file that we ship, with libyaml if it is installed, because that is far faster.
 
-    Users' files keep to one parser, since the two differ in what they forgive. So does an edited
-    file that libyaml refuses.
+    The two parsers differ in what they forgive, so users' files always go through the Python one.
+    So does a file of ours that has been edited, and that libyaml refuses.
     """
     with suppress(InputError, AttributeError):
         return read_yaml(path, yaml.CBaseLoader)
@@ -30,9 +31,10 @@ def read_own_yaml(path: PathLike) -> dict[str, Any]:
 
 
 def read_yaml(path: PathLike, loader: Any = yaml.BaseLoader) -> dict[str, Any]:
-    """The mapping at the top of a file."""
+    """Read a file that holds one mapping. Tabs and a word processor's quotes are forgiven."""
     text = read_text(path, MOST_BYTES).replace("\N{NO-BREAK SPACE}", " ")
-    if re.search(r"(?m)^ *\t\s*[^#\s]", text) and re.search(r"(?m)^\t* +[^#\s]", text):
+    indents_with_tabs = re.search(r"(?m)^ *\t\s*[^#\s]", text)
+    if indents_with_tabs and re.search(r"(?m)^\t* +[^#\s]", text):  # and with spaces
         raise InputError(f"{path} is indented with both tabs and spaces: use one or the other")
     text = text.expandtabs(4)
     text = re.sub("[\u201c\u201d]", '"', text)
@@ -53,21 +55,26 @@ def read_yaml(path: PathLike, loader: Any = yaml.BaseLoader) -> dict[str, Any]:
 
 
 def found_beside(document: PathLike, name: str) -> str:
-    """A file that a document names is looked for in the document's folder first."""
+    """Find a file that a document names, looking in the document's own folder first."""
     beside = Path(document).parent / name
     return str(beside) if os.path.isfile(beside) else name  # noqa: PTH113, which raises on long names
 
 
 def _check_nesting(text: str, loader: Any) -> None:
+    """Refuse deep nesting before the composer, which is recursive, meets it."""
     depth = 0
     for event in yaml.parse(text, loader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > MOST_LEVELS:
             raise InputError(f"it nests deeper than the limit of {MOST_LEVELS} levels")
 
 
 class _Builder:
+    """Turns YAML's nodes into dicts, lists and text, counting the values as it goes."""
+
     values = 0
 
     def build(self, node: yaml.Node, depth: int) -> Any:
@@ -87,6 +94,6 @@ class _Builder:
             if key.value in mapping:
                 raise InputError(f"line {key.start_mark.line + 1} repeats the key '{key.value}'")
             mapping[key.value] = self.build(value, depth + 1)
-        if isinstance(mapping.get("<<"), dict):
+        if isinstance(mapping.get("<<"), dict):  # YAML's merge key
             return mapping.pop("<<") | mapping
         return mapping

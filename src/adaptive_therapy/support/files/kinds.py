@@ -3,6 +3,7 @@
 import re
 
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+"""The first bytes of a zip archive, such as .xlsx, and of Microsoft's older files, such as .xls."""
 
 _ZIPPED = {
     b"opendocument.spreadsheet": "an OpenDocument spreadsheet (.ods)",
@@ -12,7 +13,7 @@ _ZIPPED = {
 
 
 def foreign_spreadsheet(data: bytes) -> str | None:
-    """What a file is, if it is a spreadsheet in a format other than .xlsx or plain text."""
+    """Say what a file is, if it is a spreadsheet in a format other than .xlsx or plain text."""
     if data.startswith(ZIP):  # the names of an archive's members are not compressed
         return next((kind for mark, kind in _ZIPPED.items() if mark in data), None)
     if data.startswith(COMPOUND_FILE):

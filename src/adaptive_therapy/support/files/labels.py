@@ -21,6 +21,7 @@ _AT_RISK = re.compile(
 
 
 def protected(label: str) -> str:
+    """Add the apostrophes that keep a spreadsheet from taking a label for anything but text."""
     label = re.sub(f"{_AFTER_A_SPLIT}(?='*{_FORMULA})", "'", label)
     return f"'{label}" if _AT_RISK.fullmatch(label) else label
 

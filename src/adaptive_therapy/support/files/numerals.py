@@ -15,7 +15,12 @@ _NUMBER = re.compile(
     r"(?P<percent>%?)"
 )
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+"""Translates the full-width characters of East Asian keyboards to ASCII."""
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}%?")
+"""A number like 1,250, whose mark may be a decimal one or a separator of thousands."""
+
+LONGEST_QUOTE = 40
+"""The characters of a cell that a message repeats, so that it stays one line."""
 
 
 class Numeral(str):
@@ -43,7 +48,7 @@ class Doubtful(str):
 
 
 def tidy(text: str) -> str:
-    """Without the spaces, invisible marks and typographic minus signs that editors add."""
+    """Undo what editors add to a number: spaces, invisible marks and typographic minus signs."""
     text = re.sub(
         r"[\u2212\u2013\u2010\u2011]", "-", text.translate(_FULL_WIDTH).strip().lstrip("'")
     )
@@ -52,7 +57,7 @@ def tidy(text: str) -> str:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that these cells use for decimals, unless none shows it or they disagree."""
+    """Find the mark that these cells use for decimals. None if none shows it, or they disagree."""
     typed = (tidy(cell) for cell in cells if not isinstance(cell, Numeral))
     telling = [cell for cell in typed if not _GROUPED.fullmatch(cell)]
     marks = {mark for cell in telling for mark in re.findall(r"[0-9]([.,])[0-9]", cell)}
@@ -62,7 +67,8 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def number(value: Any, mark: str | None = ".") -> float:
     """Read 0.04, 0,04, 4%, 4e-2 or 10^-1.5.
 
-    1,250 could mean two things, and is taken only if its `mark` is the one in use.
+    1,250 could mean two things. It is read as 1.25 if `mark`, the decimal mark that is known to be
+    in use, is a comma, and is otherwise refused.
     """
     if isinstance(value, Numeral):
         return finite("the value", value.value)
@@ -74,10 +80,15 @@ def number(value: Any, mark: str | None = ".") -> float:
     if (grouped := _GROUPED.fullmatch(text)) and grouped["mark"] != mark:
         whole, part = text.replace(",", ".").split(".")
         raise InputError(f"'{value}' is ambiguous: write {whole}{part} or {whole}.{part}0")
-    if not (match := _NUMBER.fullmatch(text.replace(",", "."))):
-        raise InputError(f"'{value[:40]}' is not a finite number" if text else "it is empty")
+    quoted = f"'{value[:LONGEST_QUOTE]}'"
+    match = _NUMBER.fullmatch(text.replace(",", "."))
+    if not match:
+        raise InputError(f"{quoted} is not a finite number" if text else "it is empty")
     try:
-        result = float(match["plain"] or float(match["factor"] or 1) * 10 ** float(match["power"]))
+        if match["plain"]:
+            result = float(match["plain"])
+        else:
+            result = float(match["factor"] or 1) * 10 ** float(match["power"])
     except OverflowError:
-        raise InputError(f"'{value[:40]}' is too large") from None
-    return finite(f"'{value[:40]}'", result / 100 if match["percent"] else result)
+        raise InputError(f"{quoted} is too large") from None
+    return finite(quoted, result / 100 if match["percent"] else result)

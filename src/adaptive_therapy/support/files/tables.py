@@ -13,6 +13,7 @@ LABELS = ("id", "scenario", "start", "case", "label")
 
 
 def csv_text(rows: pd.DataFrame | Iterable[Mapping[str, Any]]) -> str:
+    """Write a table as CSV, with its labels protected from spreadsheets."""
     table = pd.DataFrame(rows)
     safe = {
         name: table[name].map(protected, na_action="ignore") for name in LABELS if name in table
@@ -27,7 +28,7 @@ def write_csv(path: PathLike, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) 
 
 
 def read_csv(path: PathLike) -> pd.DataFrame:
-    """A table written by `write_csv`, with its text columns as text."""
+    """Read a table written by `write_csv`, with its text columns as text."""
     texts = (*LABELS, "point", "switch_times", "drug_on", "held", "changed", "certainty", "note")
     table = pd.read_csv(
         path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]

@@ -11,13 +11,17 @@ from adaptive_therapy.support.files import kinds
 from adaptive_therapy.support.files.atomic import PathLike
 
 # UTF-32's marks come first because one of them begins like UTF-16's.
-MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+SAMPLE_BYTES = 400
+"""How much of a file is searched for the zero bytes of UTF-16 that has no mark."""
+UTF16_ZEROS = 1 / 8
+"""The fraction of zero bytes that shows UTF-16. It is 1/2 for Latin text, and 0 in UTF-8."""
 
 
 def read_text(path: PathLike, limit: int) -> str:
@@ -36,7 +40,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
-    """The text of a file, with plain line ends."""
+    """Decode a file, detecting its encoding if none is given, and make its line ends plain."""
     if data.startswith((kinds.ZIP, kinds.COMPOUND_FILE)):
         kind = kinds.foreign_spreadsheet(data) or "an archive or a workbook"
         raise InputError(f"{path} is {kind}: save it as text")
@@ -54,29 +58,32 @@ def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
 
 
 def _detect(data: bytes, path: PathLike) -> str:
-    for mark, encoding in MARKS:
+    """Tell the encoding: by a byte-order mark, by zero bytes, or by whether it is valid UTF-8."""
+    for mark, encoding in BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 8:
+    sample = data[:SAMPLE_BYTES]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) * UTF16_ZEROS:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
-        if len(re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "ignore"))) > _strays(data):
+        # A code page seldom makes valid UTF-8 by chance, so mostly valid text is damaged UTF-8.
+        valid = len(re.findall(r"[^\x00-\x7f]", data.decode("utf-8", "ignore")))
+        invalid = data.decode("utf-8", "replace").count("\N{REPLACEMENT CHARACTER}")
+        if valid > invalid:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path} is UTF-8, but line {line} has a byte that is not") from None
         # Nothing in a file tells code pages apart. They agree on digits, so only names suffer.
-        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252", InputWarning, 2)
+        warnings.warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252", InputWarning, stacklevel=2
+        )
         return "cp1252"
     return "utf-8"
 
 
-def _strays(data: bytes) -> int:
-    return data.decode("utf-8", "replace").count("\N{REPLACEMENT CHARACTER}")
-
-
 def plain_name(name: object) -> str:
-    """A key or a column name without its case, spaces and punctuation: "D max" is "dmax"."""
+    """Strip a key or a title of its case, spaces and punctuation: "D max" becomes "dmax"."""
     letters = unicodedata.normalize("NFKC", str(name)).casefold()
     return "".join(filter(str.isalnum, letters.replace("\N{GREEK SMALL LETTER SIGMA}", "sigma")))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from adaptive_therapy.support.files.numerals import Doubtful, Numeral
 
 COARSE = 0.01
-"""Rounding by more than this share is mentioned. Less is what any reader of a sheet expects."""
+"""Rounding by more than this fraction is mentioned. Less is what any reader of a sheet expects."""
 
 _TOKEN = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|e[+-]|.', re.IGNORECASE | re.DOTALL)
 _CONDITION = re.compile(r"\[(<>|[<>]=?|=)\s*(-?[0-9.]+(?:e[+-]?[0-9]+)?)\]", re.IGNORECASE)
@@ -35,7 +35,10 @@ _MINUS = ("-", "\N{MINUS SIGN}", "\N{EN DASH}")
 
 
 class _Section(NamedTuple):
+    """One section of a format: a pattern of digits, with literal text before and after it."""
+
     condition: tuple[str, float] | None
+    """A comparison and a bound, as in [>=100], if the section applies only to such numbers."""
     before: str
     pattern: tuple[str, ...]
     """The tokens from the first placeholder to the last."""
@@ -48,7 +51,7 @@ class _Section(NamedTuple):
 
 
 def shown(value: float, form: str) -> Numeral | Doubtful:
-    """The text of a numeric cell, with the number that it stands for if that is beyond doubt."""
+    """Write a number in the format `form`. The result is `Doubtful` if that disguises it."""
     section, drops_minus = _section_for(value, _sections(form))
     scaled = value * 100**section.percents
     digits, rounded = _digits(abs(scaled), section.pattern)
@@ -64,6 +67,7 @@ def shown(value: float, form: str) -> Numeral | Doubtful:
 
 
 def _shows_another_number(value: float, section: _Section, drops_minus: bool) -> bool:
+    """Whether a reader would take the cell for another number than it holds, or for none."""
     around = section.before + section.after
     if not section.pattern:  # no digits at all, which will do only for the accountants' zero
         return not (value == 0 and around.strip() in _MINUS)
@@ -82,28 +86,38 @@ def _shows_another_number(value: float, section: _Section, drops_minus: bool) ->
 
 
 def _section_for(value: float, sections: tuple[_Section, ...]) -> tuple[_Section, bool]:
-    """The section that applies, and whether the usual minus sign is left to it to write."""
+    """Choose the section for a value, and say whether the usual minus sign is left out."""
     if any(section.condition for section in sections):
         for section in sections:
-            if not section.condition or _COMPARISONS[section.condition[0]](
-                value, section.condition[1]
-            ):
+            if _meets_condition(value, section):
                 return section, value < 0 and section.before.strip().endswith(_MINUS)
         return _sections("General")[0], False
+    # Without conditions, the sections are for positive numbers, negative ones and zero.
     if value < 0 and len(sections) > 1:
         return sections[1], True
-    return sections[2 if value == 0 and len(sections) > 2 else 0], False
+    if value == 0 and len(sections) > 2:
+        return sections[2], False
+    return sections[0], False
+
+
+def _meets_condition(value: float, section: _Section) -> bool:
+    if section.condition is None:
+        return True
+    comparison, bound = section.condition
+    return _COMPARISONS[comparison](value, bound)
 
 
 def _digits(size: float, pattern: tuple[str, ...]) -> tuple[str, float]:
-    """A number that is not negative, written in a pattern; and the number that this reads as."""
+    """Write a number that is not negative in a pattern. Return the text and its rounded value."""
     joined = "".join(token for token in pattern if token[0] not in '"\\').lower()
     if not pattern:
         return "", size
     if re.search("general|@|/", joined):
         return f"{size:.15g}" if isinstance(size, float) else str(size), size
     if "e" in joined:
-        text = f"{size:.{len(joined.partition('e')[0].partition('.')[2])}E}"
+        mantissa, _, _ = joined.partition("e")
+        _, _, fraction = mantissa.partition(".")
+        text = f"{size:.{len(fraction)}E}"
         return text, float(text)
     whole, _, fraction = joined.partition(".")
     decimals = len(re.findall("[0#?]", fraction))
@@ -116,7 +130,7 @@ def _digits(size: float, pattern: tuple[str, ...]) -> tuple[str, float]:
 
 
 def _filled(pattern: tuple[str, ...], digits: str) -> str:
-    """The digits in their placeholders, from the right. The first takes any that are left over."""
+    """Put digits in their placeholders, from the right. The first takes any that are left over."""
     left, pieces = list(digits), []
     for token in reversed(pattern[1:]):
         if token not in _PLACEHOLDERS:
@@ -128,6 +142,7 @@ def _filled(pattern: tuple[str, ...], digits: str) -> str:
 
 @lru_cache(maxsize=256)
 def _sections(form: str) -> tuple[_Section, ...]:
+    """Parse a format into its sections for numbers, of which there are at most three."""
     groups: list[list[str]] = [[]]
     for token in _TOKEN.findall(form or "General"):
         if token == ";":

@@ -15,6 +15,8 @@ from openpyxl.cell.rich_text import CellRichText
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
 _TRUE, _FALSE = ("1", "true"), ("0", "false")
+_LAST_COLUMN = 2**14
+"""Excel has no more than these."""
 
 
 class Block(NamedTuple):
@@ -31,6 +33,8 @@ class Block(NamedTuple):
 
 @dataclass
 class Layout:
+    """All that shapes the look of one sheet, beside its cells' values."""
+
     merges: list[Block] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
@@ -43,7 +47,7 @@ class Layout:
 
 
 class Package:
-    """The parts of a workbook."""
+    """A workbook as the zip archive of XML files, or *parts*, that it is."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
@@ -72,18 +76,18 @@ class Package:
 
     def layout(self, title: str) -> Layout:
         found = Layout()
-        spilling: list[tuple[Block, str]] = []
+        array_formulas: list[tuple[Block, str]] = []
         row = 0
         for tag, element in self._elements(title):
             if tag == "row":
                 row = int(float(element.get("r", row + 1)))
                 if _is_hidden(element, "ht"):
                     found.hidden_rows.add(row)
-                self._note_cells(element, row, spilling, found)
+                self._scan_row(element, row, array_formulas, found)
                 element.clear()
             elif tag == "col" and _is_hidden(element, "width"):
                 first, last = int(element.attrib["min"]), int(element.attrib["max"])
-                found.hidden_columns.update(range(first, min(last, 2**14) + 1))  # Excel's last
+                found.hidden_columns.update(range(first, min(last, _LAST_COLUMN) + 1))
             elif tag == "mergeCell":
                 found.merges.append(_block(element.attrib["ref"]))
             elif tag == "conditionalFormatting" and any(
@@ -92,24 +96,29 @@ class Package:
                 found.restyled.append(element.get("sqref", ""))
         return found
 
-    def _note_cells(
-        self, cells: Element, row: int, spilling: list[tuple[Block, str]], found: Layout
+    def _scan_row(
+        self, cells: Element, row: int, array_formulas: list[tuple[Block, str]], found: Layout
     ) -> None:
-        """An array formula stands in its first cell alone, and `spilling` lists the others."""
+        """Add a row's uncalculated formulas and rich texts to `found`.
+
+        An array formula is stored only in the first cell of its block. So `array_formulas` carries
+        the uncalculated ones from row to row, and is updated in place.
+        """
         column = 0
-        spilling[:] = [(block, text) for block, text in spilling if block.bottom >= row]
+        array_formulas[:] = [(block, text) for block, text in array_formulas if block.bottom >= row]
         for cell in cells:
             column = coordinate_to_tuple(cell.attrib["r"])[1] if cell.get("r") else column + 1
             parts = {_tag(part.tag): part for part in cell}
             if (formula := parts.get("f")) is not None:
                 has_result = "v" in parts and bool(parts["v"].text or cell.get("t") == "str")
                 if self._stale or not has_result:
-                    found.uncalculated[row, column] = text = f"={formula.text or '...'}"
+                    text = f"={formula.text or '...'}"
+                    found.uncalculated[row, column] = text
                     if formula.get("t") == "array" and formula.get("ref"):
-                        spilling.append((_block(formula.attrib["ref"]), text))
+                        array_formulas.append((_block(formula.attrib["ref"]), text))
             elif "is" in parts and parts["is"].find("{*}r") is not None:
                 found.rich_texts[row, column] = CellRichText.from_tree(parts["is"])
-            for block, text in spilling:
+            for block, text in array_formulas:
                 if block.contains(row, column):
                     found.uncalculated[row, column] = text
 
@@ -123,7 +132,7 @@ class Package:
             return parse(stream).getroot()
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
-        """By its id, the kind and the path of each part to which this one refers."""
+        """Give the kind and the path of each part to which this one refers, by the link's id."""
         folder, name = posixpath.split(part)
         return {
             link.get("Id"): (
@@ -135,11 +144,12 @@ class Package:
 
 
 def _tag(name: str) -> str:
-    """Without its namespace."""
+    """Strip an XML name of its namespace."""
     return name.rpartition("}")[2]
 
 
 def _is_hidden(line: Element, size: str) -> bool:
+    """Whether a row or a column is hidden, or has zero for its attribute `size`."""
     return line.get("hidden") in _TRUE or float(line.get(size, 1)) == 0
 
 

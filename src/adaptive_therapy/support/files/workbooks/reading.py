@@ -15,11 +15,12 @@ import openpyxl
 from openpyxl.cell.rich_text import CellRichText
 
 from adaptive_therapy.errors import InputError, cause_of
-from adaptive_therapy.support.files.numerals import Doubtful
+from adaptive_therapy.support.files.numerals import LONGEST_QUOTE, Doubtful
 from adaptive_therapy.support.files.workbooks import formats
 from adaptive_therapy.support.files.workbooks.layout import Block, Layout, Package
 
 MOST_UNPACKED_BYTES = 500_000_000
+"""A small zip archive can unpack to any size. This is ten times the limit on a table's file."""
 MOST_COLUMNS = 1000
 """A sheet allows 16,384, and one stray cell in the last would make every row that long."""
 
@@ -32,7 +33,7 @@ class Sheet:
     _worksheet: Any
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row that has something of its own, hidden or not, with its number.
+        """Yield the number and the cells of each row that has contents of its own, hidden or not.
 
         A cell is text, or one of its subclasses `Numeral` and `Doubtful`. Every cell of a merge
         has the merge's value. Of the cells past `MOST_COLUMNS` only the first filled one is kept.
@@ -51,27 +52,32 @@ class Sheet:
                     _fill(cells, block, "")
                 is_filled = any(cells)  # before the merges from above are written in
                 for block in merges_from.get(number, ()):
-                    merged.append(
-                        (block, cells[block.left - 1] if block.left <= len(cells) else "")
-                    )
+                    top_left = cells[block.left - 1] if block.left <= len(cells) else ""
+                    merged.append((block, top_left))
                 if is_filled:
                     for block, text in merged:
                         _fill(cells, block, text)
                     yield number, cells
 
     def _text(self, cell: Any, row: int, column: int) -> str:
+        """Give a cell's text, as `Doubtful` if a reader could not rely on it as a number."""
         if formula := self.layout.uncalculated.get((row, column)):
-            cause = f"'{formula[:40]}' has not been calculated, and so is not a finite number"
+            quoted = formula[:LONGEST_QUOTE]
+            cause = f"'{quoted}' has not been calculated, and so is not a finite number"
             return Doubtful(formula, f"{cause}: recalculate and save the file in a spreadsheet")
-        if (value := self.layout.rich_texts.get((row, column), cell.value)) is None:
+        value = self.layout.rich_texts.get((row, column), cell.value)
+        if value is None:
             return ""
-        text, runs = _plain_text(value, cell.number_format), _runs(value)
-        fonts = [cell.font, *(font for _, font in runs if font)]
+        text, pieces = _plain_text(value, cell.number_format), _pieces(value)
+        fonts = [cell.font, *(font for _, font in pieces if font)]
         if text and any(font.strike for font in fonts):
-            return Doubtful(text, f"'{text[:40]}' is struck through: delete it, or the line")
+            return Doubtful(
+                text, f"'{text[:LONGEST_QUOTE]}' is struck through: delete it, or the line"
+            )
         if text and _is_invisible(cell):
             return Doubtful(
-                text, f"'{text[:40]}' has the colour of its background: show or delete it"
+                text,
+                f"'{text[:LONGEST_QUOTE]}' has the colour of its background: show or delete it",
             )
         return text
 
@@ -110,11 +116,11 @@ def _fill(cells: list[str], block: Block, text: str) -> None:
         cells[k] = text
 
 
-def _runs(value: Any) -> list[tuple[str, Any]]:
+def _pieces(value: Any) -> list[tuple[str, Any]]:
     """The pieces of a text in several fonts, each with its font if it has one."""
     if not isinstance(value, CellRichText):
         return []
-    return [(str(run), getattr(run, "font", None)) for run in value]
+    return [(str(piece), getattr(piece, "font", None)) for piece in value]
 
 
 def _plain_text(value: Any, form: str) -> str:
@@ -122,13 +128,15 @@ def _plain_text(value: Any, form: str) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
         return formats.shown(value, form)
-    if runs := _runs(value):  # or else 10 with a raised 2 would be read as 102
+    if pieces := _pieces(value):  # or else 10 with a raised 2 would be read as 102
         marks = {"superscript": "^", "subscript": "_"}
-        value = "".join(marks.get(font and font.vertAlign, "") + text for text, font in runs)
+        value = "".join(marks.get(font and font.vertAlign, "") + text for text, font in pieces)
+    # The file format spells a control character as _x0007_.
     return re.sub("_x([0-9A-F]{4})_", lambda code: chr(int(code[1], 16)), str(value)).strip()
 
 
 def _is_invisible(cell: Any) -> bool:
+    """Whether the text has the colour of its background, which is white if it is not filled."""
     if cell.font.color is None:
         return False
     filling = getattr(cell.fill, "patternType", "gradient")
@@ -138,7 +146,7 @@ def _is_invisible(cell: Any) -> bool:
 
 
 def _colour(colour: Any) -> object:
-    """Equal for equal colours. White is the first colour of a theme, unless it is tinted."""
+    """Make a key by which to compare colours. A theme's first colour is white, unless tinted."""
     if colour.type == "rgb":
         return colour.rgb[-6:].upper()
     named = (colour.type, colour.value, colour.tint)
