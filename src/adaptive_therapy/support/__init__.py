@@ -1,1 +1,1 @@
-"""What knows nothing of control: files, users' tables, processes, compiled code and drawing."""
+"""Code with no control theory in it: files, users' tables, processes, numba and plots."""

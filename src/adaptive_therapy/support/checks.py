@@ -7,6 +7,9 @@ from typing import Any
 
 from adaptive_therapy.errors import InputError
 
+LARGEST = 1e308
+"""Just under the largest float. NaN fails the comparison with it, as infinity does."""
+
 
 def finite(name: str, value: Any) -> float:
     """Return `value` as a float, or say why it is not a finite number."""
@@ -16,7 +19,7 @@ def finite(name: str, value: Any) -> float:
         number = float(value)  # before any comparison, in which a narrow NumPy type overflows
     except OverflowError:
         number = math.inf
-    if not -1e308 < number < 1e308:
+    if not -LARGEST < number < LARGEST:
         raise InputError(f"{name} must be finite, not {number}")
     return number
 
@@ -42,13 +45,14 @@ def expect(name: str, value: object, kind: type) -> None:
 
 
 def named_values(given: Any) -> list[tuple[Any, Any]] | None:
-    """The names and values of a mapping, a named tuple or a table's row, if it has names."""
+    """List the names and values of a mapping, a named tuple or a row. None if it has no names."""
     if hasattr(given, "_fields"):
         return list(zip(given._fields, given, strict=True))
     if names := getattr(getattr(given, "dtype", None), "names", None):  # a NumPy record
         return list(zip(names, given.item(), strict=True)) if given.shape == () else None
     if isinstance(given, Mapping):
         return list(given.items())
+    # A pandas Series has keys too, but they may be mere positions.
     if hasattr(given, "keys") and any(isinstance(key, str | tuple) for key in given.keys()):  # noqa: SIM118
         return list(zip(given.keys(), given, strict=True))
     return None

@@ -23,11 +23,15 @@ def spelled_as(
     kind: str = "key",
     aliases: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """`given` under the known spelling of each key, whatever its case and punctuation."""
+    """Respell each key of `given` as the known name that it matches, case and punctuation aside.
+
+    `aliases` maps other plain names to known ones. `kind` is what an error calls a key.
+    """
     spelling = {plain_name(name): name for name in known}
     result = {}
     for key, value in given.items():
-        name = spelling.get(plain_name((aliases or {}).get(plain_name(key), key)))
+        unaliased = (aliases or {}).get(plain_name(key), key)
+        name = spelling.get(plain_name(unaliased))
         if name is None:
             raise InputError(unknown(kind, key, spelling.values()))
         if name in result:

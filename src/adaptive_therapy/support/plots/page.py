@@ -1,6 +1,7 @@
 """A figure laid out in inches from the top, row after row, and saved reproducibly."""
 
 import io
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -24,13 +25,23 @@ METADATA = {
 
 
 FRAME = "adaptive-therapy frame"
+"""The id of the invisible artist by which `is_framed` marks axes."""
+
+# Lengths in inches. They suit the sizes of the fonts here and in style.mplstyle.
+SIDE_MARGIN = 0.25
+LEGEND_LINE, LEGEND_PADDING = 0.165, 0.14
+TABLE_LINE, TABLE_MARGIN = 0.175, 0.06
+NOTE_LINE, NOTE_PADDING = 0.13, 0.04
+WARNING_LINE, WARNING_PADDING = 0.16, 0.1
+WARNING_CHARACTERS_PER_INCH = 13
 
 
 def is_framed(ax: Axes) -> bool:
-    """Whether a panel of ours is already on these axes. From now on one is."""
+    """Say whether a panel of ours is already on these axes, and mark them as having one."""
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}")
-    if not (found := any(artist.get_gid() == FRAME for artist in ax.artists)):
+    found = any(artist.get_gid() == FRAME for artist in ax.artists)
+    if not found:
         ax.add_artist(Artist()).set(gid=FRAME, visible=False)  # which clearing the axes removes
     return found
 
@@ -43,22 +54,24 @@ class Page(Figure):
     """A matplotlib figure whose rows are added from the top down."""
 
     saved_dpi = 200
-    """For which its regions are painted."""
+    """The resolution at which the page will be saved, which sets how finely regions are painted."""
 
     def __init__(self, width: float, height: float) -> None:
         super().__init__(figsize=(width, height))
         self.used = 0.0
+        """The inches from the top that are taken. The next row goes below them."""
         self.headroom = 0.0
+        """The inches to add above the figure when it is saved, for a warning."""
 
     def box(self, left: float, top: float, width: float, height: float) -> Axes:
-        """Axes at a distance in inches from the left and the top."""
+        """Add axes at a distance in inches from the left and the top."""
         w, h = self.get_size_inches()
         return self.add_axes((left / w, 1 - (top + height) / h, width / w, height / h))
 
     def row(
         self, count: int, height: float, margins: Sequence[float] = (0.05, 0.05, 0.38, 0.02)
     ) -> list[Axes]:
-        """The next row of equal panels, each with margins (left, right, top, bottom) of its own."""
+        """Add a row of equal panels, each with margins (left, right, top, bottom) of its own."""
         left, right, top, bottom = margins
         cell, above = self.get_figwidth() / count, self.used
         self.used += height
@@ -66,22 +79,23 @@ class Page(Figure):
         return [self.box(k * cell + left, above + top, *size) for k in range(count)]
 
     def graphs(self, count: int, height: float) -> list[Axes]:
-        """A row of panels with room for ticks and axis labels."""
-        return self.row(count, height, (0.58, 0.14, 0.3, 0.42))
+        """Add a row of panels with room for ticks and axis labels."""
+        return self.row(count, height, margins=(0.58, 0.14, 0.3, 0.42))
 
     def keys(self, *entries: str | Artist, columns: int = 6) -> None:
-        """A legend below what has been drawn so far. Names are those of `style.key`."""
+        """Add a legend below what has been drawn so far. Names are those of `style.key`."""
         handles = [key(entry) if isinstance(entry, str) else entry for entry in entries]
         anchor = (0.5, 1 - self.used / self.get_figheight())
         self.legend(handles=handles, ncols=columns, loc="upper center", bbox_to_anchor=anchor)
-        self.used += 0.14 + 0.165 * -(-len(handles) // columns)
+        self.used += LEGEND_PADDING + LEGEND_LINE * math.ceil(len(handles) / columns)
 
     def table(
         self, header: Sequence[str], rows: Sequence[Sequence[str]], widths: Sequence[float]
     ) -> None:
-        """A ruled table across the page, with columns in the given proportions."""
+        """Add a ruled table across the page, with columns in the given proportions."""
         lines = len(rows) + 1
-        (ax,) = self.row(1, 0.175 * lines + 0.12, (0.25, 0.25, 0.06, 0.06))
+        margins = (SIDE_MARGIN, SIDE_MARGIN, TABLE_MARGIN, TABLE_MARGIN)
+        (ax,) = self.row(1, TABLE_LINE * lines + 2 * TABLE_MARGIN, margins)
         ax.set(xlim=(0, sum(widths)), ylim=(lines, 0))
         ax.set_axis_off()
         ax.hlines([0, 1, lines], 0, sum(widths), INK, linewidths=[0.8, 0.4, 0.8], clip_on=False)
@@ -90,10 +104,10 @@ class Page(Figure):
                 ax.text(sum(widths[:c]), r + 0.55, cell, va="center", size=7.5, parse_math=False)
 
     def note(self, text: str) -> None:
-        """Small print below what has been drawn so far."""
+        """Add small print below what has been drawn so far."""
         top = 1 - self.used / self.get_figheight()
-        self.text(0.25 / self.get_figwidth(), top, text, va="top", size=7, color=GRAY)
-        self.used += 0.04 + 0.13 * (text.count("\n") + 1)
+        self.text(SIDE_MARGIN / self.get_figwidth(), top, text, va="top", size=7, color=GRAY)
+        self.used += NOTE_PADDING + NOTE_LINE * (text.count("\n") + 1)
 
     def stamp(self, text: str) -> None:
         """Write across the whole figure, so that a draft cannot pass for the real thing."""
@@ -101,12 +115,12 @@ class Page(Figure):
 
     def warn(self, text: str) -> None:
         """Write above the figure, in room that is added when it is saved."""
-        lines = textwrap.wrap(text, int(13 * self.get_figwidth()))
-        self.headroom = 0.1 + 0.16 * len(lines)
+        lines = textwrap.wrap(text, int(WARNING_CHARACTERS_PER_INCH * self.get_figwidth()))
+        self.headroom = WARNING_PADDING + WARNING_LINE * len(lines)
         self.text(0.5, 1, "\n".join(lines), ha="center", va="bottom", color=RED, parse_math=False)
 
     def show(self, warn: bool = True) -> None:
-        """As `pyplot.show`. Until then pyplot does not hold it, so that nothing piles up there."""
+        """Open the figure in a window. pyplot is given it only now, so that none pile up there."""
         from matplotlib import pyplot
 
         if not pyplot.fignum_exists(getattr(self.canvas.manager, "num", 0)):
@@ -127,7 +141,10 @@ class Page(Figure):
 
 
 def save(page: Figure, path: PathLike) -> None:
-    """The style is applied again, because the user's own would shape the ticks and the file."""
+    """Save a figure as PNG, PDF or SVG, with the same bytes on every run.
+
+    Our style is applied again, because the user's own would shape the ticks and the file.
+    """
     check_picture(path)
     width, height = page.get_size_inches()
     headroom = page.headroom if isinstance(page, Page) else 0

@@ -71,10 +71,12 @@ def own_style(*changes: Mapping[str, Any]) -> Iterator[None]:
 
 
 def line(name: str) -> dict[str, Any]:
+    """Give the properties with which to plot one of the `LINES`."""
     return {"marker": "", **LINES[name]}
 
 
 def mark(name: str) -> dict[str, Any]:
+    """Give the properties with which to plot one of the `MARKS`."""
     return {"linestyle": "", "zorder": 6, **MARKS[name]}
 
 

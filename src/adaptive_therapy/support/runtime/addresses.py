@@ -1,4 +1,9 @@
-"""Calling machine code by its address, from kernels and from Python."""
+"""Calling machine code by its address, from kernels and from Python.
+
+A user's model is compiled at run time. A kernel is given its functions as plain addresses, so
+that one cached kernel serves every model. `call` and `call_with` are each written twice: with
+ctypes for Python's callers, and as a numba intrinsic that takes their place inside kernels.
+"""
 
 import ctypes
 from functools import cache
@@ -28,7 +33,7 @@ def call_with(
 
 
 def call(address: int, x: float, y: float, constants: np.ndarray) -> Four:
-    """The results of `void f(double point[2], double *constants, double out[4])`."""
+    """Call `void f(double point[2], double *constants, double out[4])`, and return `out`."""
     point, out = np.array([x, y], float), np.zeros(4)
     _function(int(address), 3)(point.ctypes.data, constants.ctypes.data, out.ctypes.data)
     return out[0], out[1], out[2], out[3]
@@ -46,10 +51,13 @@ def _emit_call(builder: Any, address: Any, pointers: list[Any]) -> None:
 @intrinsic
 def _call(_: Any, address: Any, x: Any, y: Any, constants: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        point = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, arguments[1:3]))
-        data = context.make_array(signature.args[3])(context, builder, arguments[3]).data
+        address, x, y, constants = arguments
+        constants_type = signature.args[-1]
+        # Both the point and the results are on the stack, because a kernel must not allocate.
+        point = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, (x, y)))
+        data = context.make_array(constants_type)(context, builder, constants).data
         out = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), 4), zfill=True)
-        _emit_call(builder, arguments[0], [point, data, out])
+        _emit_call(builder, address, [point, data, out])
         return builder.load(out)
 
     real = types.float64
@@ -71,10 +79,10 @@ _INLINE: Any = {"forceinline": True, **OPTIONS}
 
 
 @overload(call, jit_options=_INLINE, strict=False)
-def _in_kernels(*_: Any) -> Any:
+def _call_in_kernels(*_: Any) -> Any:
     return lambda address, x, y, constants: _call(address, x, y, constants)  # type: ignore[call-arg]
 
 
 @overload(call_with, jit_options=_INLINE, strict=False)
-def _with_arrays_in_kernels(*_: Any) -> Any:
+def _call_with_in_kernels(*_: Any) -> Any:
     return lambda address, a, b, constants, out: _call_with(address, a, b, constants, out)  # type: ignore[call-arg]

@@ -1,4 +1,8 @@
-"""The decorators that compile the numerical kernels."""
+"""The decorators that compile numerical code with numba.
+
+A *kernel* is a compiled entry point, which Python calls and which is cached on disk. Helpers and
+inline functions are compiled as part of each kernel that calls them.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -6,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload, register_jitable
 
-from adaptive_therapy.support.runtime.kernel_cache import SHORTCUT, Kernel
+from adaptive_therapy.support.runtime.kernel_cache import USE_NUMBA_INTERNALS, Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,8 +21,8 @@ int64: Any = numba.int64
 # Division by zero gives inf, as in NumPy; fused multiply-adds are the only liberty taken.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 OPTIONS["no_cfunc_wrapper"] = True  # an entry for C callers, of which there are none
-if SHORTCUT:
-    OPTIONS["_nrt"] = False
+if USE_NUMBA_INTERNALS:
+    OPTIONS["_nrt"] = False  # without numba's runtime, which manages arrays' memory
 
 
 def kernel(function: F) -> F:
@@ -34,12 +38,16 @@ def helper(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A helper for inner loops, merged into its callers."""
+    """Make a helper that is merged into its callers, for inner loops."""
     return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 def method(name: str) -> Callable[..., Any]:
-    """A function that calls a method of its first argument, a named tuple, in kernels too."""
+    """Make a function that calls the method `name` of its first argument, a named tuple.
+
+    Numba cannot call a named tuple's methods itself. In a kernel the method is chosen by the
+    tuple's class at compile time, and inlined, so the call costs nothing.
+    """
 
     def call(model: Any, *arguments: Any) -> Any:
         return getattr(model, name)(*arguments)

@@ -12,7 +12,8 @@ INTERPRETER = 250e6
 """Bytes for Python, NumPy and numba, with room to compile."""
 MOST_THREADS = 256
 """No work here divides usefully into more parts, and each thread costs memory."""
-LIMITS = {"cgroup2": ("memory.max", "memory.high"), "cgroup": ("memory.limit_in_bytes",)}
+LIMIT_FILES = {"cgroup2": ("memory.max", "memory.high"), "cgroup": ("memory.limit_in_bytes",)}
+"""The files that hold a limit on memory, under each version of Linux's control groups."""
 
 
 def cores() -> int:
@@ -50,6 +51,7 @@ def cgroup_limit(process: Path = Path("/proc/self")) -> float:
 
 
 def _limit_files(process: Path) -> Iterator[Path]:
+    """Yield each file that may limit a process's memory. proc(5) describes what is read here."""
     groups = {}
     for line in os.fsdecode((process / "cgroup").read_bytes()).splitlines():
         _, controllers, group = line.split(":", 2)
@@ -57,8 +59,10 @@ def _limit_files(process: Path) -> Iterator[Path]:
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
     for line in os.fsdecode((process / "mountinfo").read_bytes()).splitlines():
         root, mounted_at = line.split()[3:5]
-        if (kind := line.partition(" - ")[2].partition(" ")[0]) in groups:
+        _, _, file_system = line.partition(" - ")
+        kind, _, _ = file_system.partition(" ")
+        if kind in groups:
             # A container is shown only its own part of the tree.
             below = groups[kind].relative_to(root) if groups[kind].is_relative_to(root) else Path()
             for level in (below, *below.parents):
-                yield from (Path(mounted_at, level, name) for name in LIMITS[kind])
+                yield from (Path(mounted_at, level, name) for name in LIMIT_FILES[kind])

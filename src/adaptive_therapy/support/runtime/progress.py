@@ -12,8 +12,12 @@ Report = Callable[[str], None]
 
 PATIENCE = 0.5
 """Seconds before the first line, so that quick work shows none."""
+REFRESH = 0.1
+"""The fewest seconds between two lines, so that a quick loop is not slowed by the terminal."""
+ERASE_LINE = "\r\x1b[K"
 
-_silent = _outspoken = False
+_silent = False
+_notices_in_logs = False
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
@@ -35,8 +39,8 @@ def silence() -> None:
 
 def speak_up() -> None:
     """Put notices in a log too. A command may; a library should not."""
-    global _outspoken
-    _outspoken = True
+    global _notices_in_logs
+    _notices_in_logs = True
 
 
 @cache
@@ -44,13 +48,13 @@ def notice(text: str) -> None:
     """Say something once, if anyone is watching."""
     if listener := _listener.get():
         listener(text)
-    elif _watched():
-        print(f"\r\x1b[K{text}", file=sys.stderr, flush=True)
-    elif _outspoken and not _silent:
+    elif _on_terminal():
+        print(f"{ERASE_LINE}{text}", file=sys.stderr, flush=True)
+    elif _notices_in_logs and not _silent:
         print(text, file=sys.stderr, flush=True)
 
 
-def _watched() -> bool:
+def _on_terminal() -> bool:
     return not _silent and sys.stderr is not None and sys.stderr.isatty()
 
 
@@ -61,17 +65,18 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
         yield lambda text: listener(f"{title}: {text}")
         return
     stream, began = sys.stderr, time.monotonic()
-    terminal = _watched()
+    terminal = _on_terminal()
     due, shown = began + PATIENCE, False
 
     def report(text: str) -> None:
         nonlocal due, shown
         if terminal and (now := time.monotonic()) >= due:
-            print(f"\r\x1b[K{title}: {text}, {now - began:.0f} s", end="", file=stream, flush=True)
-            due, shown = now + 0.1, True
+            line = f"{title}: {text}, {now - began:.0f} s"
+            print(ERASE_LINE + line, end="", file=stream, flush=True)
+            due, shown = now + REFRESH, True
 
     try:
         yield report
     finally:
         if shown:
-            print("\r\x1b[K", end="", file=stream, flush=True)
+            print(ERASE_LINE, end="", file=stream, flush=True)

@@ -16,6 +16,7 @@ PACKAGE = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(
     r"(?m)(?:^|[;:])[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*\)|(?:\\\n|[\w., ])+)"
 )
+"""An import statement. Its groups are the module after `from`, if any, and the list of names."""
 _PLOT_METHOD = re.compile(r"(?m)^( *)def _?plot\w*\(.*\n(?:\1[ )].*\n|\n)*")
 """A function whose name begins with plot: its signature, and the lines indented under it."""
 
@@ -53,6 +54,7 @@ _read = cache(Path.read_bytes)
 
 @cache
 def _with_data(module: Path) -> tuple[Path, ...]:
+    """List a module's source and the data files that share its stem."""
     files = (module.with_suffix(suffix) for suffix in (".py", ".html", ".mplstyle"))
     return tuple(filter(Path.exists, files))
 
@@ -73,7 +75,7 @@ def needed_by(code: bytes, drawing: bool = False) -> set[Path]:
 
 
 def digest(codes: Iterable[bytes], drawing: bool = False) -> str:
-    """Changes when any of the pieces of code does, or anything that they need."""
+    """Hash some pieces of code, together with every file that they need."""
     codes = list(codes)
     needed = sorted(set().union(*(needed_by(code, drawing) for code in codes)))
     return hashlib.sha256(b"\0".join([*codes, *map(_read, needed)])).hexdigest()

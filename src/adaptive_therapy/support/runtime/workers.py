@@ -1,4 +1,4 @@
-"""A map over processes that outlives any one of them, and any one item."""
+"""A parallel map over processes, which goes on if an item fails or a process is killed."""
 
 import multiprocessing
 import os
@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from adaptive_therapy.errors import cause_of
 from adaptive_therapy.support.runtime.progress import silence
@@ -18,14 +18,21 @@ from adaptive_therapy.support.runtime.progress import silence
 
 @dataclass(frozen=True)
 class Failure:
+    """Takes the place of a result that could not be computed."""
+
     cause: str
 
 
 KILLED = Failure("its process was killed twice, perhaps for want of memory")
 
 
+class _Job(NamedTuple):
+    item: Any
+    is_retry: bool
+
+
 def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The result, or a Failure."""
+    """Call a function, and return its result or, if it raises, a Failure."""
     try:
         return function(*arguments)
     except Exception as error:
@@ -33,13 +40,13 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 class Workers:
-    """With fewer than two, the work is done in this process.
+    """Some worker processes. If fewer than two are asked for, the work is done in this one.
 
     Each worker is a pool of its own, so that a death is pinned on one item and stops no other.
     """
 
     def __init__(self, count: int) -> None:
-        self._pools = [_new_pool() for _ in range(count if count > 1 else 0)]
+        self._pools = [_new_pool() for _ in range(count)] if count > 1 else []
 
     def __enter__(self) -> Self:
         self._others = set(multiprocessing.active_children())
@@ -53,29 +60,32 @@ class Workers:
             pool.shutdown(cancel_futures=True)
 
     def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """Each item with its result or Failure, as they finish. A killed one is tried again."""
+        """Apply a function to the items, and yield each with its result or Failure as it finishes.
+
+        An item whose process is killed is tried once more. Warnings are raised again here.
+        """
         if not self._pools:
             yield from ((item, attempt(function, item)) for item in items)
             return
-        waiting = deque((item, False) for item in items)
+        waiting = deque(_Job(item, is_retry=False) for item in items)
         idle = list(range(len(self._pools)))
-        running: dict[Future[Any], tuple[int, Any, bool]] = {}
+        running: dict[Future[Any], tuple[int, _Job]] = {}
         while waiting or running:
             while waiting and idle:
-                worker, (item, again) = idle.pop(), waiting.popleft()
-                running[self._submit(worker, function, item)] = worker, item, again
+                worker, job = idle.pop(), waiting.popleft()
+                running[self._submit(worker, function, job.item)] = worker, job
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                worker, item, again = running.pop(future)
+                worker, job = running.pop(future)
                 idle.append(worker)
                 if not isinstance(future.exception(), BrokenProcessPool):
                     result, notes = future.result()
                     for note in notes:
                         warnings.warn(note, stacklevel=1)
-                    yield item, result
-                elif again:
-                    yield item, KILLED
+                    yield job.item, result
+                elif job.is_retry:
+                    yield job.item, KILLED
                 else:
-                    waiting.append((item, True))
+                    waiting.append(_Job(job.item, is_retry=True))
 
     def _submit(self, worker: int, function: Callable[[Any], Any], item: Any) -> Future[Any]:
         try:
@@ -96,7 +106,7 @@ def _noting_warnings(function: Callable[[Any], Any], item: Any) -> tuple[Any, li
 
 
 def _start_worker() -> None:
-    """The parent alone shows progress and answers Ctrl-C. A worker does not outlive it."""
+    """Leave progress and Ctrl-C to the parent, and make this worker end when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     silence()
 
