@@ -1,6 +1,6 @@
-"""The planner, for the game and for users' models alike.
+"""The planner, for the game and for users' models alike: a multistart local optimisation.
 
-    candidates  ->  local optimisation  ->  replay  ->  the best run
+    proposals  ->  local optimisation  ->  replay  ->  the best run
 
 No one search finds every optimum. So several independent *sources* each propose schedules, the most
 promising of each kind are made locally optimal, and the best are then *replayed*: simulated afresh
@@ -14,61 +14,67 @@ from typing import Protocol, TypeVar
 
 from adaptive_therapy.control.run import Run
 
+SAME = 1e-7
+"""Values within this relative difference are a tie. A replay is accurate to about a tenth of it."""
+
 Proposal = TypeVar("Proposal")
+"""A schedule with its estimated value, in whatever form suits the task."""
+
 Source = Callable[[Sequence[Proposal]], Iterable[Proposal]]
-"""Proposes schedules. It is shown those that are known, from which it may take a scale or a
-bound."""
+"""A search that proposes schedules. It is given the proposals of the sources before it, from which
+it may take a time scale or a bound on the value."""
 
 
 class PlanningTask(Protocol[Proposal]):
-    """What the planner asks of a problem and a start."""
+    """One problem and one start, with the steps of the planner that depend on their kind."""
 
     def sources(self) -> Iterable[Source[Proposal]]:
-        """The cheapest first."""
+        """The searches to make, the quickest first."""
 
     def unbeatable(self, proposal: Proposal) -> Run | None:
-        """Its run, if nothing could improve on that."""
+        """The run of a proposal on which nothing could improve, and None for any other."""
 
     def polished(self, found: Sequence[Sequence[Proposal]]) -> Iterable[Proposal]:
         """Local optima near the most promising proposals, which come grouped by source."""
 
     def finalists(self, found: Sequence[Proposal]) -> Iterable[Proposal]:
-        """Those that are worth a replay, in the order in which ties are to be settled."""
+        """The proposals that are worth a replay. Of two that tie, the earlier will win."""
 
-    def replay(self, proposal: Proposal) -> Run: ...
+    def replay(self, proposal: Proposal) -> Run:
+        """Simulate a proposal on the true equations."""
 
     def value(self, run: Run) -> float:
-        """What the objective minimises."""
+        """The objective, which is minimised. It is infinite if the run misses the goal."""
 
     def fallback(self) -> Run:
-        """What to show when no replay has reached the goal."""
-
-
-SAME = 1e-7
-"""Values this close, as a share, are a tie. A replay is accurate to about a tenth of it."""
+        """The run to return when no replay has reached the goal."""
 
 
 def proposals(task: PlanningTask[Proposal]) -> tuple[list[list[Proposal]], Run | None]:
-    """Those of each source in turn, until one shows a run that cannot be beaten."""
+    """Collect the proposals of each source in turn, and stop early at one that cannot be beaten.
+
+    Returns the proposals grouped by source, and the unbeatable run if there is one.
+    """
     by_source: list[list[Proposal]] = []
     for source in task.sources():
-        known, own = [*chain(*by_source)], list[Proposal]()
-        by_source.append(own)
-        for proposal in source(known):
-            own.append(proposal)
+        earlier = list(chain(*by_source))
+        by_source.append([])
+        for proposal in source(earlier):
+            by_source[-1].append(proposal)
             if run := task.unbeatable(proposal):
                 return by_source, run
     return by_source, None
 
 
 def best_run(task: PlanningTask[Proposal]) -> Run:
-    by_source, unbeaten = proposals(task)
-    if unbeaten:
-        return unbeaten
+    """Take a task through all the steps of the planner."""
+    by_source, unbeatable = proposals(task)
+    if unbeatable:
+        return unbeatable
     found = [*chain(*by_source), *task.polished(by_source)]
     runs = [task.replay(proposal) for proposal in task.finalists(found)]
     least = min(map(task.value, runs), default=math.inf)
     if least == math.inf:
         return task.fallback()
-    tie = least + SAME * abs(least) if math.isfinite(least) else least
-    return next(run for run in runs if task.value(run) <= tie)
+    worst_tie = least + SAME * abs(least) if math.isfinite(least) else least
+    return next(run for run in runs if task.value(run) <= worst_tie)
