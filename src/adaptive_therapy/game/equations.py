@@ -1,11 +1,14 @@
 """The equations of the game. They stand here and nowhere else.
 
+A tumour is a mix of glycolytic cells (GLY), overproducers of VEGF (VOP) and defectors (DEF), whose
+fractions x_G, x_V and x_D follow replicator equations. The dose d lowers the fitness of GLY cells.
 With p = x_G and q = x_V / (x_V + x_D), the paper's controlled system (Box 2) is
 
     q' = q (1 - q) A(p),          A(p) = b_v / (n + 1) * (1 + p + ... + p^n) - c,
     p' = p (1 - p) (B(q) - d),    B(q) = b_a / (n + 1) - (b_v - c) q.
 
-In x = logit q and y = logit p it reads x' = A, y' = B - d. Under a constant dose d it conserves
+In the coordinates x = logit q and y = logit p it reads x' = A, y' = B - d. Since A depends only on
+y and B only on x, a constant dose d has the first integral
 
     H_d(x, y) = F(y) - G_d(x),    where F' = A and G_d' = B - d.
 
@@ -18,6 +21,9 @@ import numpy as np
 
 Real: TypeAlias = Any
 """A float, or an array of floats."""
+
+LOWEST_LOGIT = -700.0
+"""`expit` takes anything lower as this, because exp overflows a little above 709."""
 
 
 class Game(Protocol):
@@ -34,8 +40,8 @@ class Game(Protocol):
 
 
 def expit(x: Real) -> Real:
-    """The inverse of logit. The floor keeps exp from overflowing."""
-    return 1.0 / (1.0 + np.exp(-np.maximum(x, -700.0)))
+    """The logistic function, which is the inverse of logit."""
+    return 1.0 / (1.0 + np.exp(-np.maximum(x, LOWEST_LOGIT)))
 
 
 def logit(p: Real) -> Real:
@@ -45,7 +51,7 @@ def logit(p: Real) -> Real:
 
 
 def softplus(x: Real) -> Real:
-    """The integral of expit."""
+    """log(1 + exp(x)), the integral of expit, in a form that cannot overflow."""
     return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
 
 
@@ -56,7 +62,7 @@ def fractions(q: Real, p: Real) -> tuple[Real, Real, Real]:
 
 def vop_advantage(game: Game, p: Real) -> Real:
     """A(p): how much fitter VOP cells are than DEF cells. It increases with p."""
-    powers = 1.0 + p
+    powers = 1.0 + p  # 1 + p + ... + p^n, by Horner's rule
     for _ in range(game.n - 1):
         powers = 1.0 + p * powers
     return game.b_v / (game.n + 1) * powers - game.c
@@ -69,10 +75,12 @@ def gly_advantage(game: Game, q: Real) -> Real:
 
 def advantage_slopes(game: Game, q: Real, p: Real) -> tuple[Real, Real]:
     """(dA/dy, dB/dx), which drive Pontryagin's costates."""
-    series = 0.0 * p
+    series = 0.0 * p  # 1 + 2 p + ... + n p^(n - 1), by Horner's rule
     for k in range(game.n, 0, -1):
         series = k + p * series
-    return game.b_v / (game.n + 1) * series * p * (1 - p), (game.c - game.b_v) * q * (1 - q)
+    da_dy = game.b_v / (game.n + 1) * series * p * (1 - p)
+    db_dx = (game.c - game.b_v) * q * (1 - q)
+    return da_dy, db_dx
 
 
 def reduced_velocity(game: Game, q: Real, p: Real, d: Real) -> tuple[Real, Real]:
@@ -92,9 +100,13 @@ def logit_velocity(game: Game, x: Real, y: Real, d: Real) -> tuple[Real, Real]:
 
 
 def vop_potential(game: Game, y: Real) -> Real:
-    """F(y), the integral of A. It is convex."""
+    """F(y), the integral of A. It is convex.
+
+    Since dp/dy = p (1 - p), the integral of p^k is softplus(y) less the sum of p^m / m over
+    0 < m < k. Adding these up for k = 1, ..., n gives the series below.
+    """
     p = expit(y)
-    series = 0.0 * p
+    series = 0.0 * p  # the sum of (n - m) p^m / m over 0 < m < n, by Horner's rule
     for m in range(game.n - 1, 0, -1):
         series = p * (series + (game.n - m) / m)
     return game.b_v / (game.n + 1) * (y + game.n * softplus(y) - series) - game.c * y
@@ -123,3 +135,4 @@ COMPILED = (
     gly_potential,
     conserved,
 )
+"""`game.flow` makes these known to numba, so that importing this module does not load it."""

@@ -1,8 +1,17 @@
-"""The game's flow and barriers in logit coordinates, for kernels: a `motion.Flow`.
+"""The game's flow and barriers in logit coordinates, in the form of a `motion.Flow`.
 
-A tumour on its way to failure can be saved up to a last moment, when it meets the *ceiling*:
-the failure barrier where the drug can hold it there (B <= d_max), and before that the MTD
-trajectory that just grazes the barrier. A guarded step that meets the ceiling follows it.
+    x' = A(y),    y' = B(x) - d,    with recovery below y_r and failure above y_f.
+
+A tumour that is rising towards failure can be turned back until it meets the *viability boundary*
+(the term is from Aubin, "Viability Theory", 1991). That boundary has two parts:
+
+- Where B <= d_max it is the failure barrier itself, on which the dose d = B holds y still.
+- Where B > d_max even MTD cannot stop y from rising, so the boundary lies below the barrier. It is
+  the MTD trajectory that just grazes the barrier, which is a level set of H under MTD.
+
+A guarded run that meets the boundary follows it, in the mode BRAKE along the second part and HOLD
+along the first, until B falls to zero. That only averts the crossing just ahead: whether failure
+can be avoided on every later loop too is decided in `game.reachability`.
 """
 
 import math
@@ -28,11 +37,16 @@ for _equation in equations.COMPILED:
     inline(_equation)
 
 CLEARANCE = 1e-7
-"""The ceiling lies this far below the failure barrier, well above the integration error."""
+"""The viability boundary is drawn this far below the failure barrier. That is well above the
+integration error, so a run that follows the boundary does not fail by accident."""
+LEAST_DRIFT_SPEED = 1e-3
+"""Steps and horizons are divided by the drift speed, whose formula is zero if b_v is 0 or c."""
+LARGEST_STRETCHED_X = 30.0
+"""Steps lengthen no further beyond this |x|, which is infinite on two edges of the triangle."""
 
 
 class GameFlow(NamedTuple):
-    """A problem in the form that kernels take."""
+    """A problem in the form that kernels take. The methods are described in `motion.Flow`."""
 
     b_a: float
     b_v: float
@@ -43,23 +57,35 @@ class GameFlow(NamedTuple):
     y_r: float
     y_f: float
     y_turn: float
-    ceiling: float
-    """H under MTD along the part of the ceiling that is below the barrier."""
+    """The y at which A = 0, so that x turns round."""
+    viability_level: float
+    """H under MTD along the part of the viability boundary that is below the barrier."""
     drift_speed: float
     stride: float = 0.04
+    """With this default, runs agree with SciPy's DOP853 to 1e-6 or better."""
     stretch: float = 0.3
-    """Steps lengthen by this share per unit of |x| or |y|, because A and B level off there."""
+    """Steps lengthen by this fraction per unit of |x| or |y|, because A and B level off there."""
     guarded: bool = True
 
     @staticmethod
     @lru_cache(maxsize=256)
     def of(problem: Problem) -> "GameFlow":
-        p = problem
-        corner = landmarks.turning_x(p, p.d_max), p.y_f - CLEARANCE
-        ceiling = float(equations.conserved(p, *corner, p.d_max)) if p.b_v > p.c else math.inf
-        drift_speed = max(math.sqrt(p.b_v * abs(p.b_v - p.c)) / 4, 1e-3)
-        rates = (p.b_a, p.b_v, p.c, p.n, p.d_max, p.sigma)
-        return GameFlow(*rates, p.y_r, p.y_f, landmarks.turning_y(p), ceiling, drift_speed)
+        # A small orbit has the angular speed sqrt(-dA/dy dB/dx). This estimate of it takes b_v
+        # for dA/dp, and 1/4, their largest value, for p (1 - p) and q (1 - q).
+        angular_speed = math.sqrt(problem.b_v * abs(problem.b_v - problem.c)) / 4
+        return GameFlow(
+            b_a=problem.b_a,
+            b_v=problem.b_v,
+            c=problem.c,
+            n=problem.n,
+            d_max=problem.d_max,
+            sigma=problem.sigma,
+            y_r=problem.y_r,
+            y_f=problem.y_f,
+            y_turn=landmarks.turning_y(problem),
+            viability_level=_viability_level(problem),
+            drift_speed=max(angular_speed, LEAST_DRIFT_SPEED),
+        )
 
     @property
     def drug_speed(self) -> float:
@@ -67,7 +93,12 @@ class GameFlow(NamedTuple):
 
     def slope(self, x: float, y: float, mode: int) -> Slope:
         dx, growth = equations.logit_velocity(self, x, y, 0.0)
-        dose = 0.0 if mode == OFF else growth if mode == HOLD else self.d_max
+        if mode == OFF:
+            dose = 0.0
+        elif mode == HOLD:
+            dose = growth
+        else:
+            dose = self.d_max
         return dx, growth - dose, dose
 
     def mode_at(self, x: float, y: float, mode: int) -> int:
@@ -77,25 +108,41 @@ class GameFlow(NamedTuple):
             return FAILED
         if mode == ON or (mode == OFF and not self.guarded):
             return mode
+
+        # No drug is asked for, so any that is given is forced by the viability boundary. A run
+        # that has met the boundary stays on it for as long as y would rise without the drug.
         growth = equations.gly_advantage(self, equations.expit(x))
         if growth <= 0:
             return OFF
-        free = mode == OFF and y < self.y_f - CLEARANCE
+        is_free = mode == OFF and y < self.y_f - CLEARANCE
         if growth <= self.d_max:
-            return OFF if free else HOLD
-        if (
-            free
-            and not equations.conserved(self, x, max(y, self.y_turn), self.d_max) >= self.ceiling
-        ):
-            return OFF
-        return BRAKE
+            return OFF if is_free else HOLD
+        if not is_free:
+            return BRAKE
+        # Below y_turn the drug would only widen the orbit, so the test is made as if at y_turn.
+        level = equations.conserved(self, x, max(y, self.y_turn), self.d_max)
+        return BRAKE if level >= self.viability_level else OFF
 
     def step(self, at: Point, k: Slope) -> float:
-        far_x, far_y = 1 + self.stretch * min(abs(at.x), 30.0), 1 + self.stretch * abs(at.y)
-        speed = max(abs(k[0]) / far_x, abs(k[1]) / far_y, self.drift_speed / max(far_x, far_y))
+        dx, dy, _ = k
+        x_scale = 1 + self.stretch * min(abs(at.x), LARGEST_STRETCHED_X)
+        y_scale = 1 + self.stretch * abs(at.y)
+        # The drift speed keeps steps short near the fixed point, where a path is slow but curved.
+        speed = max(abs(dx) / x_scale, abs(dy) / y_scale, self.drift_speed / max(x_scale, y_scale))
         return self.stride / speed
 
     def turn(self, at: Point, k: Slope, end: Point, h: float) -> float:
-        if min(at.y - self.y_r, self.y_f - at.y) < abs(k[1]) * h:
-            return k[1] / (k[1] - slope(self, end.x, end.y, at.mode)[1])
+        _, dy, _ = k
+        to_barrier = min(at.y - self.y_r, self.y_f - at.y)
+        if to_barrier < abs(dy) * h:
+            _, dy_at_end, _ = slope(self, end.x, end.y, at.mode)
+            return dy / (dy - dy_at_end)  # where y' = 0, by linear interpolation
         return 1.0
+
+
+def _viability_level(problem: Problem) -> float:
+    """H under MTD on the trajectory that grazes the failure barrier, or infinity if none does."""
+    if problem.b_v <= problem.c:
+        return math.inf
+    grazing_x = landmarks.turning_x(problem, problem.d_max)
+    return float(equations.conserved(problem, grazing_x, problem.y_f - CLEARANCE, problem.d_max))

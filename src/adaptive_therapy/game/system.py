@@ -1,4 +1,4 @@
-"""The game's answers to the shared code: a `control.problem.System`."""
+"""The game as seen by the code that it shares with users' models: a `control.problem.System`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -17,11 +17,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BRINK = 0.01
-"""How near to the ceiling, in y, a policy that is asked for a dose starts to give the drug."""
+"""A policy that is asked for a dose gives MTD within this distance in y of the viability boundary
+(see `game.flow`). A simulation locates that boundary exactly, but a caller who asks about separate
+states would step over it. A wider margin is safer for such a caller, and uses more drug."""
 
 
 @dataclass(frozen=True)
 class GameSystem:
+    """The members are described in `control.problem.System`."""
+
     problem: Problem
 
     state_names = FRACTIONS
@@ -46,13 +50,16 @@ class GameSystem:
         return state.logit
 
     def forced_dose(self, x: float, y: float) -> float | None:
+        """No drug after recovery, MTD near the viability boundary, and None anywhere else."""
         from adaptive_therapy.control.motion import OFF  # these load numba
         from adaptive_therapy.game.flow import GameFlow
 
         if y < self.problem.y_r - ON_BARRIER:
             return 0.0
-        ahead = min(y + BRINK, self.problem.y_f)
-        return None if GameFlow.of(self.problem).mode_at(x, ahead, OFF) == OFF else self.d_max
+        just_above = min(y + BRINK, self.problem.y_f)
+        if GameFlow.of(self.problem).mode_at(x, just_above, OFF) != OFF:
+            return self.d_max
+        return None
 
     def form(self) -> GameForm:
         return GameForm(self.problem)
@@ -61,14 +68,14 @@ class GameSystem:
         return asdict(start) | asdict(self.problem)
 
     def path_columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
-        q, p = _share(states.T)
+        q, p = _fraction_of(states.T)
         x_d, x_g, x_v = equations.fractions(q, p)
         holding_dose = equations.gly_advantage(self.problem, q)
         dose = np.choose(treatments, (0.0, self.d_max, holding_dose))
         return {"x_d": x_d, "x_g": x_g, "x_v": x_v, "dose": dose}
 
     def plan_columns(self, baselines: dict[str, Any], certainty: str, note: str) -> dict[str, Any]:
-        """The game's fates are known in closed form, so its plans carry no doubts or notes."""
+        """The game's outcomes are known in closed form, so its plans carry no doubts or notes."""
         return self.identity | baselines
 
     @property
@@ -94,6 +101,6 @@ class GameSystem:
         return summaries.runs(self.problem, runs)
 
 
-def _share(logits: np.ndarray) -> np.ndarray:
-    """Exactly 0 or 1 on an edge of the triangle, where the logit is infinite."""
+def _fraction_of(logits: np.ndarray) -> np.ndarray:
+    """Invert the logit, giving exactly 0 or 1 on an edge of the triangle, where it is infinite."""
     return np.where(np.isinf(logits), logits > 0, equations.expit(logits))
