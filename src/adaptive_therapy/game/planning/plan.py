@@ -1,16 +1,15 @@
-"""Planning for the paper's game, whose closed forms say beforehand whether a start is curable.
+"""The cheapest schedule for the paper's game, by the steps of `control.planner`.
 
-One source is the scan of Pontryagin's extremals, which are locally optimal as they come. The other
-is a grid's policy. Near a shockline two kinds of schedule cost almost the same and the grid may
-pick the wrong one, so the policy is also resumed after deliberate departures, and each distinct
-result is optimised over its switching times.
+The closed forms of `game.reachability` say beforehand whether a start is curable. If it is, there
+are two sources of schedules. The scan of Pontryagin's extremals (`extremals`) gives one that is
+already locally optimal. A grid's feedback policy gives first guesses (`policy_guesses`), which are
+then optimised over their switching times (`switching_times`).
 """
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,185 +22,122 @@ from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.game import landmarks, reachability
 from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning import extremals
-from adaptive_therapy.game.planning.extremals import Found
+from adaptive_therapy.game.planning.extremals import Candidate
+from adaptive_therapy.game.planning.policy_guesses import first_guesses
 from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.game.problem import Problem, State
 from adaptive_therapy.game.reachability import FAILS, RECOVERS
 from adaptive_therapy.game.simulation import (
+    HORIZON_HEADROOM,
     default_horizon,
-    follow_policy,
     run_policy,
     run_schedule,
     schedule_of,
 )
 
-RIVAL_MARGIN = 0.04
-"""A rival is optimised if its first cost is within this share of the best first cost."""
-MOST_RIVALS = 5
-
-
-class _Guess(NamedTuple):
-    cost: float
-    time: float
-    times: np.ndarray
-
 
 def best_plan(problem: Problem, start: State, policy: Policy[Problem] | None = None) -> Run:
-    """The cheapest recovery; for an incurable start, a run that shows what happens instead.
+    """Find the cheapest recovery, or for an incurable start a run that shows what happens instead.
 
     Without a policy no grid is solved, unless the scan of extremals finds nothing.
     """
-    return _planned(_GameTask(problem, start, policy, scans_extremals=True))
+    return _GameTask(problem, start, policy, scans_extremals=True).solve()
 
 
 def best_run(policy: Policy[Problem], start: State) -> Run:
-    """The same from the policy alone, as a check on the extremals."""
-    return _planned(_GameTask(policy.problem, start, policy, scans_extremals=False))
+    """Plan from a policy alone, without the scan of extremals, so that each can check the other."""
+    return _GameTask(policy.problem, start, policy, scans_extremals=False).solve()
 
 
-def _planned(task: "_GameTask") -> Run:
-    return planner.best_run(task) if task.outcome == RECOVERS else task.fallback()
+@lru_cache(maxsize=16)
+def noise_free_policy(problem: Problem) -> Policy:
+    """The optimal feedback policy, from a grid with the default method and resolution."""
+    return policy_of(game_spec(problem).solve())
 
 
 @dataclass
 class _GameTask:
-    """A `planner.PlanningTask`."""
+    """One start of the game, as a `planner.PlanningTask`."""
 
     problem: Problem
     start: State
     policy: Policy[Problem] | None
     scans_extremals: bool
 
-    @property
-    def outcome(self) -> int:
+    def solve(self) -> Run:
+        return planner.best_run(self) if self._best_outcome() == RECOVERS else self.fallback()
+
+    def _best_outcome(self) -> int:
         return int(reachability.best_outcome(self.problem, *self.start.logit))
 
-    def sources(self) -> Iterable[planner.Source[Found]]:
-        return self._extremals, self._from_policy
+    def sources(self) -> Iterable[planner.Source[Candidate]]:
+        return self._from_extremals, self._from_policy
 
-    def _extremals(self, _: Sequence[Found]) -> list[Found]:
+    def _from_extremals(self, _: Sequence[Candidate]) -> list[Candidate]:
         return [extremals.cheapest(self.problem, self.start)] if self.scans_extremals else []
 
-    def _from_policy(self, known: Sequence[Found]) -> list[Found]:
-        least = min((found.cost for found in known), default=math.inf)
-        if not self.policy and least < math.inf:
+    def _from_policy(self, known: Sequence[Candidate]) -> list[Candidate]:
+        known_cost = min((candidate.cost for candidate in known), default=math.inf)
+        if self.policy is None and known_cost < math.inf:
             return []
-        search, rivals = _rivals(self.policy or noise_free_policy(self.problem), self.start, least)
-        return [Found(rival.cost, rival.times, search.horizon) for rival in rivals]
+        return first_guesses(self.policy or noise_free_policy(self.problem), self.start, known_cost)
 
-    def unbeatable(self, proposal: Found) -> None:
-        """No cost is known to be the least."""
+    def unbeatable(self, proposal: Candidate) -> None:
+        """No cost of the game is known beforehand to be the least."""
 
-    def polished(self, found: Sequence[Sequence[Found]]) -> Iterator[Found]:
-        _, from_policy = found
+    def polished(self, found: Sequence[Sequence[Candidate]]) -> Iterator[Candidate]:
+        _from_extremals, from_policy = found
         for guess in from_policy:
             search = SwitchingTimeSearch(self.problem, self.start, guess.horizon)
             times = search.refine(guess.times)
-            yield Found(search.cost(times), times, guess.horizon)
+            yield Candidate(search.cost(times), times, guess.horizon)
 
-    def finalists(self, found: Sequence[Found]) -> list[Found]:
-        """Every cost is already that of a run, so one will do. An extremal wins a tie."""
-        best = min(found, key=lambda each: each.cost, default=None)
+    def finalists(self, found: Sequence[Candidate]) -> list[Candidate]:
+        """Every cost is already that of a simulation, so only the best needs a replay.
+
+        The extremal, which is the first of the candidates, wins a tie.
+        """
+        best = min(found, key=lambda candidate: candidate.cost, default=None)
         if best is None or best.cost == math.inf:
             return []
-        is_tie = self.scans_extremals and found[0].cost <= best.cost * (1 + planner.SAME)
-        return [found[0] if is_tie else best]
+        if self.scans_extremals and found[0].cost <= best.cost * (1 + planner.SAME):
+            return [found[0]]
+        return [best]
 
-    def replay(self, proposal: Found) -> Run:
-        return run_of(self.problem, self.start, proposal.times, proposal.horizon)
+    def replay(self, proposal: Candidate) -> Run:
+        """Simulate a candidate. The schedule of the run is guarded only if it needs to be."""
+
+        def run(guarded: bool) -> Run:
+            schedule = schedule_of(proposal.times, guarded)
+            return run_schedule(self.problem, self.start, schedule, proposal.horizon)
+
+        with_guard, without_guard = run(guarded=True), run(guarded=False)
+        return without_guard if without_guard.cost == with_guard.cost else with_guard
 
     def value(self, run: Run) -> float:
         return run.cost
 
     def fallback(self) -> Run:
-        if (outcome := self.outcome) == RECOVERS:
+        """The run to show for an incurable start. Finding no cure for a curable one is an error."""
+        outcome = self._best_outcome()
+        if outcome == RECOVERS:
             raise ConvergenceError("this start is curable, but only just: use a finer resolution")
-        run = _incurable(self.policy or _safest(self.problem), self.start, outcome)
+        run = _incurable_run(self.policy or _safest_policy(self.problem), self.start, outcome)
         return replace(run, incurable=True)
 
 
-def _safest(problem: Problem) -> Policy:
-    """The drug is on in the upper half of the cycle, where it narrows the orbit."""
-    strips = [np.empty(0), np.array([-np.inf])]
-    return Policy(problem, DrugRegion.of(np.array([landmarks.turning_y(problem)]), strips))
+def _safest_policy(problem: Problem) -> Policy:
+    """The policy that gives MTD in the upper half of the cycle, where that narrows the orbit."""
+    never_on, always_on = np.empty(0), np.array([-np.inf])
+    y_turn = np.array([landmarks.turning_y(problem)])
+    return Policy(problem, DrugRegion.of(borders=y_turn, strips=[never_on, always_on]))
 
 
-@lru_cache(maxsize=16)
-def noise_free_policy(problem: Problem) -> Policy:
-    return policy_of(game_spec(problem).solve())
-
-
-def run_of(problem: Problem, start: State, times: np.ndarray, horizon: float) -> Run:
-    """The run of a timetable. Its schedule is guarded only if it needs to be."""
-    run = run_schedule(problem, start, schedule_of(times), horizon)
-    unguarded = run_schedule(problem, start, schedule_of(times, guarded=False), horizon)
-    return unguarded if unguarded.cost == run.cost else run
-
-
-def _incurable(policy: Policy[Problem], start: State, outcome: int) -> Run:
-    """MTD if failure is certain, or else the policy, which holds it off."""
+def _incurable_run(policy: Policy[Problem], start: State, outcome: int) -> Run:
+    """Run MTD if failure is certain, and otherwise whichever of the policy and MTD lasts longer."""
     problem = policy.problem
     horizon = default_horizon(problem)
-    if outcome == FAILS:
-        return run_schedule(problem, start, MTD, 100 * horizon)
+    if outcome == FAILS:  # allow as long as possible, so that the run shows the failure
+        return run_schedule(problem, start, MTD, HORIZON_HEADROOM * horizon)
     runs = run_policy(problem, start, policy, horizon), run_schedule(problem, start, MTD, horizon)
     return max(runs, key=lambda run: run.total_time)
-
-
-def _rivals(
-    policy: Policy[Problem], start: State, known: float
-) -> tuple[SwitchingTimeSearch, list[_Guess]]:
-    """The cheapest first guess of each kind, kinds differing in duration or number of bursts.
-
-    Guesses that are far dearer than a `known` cost are left out, which may leave none.
-    """
-    search = SwitchingTimeSearch(policy.problem, start, 10 * default_horizon(policy.problem))
-    end, traced = follow_policy(search.flow, search.initial_point, policy, search.horizon)
-    search = replace(search, horizon=2 * end.t + 50 / search.flow.drift_speed)
-
-    guesses = _recovering(search, _departures(search, policy, search.plain(traced)))
-    if (
-        not guesses and known == math.inf
-    ):  # the grid has missed a narrow way out: try every wait before MTD
-        guesses = _recovering(search, np.geomspace([1e-3], [search.horizon], 400))
-    near = [g for g in guesses if g.cost <= min(guesses[0].cost, known) * (1 + RIVAL_MARGIN)]
-
-    kinds: list[_Guess] = []
-    for guess in near:
-        alike = [k for k in near if abs(k.time - guess.time) * search.flow.drift_speed < 2]
-        ragged = len(guess.times) > min(len(k.times) for k in alike) + 4
-        seen = any(k is a and len(k.times) == len(guess.times) for k in kinds for a in alike)
-        if not ragged and not seen:
-            kinds.append(guess)
-    return search, kinds[:MOST_RIVALS]
-
-
-def _recovering(search: SwitchingTimeSearch, timetables: Iterable[np.ndarray]) -> list[_Guess]:
-    """Those of the timetables that recover, cheapest first."""
-    guesses = []
-    for times in map(search.plain, timetables):
-        end = search.final_point(times)
-        if (cost := search.cost_at(end)) < math.inf:
-            guesses.append(_Guess(cost, end.t, times[times < end.t]))
-    return sorted(guesses, key=lambda guess: guess.cost)
-
-
-def _departures(
-    search: SwitchingTimeSearch, policy: Policy[Problem], traced: np.ndarray
-) -> Iterator[np.ndarray]:
-    """The policy's own timetable, the two constant ones, and departures from the policy."""
-    yield from (traced, np.zeros(1), np.zeros(0))
-
-    def resumed(opening: list[float], pause: bool) -> np.ndarray:
-        at = search.final_point(np.array(opening), opening[-1])
-        return np.append(opening, follow_policy(search.flow, at, policy, search.horizon, pause)[1])
-
-    edges = [*traced, search.final_point(traced).t]
-    for k in range(0, min(len(traced), 4), 2):  # skip, shorten or prolong an early burst
-        for share in (0, 0.5, 0.8, 1.2, 1.5, 2.5):
-            stop = edges[k] + share * max(edges[k + 1] - edges[k], 0)
-            yield resumed([*edges[: k + 1], stop], pause=share < 1)
-    for distance in (0.1, 0.3, 1.0, 2.0):  # treat at once
-        yield resumed(
-            [0.0, distance / (search.flow.drift_speed + search.flow.drug_speed)], pause=False
-        )
