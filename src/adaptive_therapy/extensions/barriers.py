@@ -1,4 +1,8 @@
-"""How much of the saving over MTD survives when the barriers are narrowed?"""
+"""How much of the saving over MTD survives when the barriers are narrowed?
+
+Both barriers, r_b and f_b, are set to each of several values. At each, the optimal schedule from
+one start is planned afresh and compared with constant MTD.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -25,21 +29,25 @@ class Settings(Parameters):
 
 
 def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
-    problem = settings.over(catalogue.base)
+    """One case for each value of the barriers, named by a letter."""
+    base = settings.over(catalogue.base)
+    problems = [replace(base, r_b=value, f_b=value) for value in settings.values]
     return [
-        catalogue.planned(chr(97 + k), "", replace(problem, r_b=value, f_b=value), settings.start)
-        for k, value in enumerate(settings.values)
+        catalogue.planned(name=chr(ord("a") + k), label="", problem=problem, start=settings.start)
+        for k, problem in enumerate(problems)
     ]
 
 
 def tabulate(
     cases: Sequence[Case], policy_maps: Mapping[str, PolicyMap], _: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For each pair of barriers, the optimum beside MTD; and both trajectories."""
+    """Make a table of the optimum beside MTD for each case, and one of the paths of both."""
     rows, runs = [], {}
     for case in cases:
-        runs[case.name] = best = best_plan(case.problem, case.origin, policy_maps[case.grid].policy)
-        runs[f"{case.name} mtd"] = mtd = simulate(case.problem, case.origin, MTD)
+        best = best_plan(case.problem, case.origin, policy_maps[case.grid].policy)
+        mtd = simulate(case.problem, case.origin, MTD)
+        runs[case.name] = best
+        runs[f"{case.name} mtd"] = mtd
         rows.append(
             {
                 "panel": case.name,
