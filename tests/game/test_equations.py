@@ -26,12 +26,15 @@ def test_the_coordinate_systems_describe_one_flow(seed):
 def test_the_potentials_integrate_the_advantages(seed):
     rng = np.random.default_rng(seed)
     problem, z, h = random_problem(rng), rng.normal(0, 4), 1e-5
-    rise = equations.vop_potential(problem, z + h) - equations.vop_potential(problem, z - h)
-    run = equations.gly_potential(problem, z + h, 0.7) - equations.gly_potential(
-        problem, z - h, 0.7
-    )
-    assert np.array([rise, run]) / (2 * h) == pytest.approx(
-        equations.logit_velocity(problem, z, z, 0.7), abs=1e-8
+    dose = 0.7
+
+    def potentials(z):
+        return np.array(
+            [equations.vop_potential(problem, z), equations.gly_potential(problem, z, dose)]
+        )
+
+    assert (potentials(z + h) - potentials(z - h)) / (2 * h) == pytest.approx(
+        equations.logit_velocity(problem, z, z, dose), abs=1e-8
     )
 
 

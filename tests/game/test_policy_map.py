@@ -22,7 +22,7 @@ def test_a_mesh_policy_gives_each_nodes_own_control(grid):
         assert np.array_equal(region.contains(x, equations.logit(j / 400)), bits)
 
 
-def test_a_policy_gives_the_drug_on_the_brink_of_failure(grid):
+def test_a_policy_gives_the_drug_just_below_the_failure_barrier(grid):
     policy, top = policy_of(grid), 1 - BASE.f_b - 1e-5
     assert policy(at.State(0.9 * (1 - top), top, 0.1 * (1 - top))) == 3
     assert policy(at.State(0.1 * (1 - top), top, 0.9 * (1 - top))) == 0
@@ -30,7 +30,7 @@ def test_a_policy_gives_the_drug_on_the_brink_of_failure(grid):
 
 def test_level_curves_lie_on_their_level(grid):
     q, p = np.concatenate(PolicyMap.of(grid).level_curves([2.5])).T
-    inner = (q > 0.02) & (q < 0.98)  # beside an edge the value is too steep for a chart
+    inner = (q > 0.02) & (q < 0.98)  # beside an edge the value is too steep for a policy map
     values = grid.sample(equations.logit(q[inner]), equations.logit(p[inner]))
     assert inner.sum() > 1000 and values == pytest.approx(2.5, abs=0.01)
 
@@ -50,7 +50,7 @@ def test_values_that_may_hold_the_penalty_are_not_contoured():
     assert policy_map.level_curves([1, 3, 100]) == []
 
 
-def test_a_chart_comes_back_from_its_file(tmp_path):
+def test_a_policy_map_comes_back_from_its_file(tmp_path):
     policy_map = PolicyMap.of(game_spec(WEAK, resolution=60).solve())
     policy_map.save(tmp_path / "policy.npz")
     again = PolicyMap.load(tmp_path / "policy.npz")

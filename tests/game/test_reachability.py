@@ -12,8 +12,8 @@ from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.control.region import DrugRegion
 from adaptive_therapy.game import landmarks, reachability
 
-NAMES = ("recovery", "failure", "neither")
-ODD = [at.Problem(b_v=0.8, d_max=0.6), at.Problem(b_v=1, d_max=0.4), at.Problem(b_a=0), HELD]
+OUTCOME_NAMES = ("recovery", "failure", "neither")
+UNUSUAL = [at.Problem(b_v=0.8, d_max=0.6), at.Problem(b_v=1, d_max=0.4), at.Problem(b_a=0), HELD]
 
 
 @pytest.mark.parametrize(("problem", "fails", "cycles", "incurable"), AREAS.values(), ids=AREAS)
@@ -29,35 +29,43 @@ def test_areas_match_those_of_simulated_starts(problem, fails, cycles, incurable
 @pytest.mark.parametrize("seed", sampled(range(24), 7))
 def test_the_outcome_map_agrees_with_simulation(seed):
     rng = np.random.default_rng(seed)
-    problem = ODD[seed] if seed < len(ODD) else replace(random_problem(rng), d_max=rng.random())
+    problem = (
+        UNUSUAL[seed] if seed < len(UNUSUAL) else replace(random_problem(rng), d_max=rng.random())
+    )
     for start in (random_start(rng, problem, 0.4) for _ in range(25)):
         for dose, intervals in ((0.0, []), (problem.d_max, [(0, math.inf)])):
             run = at.simulate(problem, start, at.Schedule(intervals), horizon=5000)
             assert (
-                run.outcome == NAMES[reachability.outcome_under_dose(problem, dose, *start.logit)]
+                run.outcome
+                == OUTCOME_NAMES[reachability.outcome_under_dose(problem, dose, *start.logit)]
             )
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the policy reached neither")
 @pytest.mark.parametrize("seed", sampled(range(16), 5))
-def test_no_simple_rule_beats_the_best_policys_fate(seed):
+def test_no_simple_rule_beats_the_best_policys_outcome(seed):
     rng = np.random.default_rng(seed)
-    problem = ODD[seed] if seed < len(ODD) else replace(random_problem(rng), d_max=rng.random() / 3)
-    turn, always, never = np.array([landmarks.turning_y(problem)]), np.array([-np.inf]), np.empty(0)
+    problem = (
+        UNUSUAL[seed]
+        if seed < len(UNUSUAL)
+        else replace(random_problem(rng), d_max=rng.random() / 3)
+    )
+    turn = np.array([landmarks.turning_y(problem)])
+    always, never = np.array([-np.inf]), np.empty(0)  # the drug in a strip, below or above the turn
     rules = ([always, never], [never, always], [always, always], [never, never])
     policies = [Policy(problem, DrugRegion.of(turn, strips)) for strips in rules]
     for start in (random_start(rng, problem, 0.4) for _ in range(12)):
         outcomes = {at.simulate(problem, start, policy).outcome for policy in policies}
-        fate = NAMES[reachability.best_outcome(problem, *start.logit)]
-        if fate == "failure":
+        best = OUTCOME_NAMES[reachability.best_outcome(problem, *start.logit)]
+        if best == "failure":
             assert outcomes == {"failure"}
-        elif fate == "neither":
+        elif best == "neither":
             assert "recovery" not in outcomes and "neither" in outcomes
         else:
             assert outcomes != {"failure"}
 
 
 def test_starts_beyond_a_barrier_are_settled():
-    fates = reachability.best_outcome(BASE, np.zeros(2), np.array([-4.0, 4.0]))
-    assert fates.tolist() == [reachability.RECOVERS, reachability.FAILS]
+    outcomes = reachability.best_outcome(BASE, np.zeros(2), np.array([-4.0, 4.0]))
+    assert outcomes.tolist() == [reachability.RECOVERS, reachability.FAILS]

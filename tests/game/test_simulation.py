@@ -6,6 +6,7 @@ from oracle import integrate, random_problem, random_start, solved
 from reference import BASE, S1, S3, WEAK, WIDE
 
 import adaptive_therapy as at
+from adaptive_therapy.control.motion import X, Y
 from adaptive_therapy.game import equations, landmarks
 
 MTD = [(0, math.inf)]
@@ -48,8 +49,8 @@ def test_the_integrator_agrees_with_scipy(seed):
 
 @pytest.mark.parametrize(("intervals", "dose"), [([], 0), (MTD, WEAK.d_max)])
 def test_a_constant_dose_conserves_h_over_thirty_loops(intervals, dose):
-    _, x, y = at.simulate(WEAK, S3, at.Schedule(intervals)).path[:, :3].T
-    assert np.ptp(equations.conserved(WEAK, x, y, dose)) < 1e-7
+    path = at.simulate(WEAK, S3, at.Schedule(intervals)).path
+    assert np.ptp(equations.conserved(WEAK, path[:, X], path[:, Y], dose)) < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -7,6 +7,7 @@ from reference import AT_THE_BARRIER, BASE, OPTIMA, WEAK
 from sweeps import sampled
 
 import adaptive_therapy as at
+from adaptive_therapy.control.motion import Y
 from adaptive_therapy.game.planning.extremals import cheapest
 from adaptive_therapy.game.planning.plan import best_run
 from adaptive_therapy.game.simulation import schedule_of
@@ -25,7 +26,7 @@ def test_the_search_reaches_the_best_known_costs(optimum):
 def test_a_path_that_meets_the_failure_barrier_is_found_and_is_real(problem, start):
     found = cheapest(problem, start)
     run = at.simulate(problem, start, schedule_of(found.times))
-    assert run.path[:, 2].max() > problem.y_f - 1e-3
+    assert run.path[:, Y].max() > problem.y_f - 1e-3
     assert found.cost == pytest.approx(from_a_grid(problem, start).cost, rel=2e-7)
     *arcs, (begin, end, last) = run.arcs
     outcome, time, drugs = integrate(problem, start, [*arcs, (begin, end + 1, last)])
@@ -47,14 +48,30 @@ def test_an_incurable_start_has_no_extremal_and_a_cured_one_needs_none():
 
 def test_a_touch_of_the_barrier_survives_the_change_of_stride():
     problem = at.Problem(
-        2.04605546, 1.84685535, 0.87879658, 7, 0.42821304, 0.02744806, 0.00110741, 0.0114562
+        b_a=2.04605546,
+        b_v=1.84685535,
+        c=0.87879658,
+        n=7,
+        d_max=0.42821304,
+        sigma=0.02744806,
+        r_b=0.00110741,
+        f_b=0.0114562,
     )
     start = at.State(0.01097963, 0.96747844, 0.02154193)
     assert cheapest(problem, start).cost == pytest.approx(from_a_grid(problem, start).cost, 1e-6)
 
 
 def test_a_constant_dose_that_only_crawls_to_recovery_is_not_overlooked():
-    problem = at.Problem(1.887146, 1.616495, 1.109593, 7, 0.236802, 0.023047, 0.000151, 0.03878)
+    problem = at.Problem(
+        b_a=1.887146,
+        b_v=1.616495,
+        c=1.109593,
+        n=7,
+        d_max=0.236802,
+        sigma=0.023047,
+        r_b=0.000151,
+        f_b=0.03878,
+    )
     start = at.State(0.571721, 0.353957, 0.074322)
     mtd = at.simulate(problem, start, at.Schedule([(0, math.inf)]), horizon=2e4)
     assert cheapest(problem, start).cost <= mtd.cost < math.inf
