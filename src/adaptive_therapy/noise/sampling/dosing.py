@@ -16,7 +16,7 @@ from adaptive_therapy.game.simulation import switch_times_of
 from adaptive_therapy.game.system import BRINK
 from adaptive_therapy.noise.solver.grid import BudgetGrid
 from adaptive_therapy.noise.solver.lattice import Scales
-from adaptive_therapy.noise.solver.stack import Stack, keenness
+from adaptive_therapy.noise.solver.value_table import Stack, keenness
 from adaptive_therapy.support.runtime.jit import inline, kernel
 
 

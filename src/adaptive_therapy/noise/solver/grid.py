@@ -9,7 +9,7 @@ from adaptive_therapy.game.problem import ON_BARRIER, Problem
 from adaptive_therapy.noise.equations import Noise
 from adaptive_therapy.noise.solver import METHOD
 from adaptive_therapy.noise.solver.lattice import Lattice
-from adaptive_therapy.noise.solver.stack import TAPS, Stack, chances
+from adaptive_therapy.noise.solver.value_table import TAPS, Stack, chances
 from adaptive_therapy.support.checks import finite, whole
 from adaptive_therapy.support.files import archive
 from adaptive_therapy.support.files.atomic import PathLike

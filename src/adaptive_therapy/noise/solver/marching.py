@@ -9,7 +9,7 @@ from adaptive_therapy.errors import ConvergenceError
 from adaptive_therapy.noise.solver import relaxation, stepping
 from adaptive_therapy.noise.solver.generator import PAD, Generator
 from adaptive_therapy.noise.solver.lattice import ORDER, Scales, risen
-from adaptive_therapy.noise.solver.stack import Stack
+from adaptive_therapy.noise.solver.value_table import Stack
 from adaptive_therapy.noise.solver.stepping import DEPTH
 
 MOST_SWEEPS = 600

@@ -18,7 +18,7 @@ from adaptive_therapy.support.runtime.progress import progress
 
 if TYPE_CHECKING:
     from adaptive_therapy.noise.solver.grid import BudgetGrid
-    from adaptive_therapy.noise.solver.stack import Stack
+    from adaptive_therapy.noise.solver.value_table import Stack
 
 ACCURACY = 1e-3
 """Of a chance. A larger estimated error is warned of."""

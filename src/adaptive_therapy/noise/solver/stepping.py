@@ -8,7 +8,7 @@ from adaptive_therapy.noise.solver.generator import PAD, Generator, measure
 from adaptive_therapy.noise.solver.interpolation import lagrange
 from adaptive_therapy.noise.solver.lattice import Lattice, risen
 from adaptive_therapy.noise.solver.relaxation import MARGIN, Slice, larger, mirror, settle
-from adaptive_therapy.noise.solver.stack import KEEN, SURE
+from adaptive_therapy.noise.solver.value_table import KEEN, SURE
 from adaptive_therapy.support.runtime.jit import helper, inline, kernel, uint64
 
 DEPTH = 4
