@@ -1,42 +1,81 @@
-"""The equation of one slice, solved column by column.
+"""Solve the nonlinear equations of one level, by line Gauss-Seidel with defect correction.
 
-Differences are of sixth order, and lean upwind where diffusion is too weak to damp ripples. Each
-column is corrected by a tridiagonal solve of a low-order equation, for the dose that is best at
-present. Sweeps go left and right in turn, each over the rows in which it runs against the flow.
+At each node between the barriers the residual
+
+    max over d in {0, d_max} of  L_d v - (d + sigma) v_b
+
+must vanish. It is computed with central differences of sixth order (fourth for the mixed
+derivative), which are blended towards upwind ones where diffusion is too weak to damp oscillations.
+
+One column at a time is corrected. As in policy iteration, the dose is fixed at the one that is best
+at present. The correction then solves a tridiagonal, low-order approximation of the equation, with
+the high-order residual on the right. Sweeps go left and right in turn. Information travels against
+the drift, so each sweep covers the rows in which it too goes against the drift.
+
+Only the *active rows* of a column are solved. Below them v is 1 and above them 0, to within a
+cutoff.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.noise.solver.generator import PAD, Generator, differences, narrow_differences
+from adaptive_therapy.noise.solver.generator import (
+    PAD,
+    Generator,
+    seven_point_differences,
+    three_point_differences,
+)
 from adaptive_therapy.noise.solver.interpolation import cell_of
 from adaptive_therapy.support.runtime.interrupts import checkpoint
 from adaptive_therapy.support.runtime.jit import helper, inline, uint64
 
 MARGIN = 4
-"""Rows by which a band may grow in one sweep, and by which the two sweeps overlap."""
-QUICK, LENIENCE = 8, 5
-"""A slice that settles within so few sweeps converges fast, and may stop at larger changes."""
-UNDAMPED = 16
-"""Sweeps, after which corrections are shortened to end any cycle between the two doses."""
+"""Rows by which the two directions of sweep overlap, and the unit in which active rows are added
+above a front. It is just over the reach of a stencil."""
+EARLY_SWEEPS, EARLY_TOLERANCE_FACTOR = 8, 5
+"""An iteration that ends within so few sweeps is converging fast, so little error remains after
+its last change. It may stop at changes this many times the tolerance."""
+UNDAMPED_SWEEPS, LEAST_DAMPING, DAMPING_PERIOD = 16, 0.3, 100
+"""After so many sweeps, corrections are scaled down to end any cycle between the two doses. Damping
+also slows convergence, so the factor has a floor, and returns to 1 once in each period."""
+LOW_ORDER_WEIGHT = 1.2
+"""The low-order equation overstates diffusion in y and drift in x by this factor, because the wide
+stencils react more strongly than three-point ones. More is safer, but converges more slowly."""
+CARRY_OVER = 0.4
+"""The fraction of the previous column's correction that the drift adds to this column's residual.
+The wide stencil already passes on about 0.8 of a smooth correction. Together they match
+LOW_ORDER_WEIGHT, so that a smooth error goes in one sweep."""
+WEAK_DRIFT = 0.5
+"""A row whose cell Peclet number in x, |drift| / diffusion, is under this is swept both ways."""
+VECTOR = 8
+"""The most rows that a processor's vector holds. Whole vectors leave no slow scalar remainder."""
 BLOCK = 64
 """Rows, after which minors are rescaled so that they do not underflow. It has a loop of its own,
 because with AVX-512 a test inside the inner one becomes a masked division in every row."""
 
+RESIDUAL, BELOW, ABOVE, LAST_CORRECTION = range(4)
+"""The arrays in `work`, each with an entry for each row. The correction e of a column solves
+e[j] - BELOW[j] e[j - 1] - ABOVE[j] e[j + 1] = RESIDUAL[j]. LAST_CORRECTION is that of the column
+before, and is zero in the rows where that column had none."""
+NO_ROWS = (0, 0)
 
-class Slice(NamedTuple):
-    """The slice being solved. Along a row, which rises with the budget, dv/db = lead v + past."""
+
+class Level(NamedTuple):
+    """The level that is being solved. Arrays are indexed by column, then row, and have ghosts."""
 
     v: np.ndarray
-    past: np.ndarray
-    lead: float
-    rising: float
-    """The rate of `lattice.risen`."""
-    flat: float
+    history: np.ndarray
+    """What earlier levels add to the backward difference in b."""
+    leading_weight: float
+    """Along a row, which moves with the budget, dv/db = leading_weight v + history."""
+    travel_rate: float
+    """The derivative of `lattice.travelled` in b, by the same backward difference."""
+    cutoff: float
+    """A value within this of 0 or 1 is taken to be 0 or 1."""
     low: np.ndarray
     high: np.ndarray
-    """The *band* of each column: below it v is within `flat` of 1, and above it of 0."""
+    """The active rows of column i are range(low[i], high[i])."""
 
 
 @inline
@@ -46,142 +85,214 @@ def larger(a: float, b: float) -> float:
 
 
 @inline
-def _twist(left: np.ndarray, right: np.ndarray, j: int, reach: int) -> float:
+def _cross_difference(left: np.ndarray, right: np.ndarray, j: int, reach: int) -> float:
+    """Approximate 4 reach^2 v_ij from the columns that lie `reach` to the left and right."""
     return right[j + reach] - right[j - reach] - left[j + reach] + left[j - reach]
 
 
 @inline
-def _carried(drift: float, spread: float, first: float, ripple: float) -> float:
-    return drift * first + larger(abs(drift) - 2 * spread, 0.0) * ripple
+def _advection(drift: float, diffusion: float, first: float, dissipation: float) -> float:
+    """The drift term, which is central up to a cell Peclet number of 2 and then leans upwind."""
+    return drift * first + larger(abs(drift) - 2 * diffusion, 0.0) * dissipation
 
 
 @helper
 def _linearise(
-    g: Generator, s: Slice, i: int, way: int, low: int, high: int, work: np.ndarray
+    g: Generator, level: Level, i: int, direction: int, low: int, high: int, work: np.ndarray
 ) -> None:
-    """The residual of each row, and its weights for the rows below and above, over the diagonal."""
-    u, past, climbs, j_y, j_yy, drift_x = s.v[i], s.past[i], g.climbs, g.j_y, g.j_yy, g.drift_x
-    l1, l2, l3, r1, r2, r3 = s.v[i - 1], s.v[i - 2], s.v[i - 3], s.v[i + 1], s.v[i + 2], s.v[i + 3]
-    i_x, bend_i, spread_i, covariance = g.i_x[i], g.bend_i[i], g.spread_i[i], g.covariance[i]
-    drift_y, spread_y, narrow = g.drift_y[i], g.spread_y[i], g.narrow
+    """Put in `work` the tridiagonal system for the correction of column i, with a unit diagonal.
+
+    `direction` is 1 in a sweep to the right, and -1 in one to the left. The loop is vectorised, so
+    every array is looked up before it, and its indices are unsigned.
+    """
+    v, history = level.v[i], level.history[i]
+    left1, left2, left3 = level.v[i - 1], level.v[i - 2], level.v[i - 3]
+    right1, right2, right3 = level.v[i + 1], level.v[i + 2], level.v[i + 3]
+    j_y, j_yy, drift_x, travel, three_point = g.j_y, g.j_yy, g.drift_x, g.travel, g.three_point
+    i_x, ito_drift_i, diffusion_i = g.i_x[i], g.ito_drift_i[i], g.diffusion_i[i]
+    drift_y, diffusion_y, covariance = g.drift_y[i], g.diffusion_y[i], g.covariance[i]
+    residuals, belows, aboves = work[RESIDUAL], work[BELOW], work[ABOVE]
+    last_corrections = work[LAST_CORRECTION]
     one, two, three = uint64(1), uint64(2), uint64(3)
-    residuals, belows, aboves, last_steps = work[0], work[1], work[2], work[3]
-    for j in range(uint64(max(low - (low - high) % 8, PAD)), uint64(high)):  # in whole vectors
-        v_i, v_ii, ripple_i = differences(l3[j], l2[j], l1[j], u[j], r1[j], r2[j], r3[j])
-        below, above = u[j - one], u[j + one]
-        v_j, v_jj, ripple = differences(
-            u[j - three], u[j - two], below, u[j], above, u[j + two], u[j + three]
+
+    first_row = max(low - (low - high) % VECTOR, PAD)
+    for j in range(uint64(first_row), uint64(high)):
+        v_i, v_ii, dissipation_i = seven_point_differences(
+            left3[j], left2[j], left1[j], v[j], right1[j], right2[j], right3[j]
         )
-        if narrow[j]:
-            v_j, v_jj, ripple = narrow_differences(below, u[j], above)
-        v_ij = (1 / 3) * _twist(l1, r1, j, one) - (1 / 48) * _twist(l2, r2, j, two)
-        across, spread_j = drift_x[j] * i_x + bend_i, spread_y * j_y[j] * j_y[j]
-        shared = spread_i * v_ii + spread_j * v_jj + covariance * j_y[j] * v_ij
-        shared += _carried(across, spread_i, v_i, ripple_i)
+        below, above = v[j - one], v[j + one]
+        v_j, v_jj, dissipation_j = seven_point_differences(
+            v[j - three], v[j - two], below, v[j], above, v[j + two], v[j + three]
+        )
+        if three_point[j]:
+            v_j, v_jj, dissipation_j = three_point_differences(below, v[j], above)
+        near_cross = (1 / 3) * _cross_difference(left1, right1, j, one)
+        v_ij = near_cross - (1 / 48) * _cross_difference(left2, right2, j, two)
 
-        v_b, y_b = s.lead * u[j] + past[j], s.rising * climbs[j]
-        up_off = (drift_y + y_b * g.sigma) * j_y[j] + spread_y * j_yy[j]
-        up_on = up_off - (1 - y_b) * g.d_max * j_y[j]
-        off = _carried(up_off, spread_j, v_j, ripple) - g.sigma * v_b
-        on = _carried(up_on, spread_j, v_j, ripple) - (g.sigma + g.d_max) * v_b
+        # The terms that are the same for both doses.
+        drift_i = drift_x[j] * i_x + ito_drift_i
+        diffusion_j = diffusion_y * j_y[j] * j_y[j]
+        common = diffusion_i * v_ii + diffusion_j * v_jj + covariance * j_y[j] * v_ij
+        common += _advection(drift_i, diffusion_i, v_i, dissipation_i)
 
-        # These weights set how fast the sweeps converge, and not what they converge to.
-        up, spending = (up_on, g.sigma + g.d_max) if on > off else (up_off, g.sigma)
-        spread = larger(1.2 * spread_j, 0.5 * abs(up))
-        sideways = 2 * spread_i + 1.2 * abs(across)
-        shared += (
-            0.4 * larger(-way * across, 0.0) * last_steps[j]
-        )  # so smooth errors go in one sweep
-        share = 1 / (2 * spread + spending * s.lead + sideways)
-        residuals[j] = (shared + larger(on, off)) * share
-        belows[j], aboves[j] = (spread - 0.5 * up) * share, (spread + 0.5 * up) * share
+        # The rest, without and with the drug. A row sinks by y_b for each unit that is spent,
+        # which adds to the tumour's drift relative to the row.
+        dv_db = level.leading_weight * v[j] + history[j]
+        y_b = level.travel_rate * travel[j]
+        drift_off = (drift_y + y_b * g.sigma) * j_y[j] + diffusion_y * j_yy[j]
+        drift_on = drift_off - (1 - y_b) * g.d_max * j_y[j]
+        off = _advection(drift_off, diffusion_j, v_j, dissipation_j) - g.sigma * dv_db
+        on = _advection(drift_on, diffusion_j, v_j, dissipation_j) - (g.sigma + g.d_max) * dv_db
+
+        # The low-order equation sets how fast the sweeps converge, and not what they converge to.
+        if on > off:
+            drift_j, cost_rate = drift_on, g.sigma + g.d_max
+        else:
+            drift_j, cost_rate = drift_off, g.sigma
+        coupling_j = larger(LOW_ORDER_WEIGHT * diffusion_j, 0.5 * abs(drift_j))
+        coupling_i = 2 * diffusion_i + LOW_ORDER_WEIGHT * abs(drift_i)
+        common += CARRY_OVER * larger(-direction * drift_i, 0.0) * last_corrections[j]
+        inverse_diagonal = 1 / (2 * coupling_j + cost_rate * level.leading_weight + coupling_i)
+        residuals[j] = (common + larger(on, off)) * inverse_diagonal
+        belows[j] = (coupling_j - 0.5 * drift_j) * inverse_diagonal
+        aboves[j] = (coupling_j + 0.5 * drift_j) * inverse_diagonal
 
 
 @helper
-def _correct(u: np.ndarray, low: int, high: int, work: np.ndarray, damping: float) -> float:
-    """Thomas's algorithm. Returns the largest correction."""
-    steps, belows, aboves, last_steps = work[0], work[1], work[2], work[3]
-    step = change = coupling = 0.0
+def _correct(v: np.ndarray, low: int, high: int, work: np.ndarray, damping: float) -> float:
+    """Solve the system in `work` by Thomas's algorithm, and add the correction to the column v.
+
+    Returns the largest correction before damping, or infinity if the iteration has blown up.
+    Each pivot is found as a ratio of leading minors. That keeps the division out of the recurrence,
+    where the processor would have to wait for it.
+    """
+    residuals, belows, aboves = work[RESIDUAL], work[BELOW], work[ABOVE]
+    last_corrections = work[LAST_CORRECTION]
+
+    eliminated = coupling = 0.0
     for first in range(low, high, BLOCK):
         minor = 1.0
         for j in range(uint64(first), uint64(min(first + BLOCK, high))):
-            # Leading minors keep the division out of the recurrence, where it would be waited for.
-            before, minor = minor, minor - belows[j] * coupling
-            pivot, coupling = before / minor, aboves[j] * before
-            aboves[j] *= pivot
-            step = steps[j] = steps[j] * pivot + (belows[j] * pivot) * step
+            previous_minor = minor
+            minor = minor - belows[j] * coupling
+            inverse_pivot = previous_minor / minor
+            coupling = aboves[j] * previous_minor
+            aboves[j] *= inverse_pivot
+            eliminated = residuals[j] * inverse_pivot + (belows[j] * inverse_pivot) * eliminated
+            residuals[j] = eliminated
         coupling /= minor
-    step = 0.0
+
+    correction = largest = 0.0
     for row in range(high - 1, low - 1, -1):
         j = uint64(row)
-        step = steps[j] + aboves[j] * step
-        change = larger(change, abs(step))
-        last_steps[j] = damping * step
-        u[j] += last_steps[j]
-    return change if abs(step) < 1e100 else np.inf  # a NaN anywhere reaches the last step
+        correction = residuals[j] + aboves[j] * correction
+        largest = larger(largest, abs(correction))
+        last_corrections[j] = damping * correction
+        v[j] += last_corrections[j]
+    return largest if abs(correction) < 1e100 else np.inf  # a NaN anywhere reaches the last one
 
 
 @inline
-def mirror(v: np.ndarray, i: int) -> None:
-    """Fill in the ghosts above and below a column. An edge of the triangle is also copied out."""
-    top, last = v.shape[1] - 1 - PAD, v.shape[0] - 1 - PAD
-    outwards = -1 if i == PAD else 1 if i == last else 0
+def fill_ghosts(v: np.ndarray, i: int) -> None:
+    """Reflect column i in both barriers. If it is an edge of the triangle, copy it outwards too."""
+    failure_row, last_column = v.shape[1] - 1 - PAD, v.shape[0] - 1 - PAD
     for k in range(1, PAD + 1):
-        v[i, PAD - k], v[i, top + k] = v[i, PAD + k], v[i, top - k]
-    for k in range(1, PAD * abs(outwards) + 1):
-        for j in range(v.shape[1]):
-            v[i + k * outwards, j] = v[i, j]
+        v[i, PAD - k] = v[i, PAD + k]
+        v[i, failure_row + k] = v[i, failure_row - k]
+    if i in (PAD, last_column):
+        outwards = -1 if i == PAD else 1
+        for k in range(1, PAD + 1):
+            for j in range(v.shape[1]):
+                v[i + k * outwards, j] = v[i, j]
 
 
 @inline
-def _swept(g: Generator, i: int, low: int, high: int, rightwards: bool) -> tuple[int, int]:
-    """Without the rows in which the flow, stronger than diffusion, goes the sweep's way."""
-    slack, drift_x = 0.5 * g.spread_i[i] / g.i_x[i] + 1e-9, g.drift_x[PAD:-PAD]
+def _rows_to_sweep(g: Generator, i: int, low: int, high: int, rightwards: bool) -> tuple[int, int]:
+    """Narrow a range of rows, leaving out those in which a strong drift goes the sweep's way.
+
+    The drift in x increases with y, so those rows are all at one end.
+    """
+    weak = WEAK_DRIFT * g.diffusion_i[i] / g.i_x[i] + 1e-9
+    drift_x = g.drift_x[PAD:-PAD]
     if rightwards:
-        return low, min(high, PAD + cell_of(drift_x, slack) + 1 + MARGIN)
-    return max(low, PAD + cell_of(drift_x, -slack) - MARGIN), high
+        return low, min(high, PAD + cell_of(drift_x, weak) + 1 + MARGIN)
+    return max(low, PAD + cell_of(drift_x, -weak) - MARGIN), high
 
 
 @inline
-def _forget(last_steps: np.ndarray, written: tuple[int, int]) -> tuple[int, int]:
-    for j in range(uint64(written[0]), uint64(written[1])):
-        last_steps[j] = 0.0
-    return 0, 0
+def _clear_corrections(work: np.ndarray, rows: tuple[int, int]) -> None:
+    last_corrections = work[LAST_CORRECTION]
+    start, end = rows
+    for j in range(uint64(start), uint64(end)):
+        last_corrections[j] = 0.0
+
+
+@inline
+def _set_active_top(level: Level, i: int, high: int) -> None:
+    """Extend the active rows of column i towards `high`, as far as v exceeds the cutoff."""
+    while high > level.high[i] and abs(level.v[i, high - 1]) < level.cutoff:
+        high -= 1
+        level.v[i, high] = 0.0
+    level.high[i] = high
+
+
+@inline
+def _sweep(
+    g: Generator, level: Level, sweep: int, tolerance: float, changes: np.ndarray, work: np.ndarray
+) -> float:
+    """Correct in turn each column that is still changing, and return the largest correction."""
+    first, last = PAD, level.v.shape[0] - 1 - PAD
+    failure_row = level.v.shape[1] - 1 - PAD
+    rightwards = sweep % 2 == 1
+    this_way, other_way = changes[sweep % 2], changes[1 - sweep % 2]
+    damping = min(1.0, max(LEAST_DAMPING, UNDAMPED_SWEEPS / (sweep % DAMPING_PERIOD + 1)))
+
+    _clear_corrections(work, (0, failure_row))
+    corrected_rows = NO_ROWS
+    largest = 0.0
+    for k in range(last + 1 - first):
+        i = first + k if rightwards else last - k
+        if max(this_way[i - 1], this_way[i], this_way[i + 1], other_way[i]) < tolerance:
+            _clear_corrections(work, corrected_rows)
+            corrected_rows = NO_ROWS
+            continue
+        highest_nearby = max(level.high[i - 1], level.high[i], level.high[i + 1])
+        high = min(highest_nearby + 2 * MARGIN, failure_row)
+        start, end = _rows_to_sweep(g, i, level.low[i], high, rightwards)
+        if end <= start:
+            this_way[i] = 0.0
+            _clear_corrections(work, corrected_rows)
+            corrected_rows = NO_ROWS
+            continue
+        _linearise(g, level, i, 1 if rightwards else -1, start, end, work)
+        _clear_corrections(work, corrected_rows)
+        this_way[i] = _correct(level.v[i], start, end, work, damping)
+        corrected_rows = (start, end)
+        _set_active_top(level, i, high)
+        fill_ghosts(level.v, i)
+        largest = max(largest, this_way[i])
+    return largest
 
 
 @helper
-def settle(
-    g: Generator, s: Slice, tolerance: float, sweeps: int, changes: np.ndarray, work: np.ndarray
+def relax(
+    g: Generator, level: Level, tolerance: float, sweeps: int, changes: np.ndarray, work: np.ndarray
 ) -> bool:
-    """Whether two sweeps in a row came to change no node by `tolerance`."""
-    first, last, top = PAD, s.v.shape[0] - 1 - PAD, s.v.shape[1] - 1 - PAD
+    """Sweep until two sweeps in a row change no node by `tolerance`, and say whether they did.
+
+    `changes` is working space for each column's latest correction, in each direction of sweep.
+    """
+    first, last = PAD, level.v.shape[0] - 1 - PAD
     for i in range(changes.shape[1]):
         changes[0, i] = changes[1, i] = 1.0 if first <= i <= last else 0.0
-    before = 1.0
+    previous_change = 1.0
     for sweep in range(sweeps):
         checkpoint()
-        damping, rightwards = min(1.0, max(0.3, UNDAMPED / (sweep % 100 + 1))), sweep % 2 == 1
-        worst, own, other = 0.0, changes[sweep % 2], changes[1 - sweep % 2]
-        written, enough = _forget(work[3], (0, top)), tolerance * (LENIENCE if sweep < QUICK else 1)
-        for k in range(last + 1 - first):
-            i = first + k if rightwards else last - k
-            if max(own[i - 1], own[i], own[i + 1], other[i]) < enough:
-                written = _forget(work[3], written)
-                continue
-            high = min(max(s.high[i - 1], s.high[i], s.high[i + 1]) + 2 * MARGIN, top)
-            start, end = _swept(g, i, s.low[i], high, rightwards)
-            if end <= start:
-                own[i], written = 0.0, _forget(work[3], written)
-                continue
-            _linearise(g, s, i, 1 if rightwards else -1, start, end, work)
-            _forget(work[3], written)
-            own[i], written = _correct(s.v[i], start, end, work, damping), (start, end)
-            while high > s.high[i] and abs(s.v[i, high - 1]) < s.flat:
-                high -= 1
-                s.v[i, high] = 0.0
-            mirror(s.v, i)
-            s.high[i], worst = high, max(worst, own[i])
-        if max(worst, before) < enough or worst == np.inf:
-            return worst < enough
-        before = worst
+        enough = tolerance * (EARLY_TOLERANCE_FACTOR if sweep < EARLY_SWEEPS else 1)
+        change = _sweep(g, level, sweep, enough, changes, work)
+        if change == np.inf:
+            return False
+        if max(change, previous_change) < enough:
+            return True
+        previous_change = change
     return False

@@ -1,164 +1,230 @@
-"""From one slice to the next: the first guess, its error, and the form in which a slice is kept."""
+"""Take one implicit step in the budget, by the third-order backward differentiation formula (BDF3).
+
+With v_m the level that lies gap_m below the new one, and w_m the Lagrange weights that extrapolate
+from the gaps to 0, the formula for uneven steps is
+
+    dv/db = sum over m = 1, 2, 3 of  w_m (v - v_m) / gap_m.
+
+The first steps have fewer levels behind them, and so a lower order. A predictor, the cubic through
+the last four levels, starts the relaxation. Its distance from the solution estimates the local
+error. See Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I (1993).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.noise.solver.generator import PAD, Generator, measure
-from adaptive_therapy.noise.solver.interpolation import lagrange
-from adaptive_therapy.noise.solver.lattice import Lattice, risen
-from adaptive_therapy.noise.solver.relaxation import MARGIN, Slice, larger, mirror, settle
-from adaptive_therapy.noise.solver.value_table import KEEN, SURE
+from adaptive_therapy.noise.solver.generator import PAD, Generator, set_row_metric
+from adaptive_therapy.noise.solver.interpolation import lagrange_weights
+from adaptive_therapy.noise.solver.lattice import Lattice, travelled
+from adaptive_therapy.noise.solver.relaxation import MARGIN, Level, fill_ghosts, larger, relax
 from adaptive_therapy.support.runtime.jit import helper, inline, kernel, uint64
 
 DEPTH = 4
-"""Earlier slices in the first guess. The derivative in b uses one fewer, and is of third order."""
-THINNEST = 0.005
-"""A front much thinner than this has only just left the recovery barrier, and counts for little."""
+"""Earlier levels in the predictor. The derivative in b uses one fewer."""
+RELAXATION_TOLERANCE = 0.02
+"""As a fraction of the step's tolerance. It is small so that what the sweeps leave undone does not
+pass for an error of the step. Less would cost more sweeps."""
+CUTOFF, LARGEST_CUTOFF = 0.003, 1e-6
+"""`Level.cutoff` as a fraction of the step's tolerance, and at the most. A larger cutoff leaves
+fewer active rows, but drops more of a front's tails. The cap is finer than a stored chance."""
+ROWS_BELOW = 2
+"""Active rows that are kept below a front. It rises with b, so fewer are needed than above it."""
+THINNEST_FRONT = 0.005
+"""A width in y that is added to each column's front when errors are averaged. A much thinner front
+has only just left the recovery barrier, and counts for little."""
+
+PREDICTOR, DERIVATIVE = range(2)
+"""The rows of `Workspace.weights`."""
+LOW, HIGH = range(2)
+"""The rows of an array that holds `Level.low` and `Level.high`."""
 
 
-class Room(NamedTuple):
-    """The arrays that a march works in."""
+class Workspace(NamedTuple):
+    """The arrays in which steps are taken, since kernels cannot allocate."""
 
-    slices: np.ndarray
-    """A ring of the last few."""
-    past: np.ndarray
-    guess: np.ndarray
+    levels: np.ndarray
+    """A ring buffer of the last few levels."""
+    history: np.ndarray
+    predicted: np.ndarray
     weights: np.ndarray
+    """The earlier levels' weights: w_m in the predictor, and w_m / gap_m in the derivative."""
     by_column: np.ndarray
     by_row: np.ndarray
 
     @classmethod
-    def of(cls, shape: tuple[int, int]) -> "Room":
-        shapes = (DEPTH + 1, *shape), shape, shape, (2, DEPTH), (2, shape[0]), (4, shape[1])
-        room = cls(*map(np.zeros, shapes))
-        room.slices[:, :, PAD] = 1
-        return room
+    def of(cls, columns: int, rows: int) -> "Workspace":
+        """Start from the level at b = 0. The sizes count nodes, with the ghosts."""
+        levels = np.zeros((DEPTH + 1, columns, rows))
+        levels[:, :, PAD] = 1  # the recovery barrier
+        return cls(
+            levels=levels,
+            history=np.zeros((columns, rows)),
+            predicted=np.zeros((columns, rows)),
+            weights=np.zeros((2, DEPTH)),
+            by_column=np.zeros((2, columns)),
+            by_row=np.zeros((4, rows)),
+        )
+
+
+class StepResult(NamedTuple):
+    """How a step went, and the numbers of its `Level`, whose arrays a kernel cannot return."""
+
+    converged: bool
+    predictor_error: float
+    """The root mean square distance of the new level from the predictor, over the fronts."""
+    change: float
+    """Its distance from the level before, measured likewise."""
+    leading_weight: float
+    travel_rate: float
+    cutoff: float
 
 
 @kernel
 def step(
     g: Generator,
     lattice: Lattice,
-    room: Room,
-    heights: np.ndarray,
-    band: np.ndarray,
+    workspace: Workspace,
+    y: np.ndarray,
+    active_rows: np.ndarray,
     k: int,
     budget: float,
     gaps: np.ndarray,
-    still: bool,
-    allowed: float,
+    steady: bool,
+    tolerance: float,
     sweeps: int,
-) -> tuple[bool, float, float, tuple[float, float, float]]:
-    """Make slice k. It is one call, because threads wait for the GIL after each.
+) -> StepResult:
+    """Compute level k in the workspace. It is one call, as threads wait for the GIL after each.
 
-    Returns whether it settled, its gaps from the guess and the slice before, and its own numbers.
-    The caller rebuilds the Slice from those, because a kernel cannot return a view of an array.
+    Args:
+        y: Where the rows lie at this budget.
+        active_rows: Those of the level before. They are updated in place.
+        gaps: How far below `budget` the last DEPTH levels lie, nearest first.
+        steady: Whether the last step hardly changed v.
+        tolerance: The local error at which the steps aim.
+        sweeps: The most that the relaxation may take.
     """
-    measure(g, heights)
-    _weigh(gaps, k, still, room.weights)
-    lead = rising = 0.0
+    set_row_metric(g, y)
+    _set_weights(gaps, k, steady, workspace.weights)
+    leading_weight = travel_rate = 0.0
     for m in range(DEPTH):
-        lead += room.weights[1, m]
-        rising += room.weights[1, m] * (risen(lattice, budget) - risen(lattice, budget - gaps[m]))
-    v, before = room.slices[k % len(room.slices)], room.slices[(k - 1) % len(room.slices)]
-    s = Slice(v, room.past, lead, rising, min(0.003 * allowed, 1e-6), band[0], band[1])
-    _predict(s, room.slices, k, room.weights, room.guess)
-    if not settle(g, s, 0.02 * allowed, sweeps, room.by_column, room.by_row):
-        return False, np.inf, np.inf, (lead, rising, s.flat)
-    error, change = _finish(g, s, room.guess, before, room.by_row)
-    return True, error, change, (lead, rising, s.flat)
+        weight = workspace.weights[DERIVATIVE, m]
+        leading_weight += weight
+        travel_rate += weight * (travelled(lattice, budget) - travelled(lattice, budget - gaps[m]))
+
+    levels = workspace.levels
+    level = Level(
+        v=levels[k % len(levels)],
+        history=workspace.history,
+        leading_weight=leading_weight,
+        travel_rate=travel_rate,
+        cutoff=min(CUTOFF * tolerance, LARGEST_CUTOFF),
+        low=active_rows[LOW],
+        high=active_rows[HIGH],
+    )
+    _predict(level, levels, k, workspace.weights, workspace.predicted)
+    converged = relax(
+        g, level, RELAXATION_TOLERANCE * tolerance, sweeps, workspace.by_column, workspace.by_row
+    )
+    error = change = np.inf
+    if converged:
+        previous = levels[(k - 1) % len(levels)]
+        error, change = _clip_and_compare(g, level, workspace.predicted, previous, workspace.by_row)
+    return StepResult(
+        converged=converged,
+        predictor_error=error,
+        change=change,
+        leading_weight=leading_weight,
+        travel_rate=travel_rate,
+        cutoff=level.cutoff,
+    )
 
 
 @inline
 def _clipped(v: float) -> float:
+    """Clip to [0, 1], in a form that is vectorised."""
     return larger(0.0, -larger(-1.0, -v))
 
 
 @helper
-def _weigh(gaps: np.ndarray, known: int, still: bool, weights: np.ndarray) -> None:
-    """For slices this far below: their weights in the guess, and minus those in dv/db."""
+def _set_weights(gaps: np.ndarray, known_levels: int, steady: bool, weights: np.ndarray) -> None:
+    """Fill in `Workspace.weights`, with zeros for the levels that are not used."""
     for m in range(DEPTH):
-        weights[0, m] = weights[1, m] = 0.0
-    # When all is still, extrapolation would only amplify what the sweeps left undone.
-    lagrange(gaps, 0.0, weights[0, : 1 if still else min(known, DEPTH)])
-    lagrange(gaps, 0.0, weights[1, : min(known, DEPTH - 1)])
+        weights[PREDICTOR, m] = weights[DERIVATIVE, m] = 0.0
+    # In a steady state, extrapolation would only amplify what the sweeps left undone.
+    in_predictor = 1 if steady else min(known_levels, DEPTH)
+    in_derivative = min(known_levels, DEPTH - 1)
+    lagrange_weights(gaps, 0.0, weights[PREDICTOR, :in_predictor])
+    lagrange_weights(gaps, 0.0, weights[DERIVATIVE, :in_derivative])
     for m in range(DEPTH):
-        weights[1, m] /= gaps[m]
+        weights[DERIVATIVE, m] /= gaps[m]
+
+
+@inline
+def _set_active_rows(level: Level, i: int, previous: np.ndarray) -> None:
+    """Fit the active rows of column i round its front on the previous level, with a margin."""
+    failure_row = level.v.shape[1] - 1 - PAD
+    low, high = level.low[i], level.high[i]
+    while previous[low] > 1 - level.cutoff:
+        low += 1
+    while high > low and previous[high - 1] < level.cutoff:
+        high -= 1
+    level.low[i] = max(low - ROWS_BELOW, PAD + 1)
+    level.high[i] = min(max(high, low) + MARGIN, failure_row)
 
 
 @helper
-def _predict(s: Slice, slices: np.ndarray, k: int, weights: np.ndarray, guess: np.ndarray) -> None:
-    """Extrapolate to slice k of a ring. The band comes in as that of the slice before."""
-    top, ring = s.v.shape[1] - 1 - PAD, len(slices)
-    g1, g2, g3, g4 = weights[0, 0], weights[0, 1], weights[0, 2], weights[0, 3]
-    p1, p2, p3 = -weights[1, 0], -weights[1, 1], -weights[1, 2]
-    for i in range(PAD, len(s.v) - PAD):
-        v1, v2 = slices[(k - 1) % ring, i], slices[(k - 2) % ring, i]
-        v3, v4 = slices[(k - 3) % ring, i], slices[(k - 4) % ring, i]
-        low, high = s.low[i], s.high[i]
-        while v1[low] > 1 - s.flat:
-            low += 1
-        while high > low and v1[high - 1] < s.flat:
-            high -= 1
-        s.low[i], s.high[i] = max(low - 2, PAD + 1), min(max(high, low) + MARGIN, top)
-        v, past, guessed = s.v[i], s.past[i], guess[i]
-        for j in range(uint64(s.low[i])):
+def _predict(
+    level: Level, levels: np.ndarray, k: int, weights: np.ndarray, predicted: np.ndarray
+) -> None:
+    """Set up level k from the earlier ones: its active rows, its history and its predictor.
+
+    The predictor goes into `level.v` to be relaxed, and into `predicted` to be compared later.
+    """
+    ring = len(levels)
+    p1, p2 = weights[PREDICTOR, 0], weights[PREDICTOR, 1]
+    p3, p4 = weights[PREDICTOR, 2], weights[PREDICTOR, 3]
+    h1, h2, h3 = -weights[DERIVATIVE, 0], -weights[DERIVATIVE, 1], -weights[DERIVATIVE, 2]
+    for i in range(PAD, len(level.v) - PAD):
+        v1, v2 = levels[(k - 1) % ring, i], levels[(k - 2) % ring, i]
+        v3, v4 = levels[(k - 3) % ring, i], levels[(k - 4) % ring, i]
+        _set_active_rows(level, i, v1)
+        v, history, guess = level.v[i], level.history[i], predicted[i]
+        for j in range(uint64(level.low[i])):
             v[j] = 1.0
-        for j in range(uint64(s.low[i]), uint64(s.high[i])):
-            past[j] = p1 * v1[j] + p2 * v2[j] + p3 * v3[j]
-            v[j] = guessed[j] = _clipped(g1 * v1[j] + g2 * v2[j] + g3 * v3[j] + g4 * v4[j])
-        for j in range(uint64(s.high[i]), uint64(len(v))):
-            v[j] = past[j] = guessed[j] = 0.0
-        mirror(s.v, i)
+        for j in range(uint64(level.low[i]), uint64(level.high[i])):
+            history[j] = h1 * v1[j] + h2 * v2[j] + h3 * v3[j]
+            v[j] = guess[j] = _clipped(p1 * v1[j] + p2 * v2[j] + p3 * v3[j] + p4 * v4[j])
+        for j in range(uint64(level.high[i]), uint64(len(v))):
+            v[j] = history[j] = guess[j] = 0.0
+        fill_ghosts(level.v, i)
 
 
 @helper
-def _finish(
-    g: Generator, s: Slice, guess: np.ndarray, before: np.ndarray, work: np.ndarray
+def _clip_and_compare(
+    g: Generator, level: Level, predicted: np.ndarray, previous: np.ndarray, work: np.ndarray
 ) -> tuple[float, float]:
-    """Clip the slice. Returns its root mean square gaps from the other two, over the fronts."""
+    """Clip a solved level to [0, 1], and return its distances from the other two arrays.
+
+    Each squared distance is integrated over y, and divided by the integral of v (1 - v), which
+    measures the width of the fronts. The flat parts of v therefore do not dilute it.
+    """
     errors, changes, fronts = work[0], work[1], work[2]  # by row, so that the sums are vectorised
     for j in range(len(errors)):
         errors[j] = changes[j] = fronts[j] = 0.0
-    for i in range(PAD, len(s.v) - PAD):
-        v, guessed, old = s.v[i], guess[i], before[i]
-        for j in range(uint64(s.low[i]), uint64(s.high[i])):
+    for i in range(PAD, len(level.v) - PAD):
+        v, guess, old = level.v[i], predicted[i], previous[i]
+        for j in range(uint64(level.low[i]), uint64(level.high[i])):
             v[j] = here = _clipped(v[j])
-            errors[j] += (here - guessed[j]) ** 2
+            errors[j] += (here - guess[j]) ** 2
             changes[j] += (here - old[j]) ** 2
             fronts[j] += here * (1 - here)
-        mirror(s.v, i)
-    error, change, front = 0.0, 0.0, THINNEST * (len(s.v) - 2 * PAD)
+        fill_ghosts(level.v, i)
+
+    error = change = 0.0
+    front = THINNEST_FRONT * (len(level.v) - 2 * PAD)
     for j in range(PAD + 1, len(errors) - 1 - PAD):
-        error, change = error + errors[j] / g.j_y[j], change + changes[j] / g.j_y[j]
+        error += errors[j] / g.j_y[j]
+        change += changes[j] / g.j_y[j]
         front += fronts[j] / g.j_y[j]
     return np.sqrt(error / front), np.sqrt(change / front)
-
-
-@kernel
-def pack(g: Generator, s: Slice, bands: np.ndarray, nodes: np.ndarray, count: int) -> int:
-    """Append each column's band to the flat `nodes`, and note its first row and end in `bands`.
-
-    The gain from the drug is -d_max (v_y + v_b). Its *keenness* is that as a share of
-    d_max (|v_y| + |v_b|), which varies slowly across a front, and so places a switch between nodes.
-    """
-    one, two = uint64(1), uint64(2)
-    for i in range(PAD, len(s.v) - PAD):
-        v, past, low, high = s.v[i], s.past[i], s.low[i], s.high[i]
-        while low < high and v[low] > 1 - 0.5 / SURE:
-            low += 1
-        while low < high and v[high - 1] < 0.5 / SURE:
-            high -= 1
-        band = nodes[2 * count :]
-        for n in range(uint64(high - low)):
-            j = n + uint64(low)
-            v_j = (2 / 3) * (v[j + one] - v[j - one]) - (1 / 12) * (v[j + two] - v[j - two])
-            v_y = v_j * g.j_y[j]
-            v_b = s.lead * v[j] + past[j] - s.rising * g.climbs[j] * v_y
-            keenness = -(v_y + v_b) / (abs(v_y) + abs(v_b) + 1e-12)
-            band[two * n] = np.int32(SURE * v[j] + 0.5)
-            band[two * n + one] = np.int32(KEEN * (1 + keenness) + 0.5)
-        count += high - low
-        bands[i - PAD, 0], bands[i - PAD, 1] = low - PAD, count
-    return count
