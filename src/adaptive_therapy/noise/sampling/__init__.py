@@ -1,1 +1,1 @@
-"""Tumours that grow at random: the rules that dose them, and samples of their courses."""
+"""Monte Carlo simulation of tumours that grow at random, under any rule for the dose."""

@@ -1,4 +1,8 @@
-"""One form, for kernels, of every rule by which a random tumour can be treated."""
+"""Decide the dose of a random tumour, under a policy or a schedule.
+
+Kernels need arguments of one type, so a single `DosingRule` stands for all three kinds of control:
+the best policy for a budget, a noise-free policy, and a schedule.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,77 +19,119 @@ from adaptive_therapy.game.problem import ON_BARRIER
 from adaptive_therapy.game.simulation import switch_times_of
 from adaptive_therapy.game.system import BRINK
 from adaptive_therapy.noise.solver.grid import BudgetGrid
-from adaptive_therapy.noise.solver.lattice import Scales
-from adaptive_therapy.noise.solver.value_table import Stack, keenness
+from adaptive_therapy.noise.solver.scales import Scales
+from adaptive_therapy.noise.solver.value_table import ValueTable, switching_function
 from adaptive_therapy.support.runtime.jit import inline, kernel
 
+SAFE_LAYERS = 14
+"""The margin that is kept from failure, in thicknesses of the boundary layer. Noise carries a
+tumour so far against MTD with a probability of about exp(-14), or one in a million."""
+LARGEST_MARGIN = 1 / 8
+"""As a fraction of the distance between the barriers, since a weak drug has a very thick layer."""
 
-class Rule(NamedTuple):
-    """The stack decides, if it is heeded and the dose matters. Or else any of the rest may dose."""
+
+class DosingRule(NamedTuple):
+    """When to give MTD.
+
+    If the rule uses the budget, the switching function decides wherever it is defined. Elsewhere
+    the drug is on if the region, the switching times or either margin calls for it.
+    """
 
     flow: GameFlow
-    stack: Stack
-    heeded: bool
+    table: ValueTable
+    uses_budget: bool
+    """If not, the table is never read."""
     region: DrugRegion
-    times: np.ndarray
-    guard: float
-    """Dose this near the ceiling, if it is not negative."""
-    margin: float
-    """Dose this near the failure barrier."""
+    """The drug-on region of a noise-free policy."""
+    switching_times: np.ndarray
+    """Those of a schedule. The drug is off until the first."""
+    guarded: bool
+    viability_margin: float
+    """If the rule is guarded, the drug is on within this distance of the viability boundary."""
+    failure_margin: float
+    """The drug is on within this distance of the failure barrier. Both distances are in y."""
 
     @classmethod
-    def best(cls, grid: BudgetGrid, noise_free: Policy) -> "Rule":
-        """Where the budget is lost or ample, the noise-free policy, kept clear of failure."""
+    def best(cls, grid: BudgetGrid, noise_free: Policy) -> "DosingRule":
+        """The grid's own policy.
+
+        Where the budget is lost or ample, the dose does not change the chance. The rule then falls
+        back on the noise-free policy, with margins that keep noise from bringing failure.
+        """
         scales = Scales(grid.problem, grid.noise)
-        margin = float(min(14 * scales.layers.max(), scales.height / 8))
-        flow, guard = GameFlow.of(grid.problem), max(margin, BRINK)
-        return cls(flow, grid.fine, True, noise_free.on, np.empty(0), guard, margin)
+        safe_distance = SAFE_LAYERS * scales.layer_thicknesses.max()
+        margin = float(min(safe_distance, LARGEST_MARGIN * scales.height))
+        return cls(
+            flow=GameFlow.of(grid.problem),
+            table=grid.fine,
+            uses_budget=True,
+            region=noise_free.on,
+            switching_times=np.empty(0),
+            guarded=True,
+            viability_margin=max(margin, BRINK),
+            failure_margin=margin,
+        )
 
     @classmethod
-    def of(cls, grid: BudgetGrid, control: Policy | Schedule) -> "Rule":
-        """A rule that takes no account of the budget."""
+    def of(cls, grid: BudgetGrid, control: Policy | Schedule) -> "DosingRule":
+        """A rule that follows a noise-free policy or a schedule, whatever budget is left."""
         if isinstance(control, Policy):
-            flow = GameFlow.of(control.problem)
-            return cls(flow, grid.fine, False, control.on, np.empty(0), BRINK, 0.0)
-        flow, guard = GameFlow.of(grid.problem), BRINK if control.guarded else -1.0
-        return cls(flow, grid.fine, False, NOWHERE, switch_times_of(control), guard, 0.0)
+            problem, region = control.problem, control.on
+            times, guarded = np.empty(0), True
+        else:
+            problem, region = grid.problem, NOWHERE
+            times, guarded = switch_times_of(control), bool(control.guarded)
+        return cls(
+            flow=GameFlow.of(problem),
+            table=grid.fine,
+            uses_budget=False,
+            region=region,
+            switching_times=times,
+            guarded=guarded,
+            viability_margin=BRINK,
+            failure_margin=0.0,
+        )
+
+
+class Decision(NamedTuple):
+    drug_on: bool
+    next_switching_time: float
+    """That of the schedule, or infinity if there is none to come."""
 
 
 @inline
-def treats(rule: Rule, x: float, y: float, left: float, t: float) -> tuple[bool, float]:
-    """Whether to dose, with this much budget left; and until when the timetable stays as it is."""
-    keen = keenness(rule.stack, x, y, left) if rule.heeded and left > 0 else math.nan
-    if not math.isnan(keen):
-        return keen > 0, math.inf
+def decide(rule: DosingRule, x: float, y: float, budget_left: float, t: float) -> Decision:
+    """Apply a rule to a tumour that is at (x, y) at the time t."""
+    if rule.uses_budget and budget_left > 0:
+        switching = switching_function(rule.table, x, y, budget_left)
+        if not math.isnan(switching):
+            return Decision(switching > 0, math.inf)
+
+    times = rule.switching_times
     passed = 0
-    while passed < len(rule.times) and rule.times[passed] <= t:
+    while passed < len(times) and times[passed] <= t:
         passed += 1
-    on = passed % 2 == 1 or y > rule.flow.y_f - rule.margin or contains(rule.region, x, y)
-    if not on and rule.guard >= 0:
-        on = mode_at(rule.flow, x, min(y + rule.guard, rule.flow.y_f), OFF) != OFF
-    return on, rule.times[passed] if passed < len(rule.times) else math.inf
+    scheduled = passed % 2 == 1
+    near_failure = y > rule.flow.y_f - rule.failure_margin
+    drug_on = scheduled or near_failure or contains(rule.region, x, y)
+    if not drug_on and rule.guarded:
+        # The flow leaves the mode OFF on and above the viability boundary.
+        y_ahead = min(y + rule.viability_margin, rule.flow.y_f)
+        drug_on = mode_at(rule.flow, x, y_ahead, OFF) != OFF
+    return Decision(drug_on, times[passed] if passed < len(times) else math.inf)
 
 
 @kernel
-def _decide(rule: Rule, points: np.ndarray, on: np.ndarray) -> None:
+def _fill_decisions(rule: DosingRule, points: np.ndarray, drug_on: np.ndarray) -> None:
     for n in range(len(points)):
-        x, y = points[n, 0], min(points[n, 1], rule.flow.y_f)
-        on[n] = y >= rule.flow.y_r - ON_BARRIER and treats(rule, x, y, points[n, 2], 0.0)[0]
+        x, y, budget_left = points[n, 0], points[n, 1], points[n, 2]
+        y = min(y, rule.flow.y_f)
+        not_recovered = y >= rule.flow.y_r - ON_BARRIER
+        drug_on[n] = not_recovered and decide(rule, x, y, budget_left, 0.0).drug_on
 
 
-def doses(rule: Rule, points: np.ndarray) -> np.ndarray:
-    """At rows of (x, y, budget left). A tumour that has recovered gets none."""
-    _decide(rule, np.array(points, float, order="C"), on := np.empty(len(points), bool))
-    return on * rule.flow.d_max
-
-
-@kernel
-def _lean(stack: Stack, points: np.ndarray, found: np.ndarray) -> None:
-    for n in range(len(points)):
-        found[n] = keenness(stack, points[n, 0], points[n, 1], points[n, 2])
-
-
-def leanings(stack: Stack, points: np.ndarray) -> np.ndarray:
-    """The keenness at each row of (x, y, budget)."""
-    _lean(stack, np.array(points, float, order="C"), found := np.empty(len(points)))
-    return found
+def doses(rule: DosingRule, points: np.ndarray) -> np.ndarray:
+    """The dose at time 0 for each row of (x, y, budget left). A recovered tumour gets none."""
+    drug_on = np.empty(len(points), bool)
+    _fill_decisions(rule, np.array(points, float, order="C"), drug_on)
+    return drug_on * rule.flow.d_max
