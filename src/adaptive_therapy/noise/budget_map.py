@@ -1,4 +1,4 @@
-"""The chance of recovery and the leaning to the drug, on an even raster of the triangle."""
+"""The policy map for one budget: the chance and the switching function, sampled for drawing."""
 
 from dataclasses import dataclass
 
@@ -10,21 +10,27 @@ from adaptive_therapy.game.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class BudgetMap:
-    """With one budget left: rows even in p between the barriers, and columns even in q."""
+    """Square arrays whose rows are even in p between the barriers, and columns even in q."""
 
     problem: Problem
     budget: float
+    """What is left of it."""
     chance: np.ndarray
-    keenness: np.ndarray
-    """Positive where the drug is on."""
+    switching: np.ndarray
+    """The switching function, which is positive where the drug is on."""
 
     @staticmethod
     def axes(problem: Problem, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each is the middle of a cell, since on the failure barrier itself the chance is 0."""
-        share = (np.arange(size) + 0.5) / size
-        return share, problem.r_b + share * (1 - problem.f_b - problem.r_b)
+        """The q of each column and the p of each row.
+
+        They are the centres of cells, since on the failure barrier itself the chance is 0.
+        """
+        centres = (np.arange(size) + 0.5) / size
+        return centres, problem.r_b + centres * (1 - problem.f_b - problem.r_b)
 
     @staticmethod
     def points(problem: Problem, budget: float, size: int) -> np.ndarray:
-        x, y = np.meshgrid(*map(equations.logit, BudgetMap.axes(problem, size)))
+        """The (x, y, budget) of every sample, row after row."""
+        q, p = BudgetMap.axes(problem, size)
+        x, y = np.meshgrid(equations.logit(q), equations.logit(p))
         return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, budget)])

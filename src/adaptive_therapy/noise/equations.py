@@ -1,7 +1,8 @@
-"""The game with random growth.
+"""The stochastic differential equations of the game with random growth.
 
 Each type's abundance follows dz = z (fitness dt + s dW), with a volatility s and a Brownian motion
-of its own. With S = q^2 s_V^2 + (1 - q)^2 s_D^2, Ito's formula gives
+W of its own. The coordinates x and y and the advantages A and B are those of `game.equations`.
+With S = q^2 s_V^2 + (1 - q)^2 s_D^2, Ito's formula gives
 
     dx = (A - (s_V^2 - s_D^2) / 2) dt + s_V dW_V - s_D dW_D,
     dy = (B - d - (s_G^2 - S) / 2) dt + s_G dW_G - q s_V dW_V - (1 - q) s_D dW_D.
@@ -19,17 +20,28 @@ from adaptive_therapy.support.checks import finite, named_values
 from adaptive_therapy.support.files.text import plain_name
 
 LARGEST_VOLATILITY = 10.0
+"""A limit on input, to catch mistakes. The docs' examples have volatilities well under 1."""
 VOLATILITIES = ("noise_d", "noise_g", "noise_v")
-"""As columns of a table."""
-_TYPES = {
-    name: k
-    for k, kind in enumerate(("def", "gly", "vop"))
-    for name in (kind, f"x{kind[0]}", f"s{kind[0]}", f"noise{kind[0]}")
+"""The titles of their columns in a table."""
+_POSITION_OF_NAME = {
+    name: position
+    for position, names in enumerate(
+        [
+            ("def", "xd", "sd", "noised"),
+            ("gly", "xg", "sg", "noiseg"),
+            ("vop", "xv", "sv", "noisev"),
+        ]
+    )
+    for name in names
 }
+"""The names that a type's volatility may have, as `plain_name` spells them."""
 
 
 class Noise(NamedTuple):
-    """The volatilities of DEF, GLY and VOP cells."""
+    """The volatilities of DEF, GLY and VOP cells, and the coefficients of dx and dy.
+
+    Variances and covariances are per unit of time.
+    """
 
     s_d: float
     s_g: float
@@ -37,16 +49,8 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "Noise":
-        """From one volatility for all three types, or one for each, in order or by name."""
-        if (record := named_values(given)) is not None:
-            by_type = {_TYPES.get(plain_name(key)): value for key, value in record}
-            if by_type.keys() != {0, 1, 2} or len(record) != 3:
-                raise InputError("noise by name has one volatility for each of DEF, GLY and VOP")
-            given = [by_type[k] for k in range(3)]
-        listed = isinstance(given, list | tuple) or np.ndim(given) == 1
-        if listed and len(given) != 3:
-            raise InputError(f"noise is one volatility, or three (DEF, GLY, VOP), not {len(given)}")
-        noise = cls(*(finite("noise", s) for s in (given if listed else [given] * 3)))
+        """Check a user's noise: one volatility for all types, or three, in order or by name."""
+        noise = cls(*(finite("noise", s) for s in _three_volatilities(given)))
         if min(noise) < 0 or max(noise) > LARGEST_VOLATILITY:
             worst = min(noise) if min(noise) < 0 else max(noise)
             raise InputError(f"noise must lie between 0 and {LARGEST_VOLATILITY:g}, not {worst:g}")
@@ -54,42 +58,69 @@ class Noise(NamedTuple):
             raise InputError("noise must be greater than 0; without any, use the plain plan")
         return noise
 
+    @property
+    def is_uniform(self) -> bool:
+        return self.s_d == self.s_g == self.s_v
+
     def __str__(self) -> str:
-        return ",".join(f"{s:g}" for s in self[: 3 if len(set(self)) > 1 else 1])
+        if self.is_uniform:
+            return f"{self.s_d:g}"
+        return ",".join(f"{s:g}" for s in self)
 
     def drift_x(self, game: Game, p: Real) -> Real:
         return equations.vop_advantage(game, p) - (self.s_v**2 - self.s_d**2) / 2
 
     def drift_y(self, game: Game, q: Real) -> Real:
-        """Without the drug."""
-        return equations.gly_advantage(game, q) - (self.s_g**2 - self._aerobic(q)) / 2
+        """The drift of y without the drug."""
+        return equations.gly_advantage(game, q) - (self.s_g**2 - self._aerobic_variance(q)) / 2
 
     @property
     def variance_x(self) -> float:
         return self.s_v**2 + self.s_d**2
 
     def variance_y(self, q: Real) -> Real:
-        return self.s_g**2 + self._aerobic(q)
+        return self.s_g**2 + self._aerobic_variance(q)
 
     def covariance(self, q: Real) -> Real:
+        """The covariance of x and y."""
         return (1 - q) * self.s_d**2 - q * self.s_v**2
 
-    def _aerobic(self, q: Real) -> Real:
-        """S."""
+    def _aerobic_variance(self, q: Real) -> Real:
+        """S: the variance of the logarithm of the abundance of DEF and VOP together."""
         return (q * self.s_v) ** 2 + ((1 - q) * self.s_d) ** 2
 
 
+def _three_volatilities(given: Any) -> list[Any]:
+    """Put what a user gave in the order DEF, GLY, VOP, without yet checking the numbers."""
+    named = named_values(given)
+    if named is not None:
+        by_position = {_POSITION_OF_NAME.get(plain_name(name)): value for name, value in named}
+        if by_position.keys() != {0, 1, 2} or len(named) != 3:
+            raise InputError("noise by name has one volatility for each of DEF, GLY and VOP")
+        return [by_position[position] for position in range(3)]
+    if isinstance(given, list | tuple) or np.ndim(given) == 1:
+        if len(given) != 3:
+            raise InputError(f"noise is one volatility, or three (DEF, GLY, VOP), not {len(given)}")
+        return list(given)
+    return [given] * 3
+
+
 class NoisyProblem(NamedTuple):
+    """The game, with the noise and the budget for which a chance is wanted."""
+
     problem: Problem
     noise: Noise
     budget: float
 
     @property
     def columns(self) -> dict[str, float]:
+        """The budget and the volatilities, as columns of a table."""
         return {"budget": self.budget, **dict(zip(VOLATILITIES, self.noise, strict=True))}
 
 
 def checked_budget(budget: Any) -> float:
-    if not 1 / LARGEST_RATE <= (budget := finite("budget", budget)) <= LARGEST_RATE:
+    """Check a budget that is to be solved for, and return it as a float."""
+    budget = finite("budget", budget)
+    if not 1 / LARGEST_RATE <= budget <= LARGEST_RATE:
         raise InputError(f"budget must lie between 1e-06 and {LARGEST_RATE:g}, not {budget:g}")
     return budget

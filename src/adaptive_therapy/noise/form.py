@@ -1,6 +1,7 @@
 """The columns that random growth adds to a table of the game's tumours."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,11 @@ from adaptive_therapy.support.inputs.forms import Blamed, Form, Values
 
 @dataclass
 class NoisyForm(FormWithNoiseColumns):
-    """The game's columns; and a budget, and one volatility or three, if rows have their own."""
+    """Reads a table of the game's tumours, whose rows may have a budget and a noise of their own.
+
+    The fields stand in for what a row leaves out. A type's own column of noise wins over the
+    column `noise`, which is for all three.
+    """
 
     noise: Noise | None = None
     budget: float | None = None
@@ -22,14 +27,17 @@ class NoisyForm(FormWithNoiseColumns):
             return self.budget or math.nan
         if self.noise and name in VOLATILITIES:
             return self.noise[VOLATILITIES.index(name)]
-        if self.noise and name == "noise" and len(set(self.noise)) == 1:
+        if self.noise and name == "noise" and self.noise.is_uniform:
             return self.noise.s_d
         return super().default(name)
 
     def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        """Turn a row into its start and its NoisyProblem."""
         blamed = [name for name in ("budget", "noise", *VOLATILITIES) if name in values]
-        shared = [values.pop("noise")] * 3 if "noise" in values else self.noise or [None] * 3
-        noise = [values.pop(name, s) for name, s in zip(VOLATILITIES, shared, strict=True)]
+        defaults: Sequence[float | None] = self.noise or [None] * 3
+        if "noise" in values:
+            defaults = [values.pop("noise")] * 3
+        noise = [values.pop(name, s) for name, s in zip(VOLATILITIES, defaults, strict=True)]
         budget = values.pop("budget", self.budget)
         start, problem = super().tumour(values)
         if budget is None or None in noise:
@@ -43,23 +51,23 @@ class NoisyForm(FormWithNoiseColumns):
             raise Blamed(error, blamed) from None
 
     def check_noise(self, values: Values) -> None:
-        """Any is allowed. `solved_values` has it compared with the noise that was solved for."""
+        """Allow any noise. Through `solved_values` it is compared with that of a solve."""
 
     def solved_values(self, values: Values) -> list[tuple[str, float]]:
         solved = super().solved_values(values)
-        for column, volatility in zip(VOLATILITIES, self.noise or (), strict=False):
-            # A type's own column wins over the one for all three.
-            solved.append((column if column in values else "noise", volatility))
+        if self.noise:
+            for column, volatility in zip(VOLATILITIES, self.noise, strict=True):
+                solved.append((column if column in values else "noise", volatility))
         return solved
 
 
 class OptionalNoiseForm(GameForm):
-    """For tables that are to be planned. A column of noise asks for it, as the flag does."""
+    """Reads a table that is to be planned. A column of noise asks for it, as --noise does."""
 
     def with_noise_columns(self) -> NoisyForm:
         return NoisyForm(self.base, self.rescale)
 
 
 def allowing_noise(form: Form[Any, Any]) -> Form[Any, Any]:
-    """Only the game can have noise, so any other form stays as it is."""
+    """Let the game's form accept columns of noise. No other form can, so it stays as it is."""
     return OptionalNoiseForm(form.base, form.rescale) if type(form) is GameForm else form
