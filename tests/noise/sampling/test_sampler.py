@@ -11,6 +11,7 @@ from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.noise.equations import Noise
+from adaptive_therapy.noise.sampling.growth import LOG_ABUNDANCES
 
 MTD = at.Schedule([(0, math.inf)])
 START = state_at(0.27, 0.4)
@@ -30,7 +31,7 @@ def agrees(runs, chance):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("problem", "noise", "most", "start", "budget"),
+    ("problem", "noise", "largest_budget", "start", "budget"),
     sampled(
         [
             (NOISY, 0.15, 5, state_at(0.26, 0.665), 5),
@@ -49,15 +50,19 @@ def agrees(runs, chance):
     ),
     ids=["base", "weak", "angiogenic", "by the failure barrier", "glycolytic"],
 )
-def test_the_solvers_chance_is_what_its_policy_attains(problem, noise, most, start, budget):
-    odds = noisy(problem, noise, most)
+def test_the_solvers_chance_is_what_its_policy_attains(
+    problem, noise, largest_budget, start, budget
+):
+    odds = noisy(problem, noise, largest_budget)
     chance, runs = odds.probability(start, budget), odds.sample(start, budget, paths=5000, seed=1)
     assert 0.05 < chance < 0.95 and agrees(runs, chance)
 
 
 def test_the_noise_free_policy_does_worse_and_mtd_far_worse(odds):
-    blind = odds.sample(START, 4.35, paths=4000, control=solved(NOISY).policy)
-    assert agrees(blind, 0.084) and blind.overall_cost.median() == pytest.approx(4.71, abs=0.02)
+    noise_free = odds.sample(START, 4.35, paths=4000, control=solved(NOISY).policy)
+    assert agrees(noise_free, 0.084) and noise_free.overall_cost.median() == pytest.approx(
+        4.71, abs=0.02
+    )
     mtd = odds.sample(state_at(0.26, 0.665), 100, paths=4000, control=MTD)
     assert mtd.overall_cost.median() == pytest.approx(5.954, abs=0.02)
 
@@ -90,7 +95,7 @@ def test_a_path_does_not_depend_on_how_long_the_others_last(odds):
 
 
 def test_the_first_steps_of_neighbouring_paths_are_independent(odds):
-    logs = odds._sampler(START, 5, 0, horizon=1e-4).ends(100_000, 1)[:, :3]
+    logs = odds._sampler(START, 5, 0, horizon=1e-4).final_tumours(100_000, 1)[:, LOG_ABUNDANCES]
     together = np.corrcoef(np.hstack([logs[:-2], logs[1:-1], logs[2:]]).T)
     assert together == pytest.approx(np.eye(9), abs=4 / math.sqrt(len(logs)))
 
@@ -102,22 +107,22 @@ def test_the_callers_own_random_numbers_are_left_alone(odds):
     expected = draw()
     seed()
     odds.sample(START, paths=2, threads=1)
-    odds._sampler(START, 5, 0).courses(2)
+    odds._sampler(START, 5, 0).trajectories(2)
     assert draw() == expected
 
 
-def test_the_drawn_courses_are_the_first_paths_of_the_table(odds):
+def test_the_drawn_trajectories_are_the_first_paths_of_the_table(odds):
     sampler = odds._sampler(START, 4.71, 3)
-    ends = [course.time.iloc[-1] for course in sampler.courses(4)]
+    ends = [path.time.iloc[-1] for path in sampler.trajectories(4)]
     assert ends == pytest.approx(sampler.totals(4, 1).total_time.tolist(), abs=0.02)
 
 
 def test_once_the_budget_is_lost_the_policy_still_recovers(odds):
     near_failure = state_at(0.01, 0.9)
     runs = odds.sample(near_failure, 0.1, paths=500)
-    blind = odds.sample(near_failure, 0.1, paths=500, control=solved(NOISY).policy)
+    noise_free = odds.sample(near_failure, 0.1, paths=500, control=solved(NOISY).policy)
     assert not runs.within_budget.any() and (runs.outcome == "recovery").all()
-    assert (blind.outcome == "failure").mean() > 0.1
+    assert (noise_free.outcome == "failure").mean() > 0.1
     for start in (S1, state_at(0.3, 0.1)):
         assert odds.policy(start, 0.01) == odds.policy(start, -1) == solved(NOISY).policy(start)
     assert {odds.policy(S1, 0), odds.policy(state_at(0.3, 0.1), 0)} == {0, 3}
@@ -158,7 +163,7 @@ def test_the_last_of_a_budget_buys_a_lucky_wait_that_mtd_does_not_get():
 
 
 @pytest.mark.long
-def test_steps_are_short_enough_to_hold_a_quiet_tumour_just_under_the_failure_barrier():
+def test_steps_are_short_enough_to_hold_a_tumour_just_under_the_failure_barrier_in_weak_noise():
     problem, start = at.Problem(d_max=9, r_b=0.1, f_b=0.1), state_at(0.3, 0.89)
     odds = noisy(problem, 0.06, 0.8)
     runs, chance = odds.sample(start, 0.7, paths=400), odds.probability(start, 0.7)

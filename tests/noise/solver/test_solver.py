@@ -11,7 +11,7 @@ from sweeps import sampled
 import adaptive_therapy as at
 from adaptive_therapy.noise.equations import Noise
 from adaptive_therapy.noise.solver import marching
-from adaptive_therapy.noise.solver.solver import NoisyTask
+from adaptive_therapy.noise.solver.solver import NoisyGridSpec
 from adaptive_therapy.support.runtime import machine
 
 
@@ -54,7 +54,7 @@ def test_the_default_resolution_is_near_the_limit_and_knows_its_error(problem, n
     odds = noisy(problem, noise, budget)
     finer = at.solve_noisy(problem, noise, budget, resolution=round(1.7 * odds.resolution))
     rng = np.random.default_rng(1)
-    starts = [at.State(*shares).logit for shares in rng.dirichlet([1, 1, 1], 5000)]
+    starts = [at.State(*fractions).logit for fractions in rng.dirichlet([1, 1, 1], 5000)]
     points = np.column_stack([starts, rng.uniform(0, budget, 5000)])
     points = points[np.abs(finer._grid.chances(points, rising=False) - 0.5) < 0.49]
     errors = np.abs(odds._grid.chances(points) - finer._grid.chances(points))
@@ -64,8 +64,8 @@ def test_the_default_resolution_is_near_the_limit_and_knows_its_error(problem, n
 
 def test_chances_lie_between_0_and_1_and_never_fall_with_the_budget():
     grid, budgets = noisy(NOISY, 0.15, 5)._grid, np.linspace(0, 5, 400)
-    for shares in np.random.default_rng(0).dirichlet([0.4] * 3, 25):
-        points = np.column_stack([[at.State(*shares).logit] * len(budgets), budgets])
+    for fractions in np.random.default_rng(0).dirichlet([0.4] * 3, 25):
+        points = np.column_stack([[at.State(*fractions).logit] * len(budgets), budgets])
         found = grid.chances(points)
         assert 0 <= found[0] <= found[-1] <= 1 and (np.diff(found) >= 0).all()
 
@@ -89,15 +89,13 @@ def test_a_huge_budget_is_quick_and_gives_the_chance_of_ever_recovering():
 
 @pytest.mark.parametrize(("problem", "noise"), [(NOISY, 0.005), (at.Problem(sigma=1e-4), 0.15)])
 def test_the_sweeps_converge_with_next_to_no_noise_or_cost_of_time(problem, noise):
-    grid = NoisyTask.of(problem, noise, 2.5, 120).run()
-    assert grid.chances(np.array([[0, -4, 2.5], [0, 0.5, 0.5]])).round().tolist() == [
-        1,
-        noise > 0.1,
-    ]
+    grid = NoisyGridSpec.of(problem, noise, 2.5, 120).solve()
+    chances = grid.chances(np.array([[0, -4, 2.5], [0, 0.5, 0.5]]))
+    assert chances.round().tolist() == [1, 1 if noise > 0.1 else 0]
 
 
 def test_the_result_does_not_depend_on_the_threads():
-    one, two = (NoisyTask.of(NOISY, 0.3, 2, 60).run(threads) for threads in (1, 2))
+    one, two = (NoisyGridSpec.of(NOISY, 0.3, 2, 60).solve(threads) for threads in (1, 2))
     assert np.array_equal(one.fine.nodes, two.fine.nodes)
     assert np.array_equal(one.coarse.nodes, two.coarse.nodes)
 
@@ -110,15 +108,15 @@ def test_what_is_not_resolved_is_warned_of():
 
 
 def test_a_solve_refines_itself_where_a_chance_is_wanted():
-    task = NoisyTask.of(NOISY, 0.15, 1)
-    grid = task.run()
+    spec = NoisyGridSpec.of(NOISY, 0.15, 1)
+    grid = spec.solve()
     points = np.random.default_rng(0).uniform([-6, -4, 0.2], [6, 4, 1], (20_000, 3))
     worst = points[grid.errors(points).argmax()]
     assert grid.errors(worst[None]) > 1e-3
-    assert replace(task, wanted=(tuple(worst),)).run().errors(worst[None]) <= 1e-3
+    assert replace(spec, query_points=(tuple(worst),)).solve().errors(worst[None]) <= 1e-3
 
 
-def test_a_slice_that_does_not_converge_is_an_error(monkeypatch):
+def test_a_level_that_does_not_converge_is_an_error(monkeypatch):
     monkeypatch.setattr(marching, "MOST_SWEEPS", 2)
     with pytest.raises(at.ConvergenceError, match=r"slice at budget .* did not converge"):
         at.solve_noisy(NOISY, 0.15, 5)
@@ -126,11 +124,13 @@ def test_a_slice_that_does_not_converge_is_an_error(monkeypatch):
 
 def test_memory_is_checked_before_the_solve_and_during_it(monkeypatch):
     with pytest.raises(at.InputError, match=r"needs about .* GB of memory"):
-        NoisyTask.of(NOISY, 0.15, 5, resolution=100_000)
-    task = NoisyTask(NOISY, Noise.of(0.15), 5, resolution=200)  # as if the guess had been too low
+        NoisyGridSpec.of(NOISY, 0.15, 5, resolution=100_000)
+    spec = NoisyGridSpec(
+        NOISY, Noise.of(0.15), 5, resolution=200
+    )  # as if the guess had been too low
     monkeypatch.setattr(machine, "memory", lambda: machine.INTERPRETER + 1e6)
     with pytest.raises(at.InputError, match="GB of memory"):
-        task.run()
+        spec.solve()
 
 
 @pytest.mark.parametrize(
