@@ -8,7 +8,7 @@ from reference import BASE, HELD, S1
 import adaptive_therapy as at
 from adaptive_therapy.control.grid_spec import GridSpec
 from adaptive_therapy.game.planning import extremals
-from adaptive_therapy.game.planning.extremals import Found
+from adaptive_therapy.game.planning.extremals import Candidate
 
 
 def test_a_plan_solves_no_grid(monkeypatch):
@@ -18,7 +18,7 @@ def test_a_plan_solves_no_grid(monkeypatch):
 
 
 def test_a_grid_is_solved_if_the_extremals_give_nothing(monkeypatch):
-    monkeypatch.setattr(extremals, "cheapest", lambda *_: Found(math.inf, np.empty(0)))
+    monkeypatch.setattr(extremals, "cheapest", lambda *_: Candidate(math.inf, np.empty(0)))
     assert at.plan(BASE, S1).cost == pytest.approx(2.249084, abs=1e-6)
 
 

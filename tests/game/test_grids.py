@@ -48,8 +48,8 @@ def test_grids_of_format_1_still_open():
 
 def test_sampling_the_mesh_is_exact_for_linear_values(stored):
     grid = load_grid(stored)
-    for j in grid.mesh.rows:
-        grid.row(j)[:] = 2 * np.arange(61 - j) / 60 + 3 * j / 60
+    for j, row in zip(grid.mesh.rows, np.split(grid.values, grid.mesh.offsets[1:-1]), strict=True):
+        row[:] = 2 * np.arange(61 - j) / 60 + 3 * j / 60
     for shares in np.random.default_rng(0).dirichlet([0.5, 3, 0.5], 200):
         if 2 / 60 < shares[1] < 58 / 60:
             expected = 2 * shares[0] + 3 * shares[1]

@@ -55,4 +55,4 @@ def test_a_policy_map_comes_back_from_its_file(tmp_path):
     policy_map.save(tmp_path / "policy.npz")
     again = PolicyMap.load(tmp_path / "policy.npz")
     assert np.array_equal(again.regions, policy_map.regions)
-    assert again.incurable_area == reachability.area_shares(WEAK)[1:].sum()
+    assert again.incurable_area == reachability.area_fractions(WEAK)[1:].sum()

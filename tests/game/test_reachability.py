@@ -18,10 +18,10 @@ UNUSUAL = [at.Problem(b_v=0.8, d_max=0.6), at.Problem(b_v=1, d_max=0.4), at.Prob
 
 @pytest.mark.parametrize(("problem", "fails", "cycles", "incurable"), AREAS.values(), ids=AREAS)
 def test_areas_match_those_of_simulated_starts(problem, fails, cycles, incurable):
-    assert reachability.area_shares(problem, problem.d_max)[1:] == pytest.approx(
+    assert reachability.area_fractions(problem, problem.d_max)[1:] == pytest.approx(
         (fails, cycles), abs=0.001
     )
-    assert 1 - reachability.area_shares(problem)[reachability.RECOVERS] == pytest.approx(
+    assert 1 - reachability.area_fractions(problem)[reachability.RECOVERS] == pytest.approx(
         incurable, abs=0.001
     )
 

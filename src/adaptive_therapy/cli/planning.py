@@ -23,7 +23,7 @@ from adaptive_therapy.errors import (
     refuse_rows,
 )
 from adaptive_therapy.game.problem import State
-from adaptive_therapy.noise.batch import has_noise, odds_for_all, task_for, without_noise
+from adaptive_therapy.noise.batch import has_noise, odds_for_all, spec_for, without_noise
 from adaptive_therapy.noise.equations import NoisyProblem
 from adaptive_therapy.noise.odds import Odds, solved
 from adaptive_therapy.support.files.atomic import check_picture, write_text
@@ -82,7 +82,7 @@ class PlanCommand:
     def _odds(self, start: State) -> tuple[Odds, dict[str, Any]]:
         """Return the solution with noise, and the columns that it adds to the start's row."""
         tumours, resolution = [(self.scenario.noisy, start)], self.scenario.solving.resolution
-        odds = self.scenario.odds or solved(task_for(tumours, resolution), self.cores)
+        odds = self.scenario.odds or solved(spec_for(tumours, resolution), self.cores)
         return odds, odds_for_all(tumours, None, odds, self.cores)[0]
 
     def plan_table(

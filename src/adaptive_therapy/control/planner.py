@@ -14,7 +14,7 @@ from typing import Protocol, TypeVar
 
 from adaptive_therapy.control.run import Run
 
-SAME = 1e-7
+TIE = 1e-7
 """Values within this relative difference are a tie. A replay is accurate to about a tenth of it."""
 
 Proposal = TypeVar("Proposal")
@@ -76,5 +76,5 @@ def best_run(task: PlanningTask[Proposal]) -> Run:
     least = min(map(task.value, runs), default=math.inf)
     if least == math.inf:
         return task.fallback()
-    worst_tie = least + SAME * abs(least) if math.isfinite(least) else least
+    worst_tie = least + TIE * abs(least) if math.isfinite(least) else least
     return next(run for run in runs if task.value(run) <= worst_tie)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.control.arcs.cells import beside
+from adaptive_therapy.control.arcs.cells import extend_by_one_node
 
 STRIPS_PER_ROW = 8
 """Strips between two rows of nodes. They turn a switching curve into a staircase, so more of them
@@ -48,7 +48,7 @@ class DrugRegion(NamedTuple):
 NOWHERE = DrugRegion.of(np.empty(0), [np.empty(0)])
 
 
-def between_nodes(
+def region_from_values(
     values: np.ndarray,
     otherwise: float | np.ndarray,
     bottom: float,
@@ -65,7 +65,9 @@ def between_nodes(
     """
     without_drug, with_drug = values
     with np.errstate(invalid="ignore"):
-        at_nodes = beside(np.clip(without_drug - with_drug, -SWITCHING_BOUND, SWITCHING_BOUND))
+        at_nodes = extend_by_one_node(
+            np.clip(without_drug - with_drug, -SWITCHING_BOUND, SWITCHING_BOUND)
+        )
     at_nodes = np.where(np.isnan(at_nodes), otherwise, at_nodes)
 
     # Interpolate between the rows, to the middle of each strip.

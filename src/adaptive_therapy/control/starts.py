@@ -18,7 +18,7 @@ from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.errors import InputError, InputWarning, located
 from adaptive_therapy.support.checks import named_values
 from adaptive_therapy.support.inputs.columns import Columns
-from adaptive_therapy.support.inputs.forms import Blamed, Form, Values
+from adaptive_therapy.support.inputs.forms import ColumnError, Form, Values
 from adaptive_therapy.support.inputs.frames import Frame, Origin, frame_of, is_pandas, one_row
 
 P = TypeVar("P", bound=ControlProblem)
@@ -180,7 +180,7 @@ def _values_in(given: Any, form: Form, name: str) -> Values | None:
     _mention(columns)
     try:
         return columns.values(table.rows[0])
-    except Blamed as error:
+    except ColumnError as error:
         raise InputError(f"{error.columns[0]}: {error}") from None
 
 

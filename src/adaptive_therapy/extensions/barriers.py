@@ -20,12 +20,12 @@ from adaptive_therapy.game.simulation import simulate
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.schema import Named
-from adaptive_therapy.support.schema import SOME, Positive
+from adaptive_therapy.support.schema import ONE_OR_MORE, Positive
 
 
 class Settings(Parameters):
     start: Named
-    values: Annotated[list[Positive], *SOME]
+    values: Annotated[list[Positive], *ONE_OR_MORE]
 
 
 def cases(settings: Settings, catalogue: Catalogue) -> list[Case]:
@@ -44,8 +44,8 @@ def tabulate(
     """Make a table of the optimum beside MTD for each case, and one of the paths of both."""
     rows, runs = [], {}
     for case in cases:
-        best = best_plan(case.problem, case.origin, policy_maps[case.grid].policy)
-        mtd = simulate(case.problem, case.origin, MTD)
+        best = best_plan(case.problem, case.required_start, policy_maps[case.grid].policy)
+        mtd = simulate(case.problem, case.required_start, MTD)
         runs[case.name] = best
         runs[f"{case.name} mtd"] = mtd
         rows.append(
@@ -55,7 +55,7 @@ def tabulate(
                 **beside_mtd(best, mtd),
                 "saving": mtd.cost - best.cost,
                 "saving_share": 1 - best.cost / mtd.cost if mtd.cost else 0.0,
-                "drug_bound": drug_bound(case.problem, case.origin),
+                "drug_bound": drug_bound(case.problem, case.required_start),
                 "grid": case.grid,
             }
         )

@@ -21,7 +21,7 @@ from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning.plan import with_baselines
 from adaptive_therapy.models.schema import ModelKeys
 from adaptive_therapy.replication.catalogue import Catalogue
-from adaptive_therapy.support.schema import SOME, Positive, Section
+from adaptive_therapy.support.schema import ONE_OR_MORE, Positive, Section
 
 MOST_CASES = 12
 """Every case is drawn in the one figure, which more would crowd."""
@@ -30,7 +30,7 @@ MOST_CASES = 12
 class Settings(Section):
     model: ModelKeys
     cases: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=MOST_CASES)]
-    intervals: Annotated[list[Positive], *SOME]
+    intervals: Annotated[list[Positive], *ONE_OR_MORE]
     """The times between visits that are tried."""
 
 

@@ -35,7 +35,7 @@ from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.schema import Started
 from adaptive_therapy.support.runtime.jit import helper, inline, kernel
-from adaptive_therapy.support.schema import SOME, Count, Number, Positive, Section, Seed
+from adaptive_therapy.support.schema import ONE_OR_MORE, Count, Number, Positive, Section, Seed
 
 UNCERTAIN = ("b_a", "b_v", "c", "d_max")
 """The parameters in which a true tumour differs. Its d_max is the effect that MTD has on it."""
@@ -55,9 +55,9 @@ a tumour that matches the model recovers."""
 
 class Settings(Section):
     cases: Annotated[dict[str, Started], Field(min_length=1)]
-    intervals: Annotated[list[Positive], *SOME]
-    cells: Annotated[list[Count], *SOME]
-    errors: Annotated[list[Annotated[Number, Field(ge=0, le=0.25)]], *SOME]
+    intervals: Annotated[list[Positive], *ONE_OR_MORE]
+    cells: Annotated[list[Count], *ONE_OR_MORE]
+    errors: Annotated[list[Annotated[Number, Field(ge=0, le=0.25)]], *ONE_OR_MORE]
     trials: Annotated[Count, Field(ge=2, le=1_000_000)]
     horizon: Positive
     seed: Seed
@@ -74,8 +74,8 @@ def tabulate(
     rows = []
     for case in cases:
         names = {"panel": case.name[0], "case": case.name, "label": case.label}
-        inputs = asdict(case.origin) | asdict(case.problem)
-        for results in _compare(policy_maps[case.grid].policy, case.origin, settings):
+        inputs = asdict(case.required_start) | asdict(case.problem)
+        for results in _compare(policy_maps[case.grid].policy, case.required_start, settings):
             rows.append(names | results | inputs)
     return pd.DataFrame(rows), paths_of({})
 

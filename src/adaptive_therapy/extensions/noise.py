@@ -32,7 +32,7 @@ from adaptive_therapy.noise.solver.solver import NoisyGridSpec
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.schema import Started
-from adaptive_therapy.support.schema import SOME, Count, Section, Seed
+from adaptive_therapy.support.schema import ONE_OR_MORE, Count, Section, Seed
 
 PUBLISHED_PROBLEM = Problem(sigma=0.05, r_b=0.01, f_b=0.01)
 PUBLISHED_CASE = PUBLISHED_PROBLEM, Noise.of(0.15), State(0.438, 0.4, 0.162)
@@ -61,8 +61,8 @@ class NoisyCase(Started):
     """A case of the config. Paths are sampled for `budgets`, and the policy is drawn at `maps`."""
 
     noise: Volatilities
-    budgets: Annotated[list[Budget], *SOME]
-    maps: Annotated[list[Budget], *SOME]
+    budgets: Annotated[list[Budget], *ONE_OR_MORE]
+    maps: Annotated[list[Budget], *ONE_OR_MORE]
 
 
 class Settings(Section):
@@ -103,7 +103,7 @@ class _Experiment:
             problem=self.case.problem,
             noise=self.config.noise,
             rule=rule,
-            start=self.case.origin,
+            start=self.case.required_start,
             budget=budget,
             horizon=default_horizon(self.case.problem),
             seed=self.settings.seed,
@@ -150,14 +150,14 @@ class _Experiment:
             **recovered[["total_time", "total_drugs", "overall_cost"]].mean().to_dict(),
             "median_cost": np.sort(runs.overall_cost)[len(runs) // 2],
             "trials": len(runs),
-            **asdict(case.origin),
+            **asdict(case.required_start),
             **asdict(case.problem),
         }
 
     def results(self, odds: Odds) -> tuple[list[dict[str, Any]], list[pd.DataFrame]]:
         """The case's rows, and the tables for its picture, which the column `kind` tells apart."""
         other_sign = self.solve(_OtherSign(*self.config.noise))
-        start = self.case.origin
+        start = self.case.required_start
         rows, drawn = [], []
         for policy, budget, runs in self.samples(odds):
             row = self.row(policy, budget, runs)
@@ -172,7 +172,7 @@ class _Experiment:
     def _curve(self, odds: Odds) -> pd.DataFrame:
         """The solved chance from the start, against the budget."""
         budgets = np.linspace(0, odds.budget, CURVE_POINTS)
-        points = np.column_stack([[self.case.origin.logit] * len(budgets), budgets])
+        points = np.column_stack([[self.case.required_start.logit] * len(budgets), budgets])
         chances = odds._grid.chances(points)
         return pd.DataFrame({"kind": "curve", "budget": budgets, "chance": chances})
 

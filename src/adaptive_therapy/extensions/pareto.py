@@ -26,7 +26,7 @@ from adaptive_therapy.control.run import Run
 from adaptive_therapy.control.schedule import MTD
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.landmarks import drug_bound
-from adaptive_therapy.game.planning.loops import looping
+from adaptive_therapy.game.planning.loops import one_burst_per_loop
 from adaptive_therapy.game.planning.plan import best_plan
 from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.game.policy_map import PolicyMap
@@ -42,7 +42,7 @@ from adaptive_therapy.game.simulation import (
 from adaptive_therapy.replication.cases import Case
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.replication.schema import Named
-from adaptive_therapy.support.schema import SOME, Count, Positive
+from adaptive_therapy.support.schema import ONE_OR_MORE, Count, Positive
 
 TIE_BREAK = 1e-9
 """The sigma of the search. It only makes the quicker of two schedules with equal drugs win."""
@@ -75,8 +75,8 @@ MOST_ROUNDING_COST = 1e-5
 
 
 class Settings(Parameters):
-    starts: Annotated[list[Named], *SOME]
-    sigmas: Annotated[list[Positive], *SOME]
+    starts: Annotated[list[Named], *ONE_OR_MORE]
+    sigmas: Annotated[list[Positive], *ONE_OR_MORE]
     longest: Positive
     points: Annotated[Count, Field(ge=10, le=10_000)]
 
@@ -113,8 +113,8 @@ def tabulate(
 def _rows(cases: Sequence[Case], settings: Settings) -> Iterator[dict[str, Any]]:
     """The rows of one start's front, from its cases, which differ only in sigma."""
     first = cases[0]
-    problem, start = first.problem, first.origin
-    optima = [best_plan(case.problem, case.origin) for case in cases]
+    problem, start = first.problem, first.required_start
+    optima = [best_plan(case.problem, case.required_start) for case in cases]
     if optima[0].outcome != "recovery":
         raise InputError(f"{start} is incurable, so it has no front")
     optimal_times = [run.total_time for run in optima]
@@ -224,7 +224,7 @@ class _DeadlineOptima:
 def _pool(search: SwitchingTimeSearch, longest: float) -> list[_Guess]:
     """Varied schedules that recover by the time `longest`, in order of falling total drugs."""
     trials = [ALWAYS_MTD, NEVER_TREAT]
-    trials += [looping(search, bursts) for bursts in range(1, MOST_LOOPS + 1)]
+    trials += [one_burst_per_loop(search, bursts) for bursts in range(1, MOST_LOOPS + 1)]
     rng = np.random.default_rng(0)
     for bursts in rng.integers(1, MOST_RANDOM_BURSTS + 1, RANDOM_SCHEDULES):
         trials.append(_random_times(rng, bursts, longest, search.flow.d_max))

@@ -80,7 +80,7 @@ def tabulate(
         maps.append(failure_times)
 
         names = {"panel": case.name[0], "case": case.name, "label": case.label}
-        _curable, fails, held = reachability.area_shares(case.problem)
+        _curable, fails, held = reachability.area_fractions(case.problem)
         areas = {"incurable_area": fails + held, "held_for_ever_area": held}
         sampled = list(_checked_starts(grid, failure_times, settings.samples, settings.seed))
         if not sampled:  # no start is bound to fail, but the case's areas still need a row

@@ -14,7 +14,7 @@ from adaptive_therapy.game import typed_states
 from adaptive_therapy.game.problem import FRACTIONS, PARAMETERS, Problem, State
 from adaptive_therapy.game.typed_states import ALIASES
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.forms import Blamed, Form, Values
+from adaptive_therapy.support.inputs.forms import ColumnError, Form, Values
 
 NOISE_COLUMNS = ("noise", "noise_d", "noise_g", "noise_v")
 """They ask for random growth. The game must recognise them, so as not to ignore that."""
@@ -65,7 +65,7 @@ class GameForm(Form[Problem, State]):
             blamed = list(values)
             return start, replace(self.base, **values)
         except InputError as error:
-            raise Blamed(error, blamed) from None
+            raise ColumnError(error, blamed) from None
 
     def unnamed_state(self, given: Any, name: str) -> State:
         if isinstance(given, State):

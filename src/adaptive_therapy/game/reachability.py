@@ -171,7 +171,7 @@ def run_up(problem: Problem) -> float:
     return _Potentials.of(problem, problem.d_max).least_recovering_x
 
 
-def area_shares(problem: Problem, dose: float | None = None) -> np.ndarray:
+def area_fractions(problem: Problem, dose: float | None = None) -> np.ndarray:
     """The fraction of the area between the barriers that has each of the `outcomes`.
 
     The areas are measured by the midpoint rule in (q, p).

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BRINK = 0.01
+VIABILITY_MARGIN = 0.01
 """A policy that is asked for a dose gives MTD within this distance in y of the viability boundary
 (see `game.flow`). A simulation locates that boundary exactly, but a caller who asks about separate
 states would step over it. A wider margin is safer for such a caller, and uses more drug."""
@@ -56,7 +56,7 @@ class GameSystem:
 
         if y < self.problem.y_r - ON_BARRIER:
             return 0.0
-        just_above = min(y + BRINK, self.problem.y_f)
+        just_above = min(y + VIABILITY_MARGIN, self.problem.y_f)
         if GameFlow.of(self.problem).mode_at(x, just_above, OFF) != OFF:
             return self.d_max
         return None

@@ -8,7 +8,7 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.models import formulas
 from adaptive_therapy.models.keys import number
 from adaptive_therapy.models.model import Model
-from adaptive_therapy.support.inputs.forms import meant
+from adaptive_therapy.support.inputs.forms import matching_name
 
 LONGEST_QUOTED = 40
 """The most characters of the user's text that a message repeats."""
@@ -34,7 +34,7 @@ def spelled(given: Mapping[str, Any], names: Sequence[str], kind: str) -> dict[s
     """Replace each key with the one of `names` that it means. Messages call a name a `kind`."""
     found = {}
     for typed, value in given.items():
-        name = meant(formulas.normal(typed), names)
+        name = matching_name(formulas.normal(typed), names)
         if name is None:
             raise InputError(unknown(kind, typed, names))
         if name in found:

@@ -13,7 +13,7 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.models.formulas import normal
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.forms import Blamed, Form, Values, meant
+from adaptive_therapy.support.inputs.forms import ColumnError, Form, Values, matching_name
 
 SURVEYED_AT_ONCE = 200
 """Sampling a model's rates takes a millisecond or two. So only this many of a table's models are
@@ -52,7 +52,9 @@ class ModelForm(Form[Model, Mapping[str, float]]):
         titles = [normal(title) for title in header]
         # An inexact title may stand only for a name that no other title gives exactly.
         unclaimed = [name for name in self.known if name not in titles]
-        return [title if title in self.known else meant(title, unclaimed) for title in titles]
+        return [
+            title if title in self.known else matching_name(title, unclaimed) for title in titles
+        ]
 
     def default(self, name: str) -> float:
         if name == "interval":
@@ -75,13 +77,13 @@ class ModelForm(Form[Model, Mapping[str, float]]):
 
     def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:
         if not values:  # such as a footnote, which would otherwise be planned with the defaults
-            raise Blamed(InputError("it has no values"), [])
+            raise ColumnError(InputError("it has no values"), [])
         start = {name: values[name] for name in self.base.states if name in values}
         try:
             model = self._model({k: v for k, v in values.items() if k not in start})
             return model.state({**self.start, **start}), model
         except InputError as error:
-            raise Blamed(error, list(values)) from None
+            raise ColumnError(error, list(values)) from None
 
     def _model(self, parameters: Mapping[str, float]) -> Model:
         """The model for a row. Rows with the same parameters share one."""

@@ -22,7 +22,7 @@ from adaptive_therapy.models.axes import Axis
 from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.support.plots import style
-from adaptive_therapy.support.plots.page import Page, is_framed
+from adaptive_therapy.support.plots.page import Page, mark_framed
 
 SAMPLES = 480
 """Points along each axis at which regions and limits are drawn: three to a default grid's cell."""
@@ -53,7 +53,7 @@ class Plane:
 
     def __init__(self, ax: Axes, model: Model, title: str = "") -> None:
         self.ax, self.system = ax, model.system
-        if is_framed(ax):
+        if mark_framed(ax):
             return
         x_axis, y_axis = self.system.axes
         _set_scale(ax, "x", x_axis)

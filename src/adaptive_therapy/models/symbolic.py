@@ -98,7 +98,7 @@ def column(entries: Iterable[Any]) -> Any:
     return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *entries))
 
 
-def placed(scale: str, coordinate: Any, furthest: float) -> tuple[Any, Any]:
+def state_and_derivative(scale: str, coordinate: Any, furthest: float) -> tuple[Any, Any]:
     """A state from its "log" or "logit" coordinate, and its derivative by that coordinate.
 
     Beyond `furthest` the state counts as constant, so that no rate is divided by zero.

@@ -34,7 +34,7 @@ def without_noise(problem: ControlProblem | NoisyProblem) -> ControlProblem:
     return problem.problem if isinstance(problem, NoisyProblem) else problem
 
 
-def task_for(tumours: Sequence[Tumour], resolution: int | None) -> NoisyGridSpec:
+def spec_for(tumours: Sequence[Tumour], resolution: int | None) -> NoisyGridSpec:
     """Specify one solve that serves all these tumours, which share a problem and a noise."""
     largest = max((noisy for noisy, _ in tumours), key=lambda noisy: noisy.budget)
     spec = NoisyGridSpec.of(largest.problem, largest.noise, largest.budget, resolution)
@@ -52,7 +52,7 @@ def odds_for_all(
     groups: dict[tuple[Problem, Noise], list[int]] = defaultdict(list)
     for k, (noisy, _) in enumerate(tumours):
         groups[noisy.problem, noisy.noise].append(k)
-    members = {task_for([tumours[k] for k in ks], resolution): ks for ks in groups.values()}
+    members = {spec_for([tumours[k] for k in ks], resolution): ks for ks in groups.values()}
     answers = _answer_all(list(members), stored, cores)
 
     blank = dict.fromkeys(ANSWER_COLUMNS, math.nan)

@@ -8,7 +8,7 @@ from typing import Any
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.game.form import FormWithNoiseColumns, GameForm
 from adaptive_therapy.noise.equations import VOLATILITIES, Noise, NoisyProblem, checked_budget
-from adaptive_therapy.support.inputs.forms import Blamed, Form, Values
+from adaptive_therapy.support.inputs.forms import ColumnError, Form, Values
 
 
 @dataclass
@@ -42,13 +42,13 @@ class NoisyForm(FormWithNoiseColumns):
         start, problem = super().tumour(values)
         if budget is None or None in noise:
             missing = "budget" if budget is None else "noise"
-            raise Blamed(
+            raise ColumnError(
                 InputError(f"it has no {missing}: give --{missing}, or fill in that column"), []
             )
         try:
             return start, NoisyProblem(problem, Noise.of(noise), checked_budget(budget))
         except InputError as error:
-            raise Blamed(error, blamed) from None
+            raise ColumnError(error, blamed) from None
 
     def check_noise(self, values: Values) -> None:
         """Allow any noise. Through `solved_values` it is compared with that of a solve."""

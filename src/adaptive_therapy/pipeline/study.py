@@ -22,7 +22,7 @@ from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.schema import ModelKeys
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.schema import SOME, Count, Number, Section, Word, spelled_as
+from adaptive_therapy.support.schema import ONE_OR_MORE, Count, Number, Section, Word, spelled_as
 
 MOST_SCENARIOS = 10_000
 """The limit on points, and on starts. A few long sweeps easily multiply to more by mistake."""
@@ -42,7 +42,7 @@ class StudyPoint:
     grid: str
 
 
-Swept = dict[str, Annotated[list[Number], *SOME]]
+Swept = dict[str, Annotated[list[Number], *ONE_OR_MORE]]
 """The values to try, by the name of the parameter."""
 
 

@@ -62,7 +62,7 @@ class Case:
         )
 
     @property
-    def origin(self) -> State:
+    def required_start(self) -> State:
         """The start, for callers that cannot do without one."""
         if self.start is None:
             raise InputError(f"the case '{self.name}' needs a start")

@@ -8,7 +8,7 @@ import pandas as pd
 from adaptive_therapy.support.plots.page import Page
 
 
-def beside(ours: float, printed: float, digits: int) -> str:
+def with_printed(ours: float, printed: float, digits: int) -> str:
     """Write our value, and after it in brackets the paper's, unless that is NaN."""
     shown = f"{ours:.{digits}f}" if math.isfinite(ours) else "\N{INFINITY}"
     return shown if math.isnan(printed) else f"{shown}  ({printed:.{digits}f})"
@@ -29,9 +29,9 @@ def optimal_runs(page: Page, table: pd.DataFrame) -> None:
             f"{row.sigma:g}",
             f"{row.d_max:g}",
             f"{row.x_d:g}, {row.x_g:g}, {row.x_v:g}",
-            beside(row.total_time, row.printed_total_time, 4),
-            beside(row.total_drugs, row.printed_total_drugs, 4) + impossible,
-            beside(row.overall_cost, row.printed_overall_cost, 4),
+            with_printed(row.total_time, row.printed_total_time, 4),
+            with_printed(row.total_drugs, row.printed_total_drugs, 4) + impossible,
+            with_printed(row.overall_cost, row.printed_overall_cost, 4),
         ]
 
     column_widths = {
@@ -61,11 +61,11 @@ def rebuilt_rows(page: Page, table: pd.DataFrame) -> None:
         return [
             f"{row.figure.removeprefix('figure')}({row.panel})",
             f"{row.resolution}",
-            beside(row.rebuilt_overall_cost, row.printed_overall_cost, 4) + missed,
-            beside(row.rebuilt_total_drugs, row.printed_total_drugs, 4) + impossible,
-            beside(row.rebuilt_total_time, row.printed_total_time, 4),
-            beside(row.overall_cost, math.nan, 4),
-            beside(row.optimum_overall_cost, math.nan, 4),
+            with_printed(row.rebuilt_overall_cost, row.printed_overall_cost, 4) + missed,
+            with_printed(row.rebuilt_total_drugs, row.printed_total_drugs, 4) + impossible,
+            with_printed(row.rebuilt_total_time, row.printed_total_time, 4),
+            with_printed(row.overall_cost, math.nan, 4),
+            with_printed(row.optimum_overall_cost, math.nan, 4),
         ]
 
     column_widths = {

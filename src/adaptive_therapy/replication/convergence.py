@@ -32,7 +32,7 @@ def tabulate(cases: Sequence[Case], resolutions: Mapping[str, Sequence[int]]) ->
 
 
 def _solves(case: Case, resolutions: Mapping[str, Sequence[int]]) -> Iterator[dict[str, Any]]:
-    problem, start = case.problem, case.origin
+    problem, start = case.problem, case.required_start
     optimal_cost = best_plan(problem, start).cost
     for method, sizes in resolutions.items():
         game_spec(problem, method, min(sizes)).solve(threads=1)  # loads the kernels, untimed

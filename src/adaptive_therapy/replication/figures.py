@@ -79,7 +79,7 @@ def _exact_areas(case: Case) -> dict[str, Any]:
     """
     constant_doses = {"untreated": 0.0, "mtd": case.problem.d_max}
     dose = constant_doses.get(case.control)  # None asks for the best outcome of any treatment
-    _recovers, fails, cycles = reachability.area_shares(case.problem, dose)
+    _recovers, fails, cycles = reachability.area_fractions(case.problem, dose)
     return {
         **asdict(case.problem),
         "fails": fails,

@@ -70,7 +70,9 @@ def mesh_means(
         grid = cast(MeshGrid, load_grid(path))
         for key, case in cases.items():
             if case.grid == name:
-                means[key] = MeshMean(grid.resolution, mean_beside(grid, case.origin, offsets))
+                means[key] = MeshMean(
+                    grid.resolution, mean_beside(grid, case.required_start, offsets)
+                )
     return means
 
 
@@ -89,7 +91,7 @@ def tabulate(
     rows, runs = [], {}
     optima = optima.set_index(["figure", "case"])
     for (figure, name), case in cases.items():
-        run = simulate(case.problem, case.origin, policy_maps[case.grid].policy)
+        run = simulate(case.problem, case.required_start, policy_maps[case.grid].policy)
         printed = {} if case.changed else claims.printed(figure).get(name, {})
         resolution, cost = means[figure, name]
         optimum = optima.loc[figure, name]
@@ -107,7 +109,7 @@ def tabulate(
                 "cost_fits": abs(cost - printed.get("overall_cost", math.nan)) < FOURTH_DECIMAL,
                 **row_of(run),
                 **{f"optimum_{total}": optimum[total] for total in NUMERIC_TOTALS},
-                "drug_bound": drug_bound(case.problem, case.origin),
+                "drug_bound": drug_bound(case.problem, case.required_start),
                 "grid": case.grid,
                 "changed": case.changed,
             }

@@ -45,7 +45,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, BeforeValidator(lambda value: numerals.number(value)), Field(ge=1)]
 Word = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower())]
 Seed = Annotated[int, BeforeValidator(lambda value: numerals.number(value)), Field(ge=0)]
-SOME = (
+ONE_OR_MORE = (
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
     Field(min_length=1),
 )

@@ -87,7 +87,7 @@ def test_the_stored_control_has_the_lower_candidate():
     grid, mesh, flow = fast(BASE, 90), Mesh.of(BASE, 90), GameFlow.of(BASE)
     values = mesh.initialise(np.empty(mesh.starts[-1]))
     for j in mesh.rows:
-        mesh.working_row(values, j)[:] = grid.row(j)
+        mesh.working_row(values, j)[:] = np.split(grid.values, mesh.offsets[1:])[j - mesh.first]
     for j in mesh.rows:
         bits = np.unpackbits(grid.control[j - mesh.first], bitorder="little")
         for i in range(91 - j):

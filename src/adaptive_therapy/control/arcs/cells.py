@@ -11,7 +11,7 @@ LIMITER_RATIO = 2
 the monotonised central slope limiter, and leaves smoothly varying curvature as it is."""
 
 
-def bends(values: np.ndarray) -> np.ndarray:
+def curvature_coefficients(values: np.ndarray) -> np.ndarray:
     """The coefficients of each cell's curvature correction, indexed [..., row, column, axis].
 
     Each is half a second difference of the values, first up and then across. At the fraction s of
@@ -44,7 +44,7 @@ def corner_counts(nodes: np.ndarray) -> np.ndarray:
     return np.pad(counts, (0, 1)).ravel()  # the last row and column of nodes begin no cell
 
 
-def beside(nodes: np.ndarray) -> np.ndarray:
+def extend_by_one_node(nodes: np.ndarray) -> np.ndarray:
     """Extend the known values by one node: a NaN takes a neighbour's number, even diagonally."""
     for shift, axis in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
         padded = np.pad(nodes, 1, constant_values=np.nan)

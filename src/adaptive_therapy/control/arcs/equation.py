@@ -25,7 +25,7 @@ from adaptive_therapy.support.runtime.jit import inline, uint64
 STOPS = 12
 """K. With more, a path is interpolated less often, but each node takes more memory and time."""
 
-LEAST_PER_RADIAN = 2.8e-4
+LEAST_COST_PER_RADIAN = 2.8e-4
 """The least cost that the time for one radian of a cycle may have. Interpolation can underestimate
 a value, and if time were cheaper, going round and round to collect that error would be optimal."""
 
@@ -59,7 +59,7 @@ class Field(NamedTuple):
     values: np.ndarray
     """[dose, node]"""
     bend: np.ndarray
-    """[dose, cell, (up, across)]: the coefficients of the curvature correction, `cells.bends`."""
+    """[dose, cell, (up, across)]: the coefficients of the curvature correction, `curvature_coefficients`."""
     width: int
     """The number of nodes in a row."""
     low: float

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.control.arcs.cells import bends
+from adaptive_therapy.control.arcs.cells import curvature_coefficients
 from adaptive_therapy.control.arcs.equation import (
     READS_NOTHING,
     Arcs,
@@ -136,7 +136,9 @@ def converge(
     tiles = Tiles.of(arcs, inside)
     first = settle(arcs, tiles, field, max(tolerance, ROUGH), MAX_SWEEPS, report)
 
-    bend = bends(field.values.reshape(2, *inside.shape)[:, :rows]).reshape(2, -1, 2)
+    bend = curvature_coefficients(field.values.reshape(2, *inside.shape)[:, :rows]).reshape(
+        2, -1, 2
+    )
     uncorrected_cells = inside.size - bend.shape[1]
     bend = np.pad(bend, ((0, 0), (0, uncorrected_cells), (0, 0)))
     corrected = field._replace(values=field.values.copy(), bend=bend)

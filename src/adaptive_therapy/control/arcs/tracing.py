@@ -47,7 +47,7 @@ class Tracer(Protocol):
 start, stop = method("start"), method("stop")
 
 
-def blank(nodes: int) -> Arcs:
+def empty_arcs(nodes: int) -> Arcs:
     """Uninitialised room for the arcs of this many nodes."""
     return Arcs(
         cell=np.empty((nodes, 2, STOPS), np.int32),

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from adaptive_therapy.control.arcs.cells import bends
-from adaptive_therapy.control.region import DrugRegion, between_nodes
+from adaptive_therapy.control.arcs.cells import curvature_coefficients
+from adaptive_therapy.control.region import DrugRegion, region_from_values
 from adaptive_therapy.game import equations, reachability
 from adaptive_therapy.game.equations import Real
 from adaptive_therapy.game.grid import GameGrid
@@ -42,7 +42,7 @@ class LogitGrid(GameGrid):
 
     @cached_property
     def incurable_area(self) -> float:
-        areas = reachability.area_shares(self.problem)
+        areas = reachability.area_fractions(self.problem)
         return float(areas[reachability.FAILS] + areas[reachability.NEITHER])
 
     @cached_property
@@ -53,7 +53,7 @@ class LogitGrid(GameGrid):
     @cached_property
     def _curvature(self) -> np.ndarray:
         """The coefficients of its curvature correction, indexed [(up, across), cell]."""
-        return bends(self.values.min(axis=0)).reshape(-1, 2).T
+        return curvature_coefficients(self.values.min(axis=0)).reshape(-1, 2).T
 
     def sample(self, x: Real, y: Real) -> np.ndarray:
         """Interpolate the value function bilinearly, with a correction for curvature.
@@ -96,7 +96,7 @@ class LogitGrid(GameGrid):
         lattice = self.lattice
         advantage = equations.vop_advantage(self.problem, equations.expit(lattice.ys))
         if_incurable = INCURABLE_SWITCHING * advantage[:, None]
-        return between_nodes(
+        return region_from_values(
             self.values,
             otherwise=if_incurable,
             bottom=lattice.y_r,

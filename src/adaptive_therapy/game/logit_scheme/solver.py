@@ -18,7 +18,13 @@ import numpy as np
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.arcs import tracing
 from adaptive_therapy.control.arcs.cells import corner_counts
-from adaptive_therapy.control.arcs.equation import ARRIVED, LEAST_PER_RADIAN, NO_STOP, Arcs, Field
+from adaptive_therapy.control.arcs.equation import (
+    ARRIVED,
+    LEAST_COST_PER_RADIAN,
+    NO_STOP,
+    Arcs,
+    Field,
+)
 from adaptive_therapy.control.arcs.sweeps import converge
 from adaptive_therapy.control.motion import Point
 from adaptive_therapy.errors import InputWarning
@@ -94,7 +100,7 @@ def solve(
 
 def _cheapest_recovery(problem: Problem) -> Objective:
     """The paper's objective, with sigma raised to the least that the scheme can resolve."""
-    least = LEAST_PER_RADIAN * GameFlow.of(problem).drift_speed
+    least = LEAST_COST_PER_RADIAN * GameFlow.of(problem).drift_speed
     if problem.sigma < least:
         message = (
             f"sigma = {problem.sigma:g} is too small for the grid, which uses {least:.2g}: plans "
@@ -130,7 +136,7 @@ def _trace(
         xs=lattice.xs,
         corners_inside=corner_counts(inside),
     )
-    arcs = tracing.blank(inside.size)
+    arcs = tracing.empty_arcs(inside.size)
     tracing.trace(tracer, np.flatnonzero(inside), arcs, threads, report)
     return arcs
 

@@ -31,11 +31,6 @@ class MeshGrid(GameGrid):
     def mesh(self) -> Mesh:
         return Mesh.of(self.problem, self.resolution)
 
-    def row(self, j: int) -> np.ndarray:
-        """A view of the values in row j."""
-        start = self.mesh.offsets[j - self.mesh.first]
-        return self.values[start : start + self.resolution - j + 1]
-
     @cached_property
     def incurable_area(self) -> float:
         return np.count_nonzero(self.values > INCURABLE_ABOVE) / self.values.size

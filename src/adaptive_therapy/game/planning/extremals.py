@@ -93,9 +93,6 @@ class Candidate(NamedTuple):
     """A time by which it has recovered."""
 
 
-Found = Candidate
-"""The name under which the tests of the public interface import it."""
-
 NOTHING_FOUND = Candidate(math.inf, NO_TIMES)
 
 

@@ -28,7 +28,7 @@ def next_bottom(search: SwitchingTimeSearch, times: np.ndarray, after: float) ->
     return float(bottoms[0]) if bottoms.size else None
 
 
-def looping(search: SwitchingTimeSearch, bursts: int) -> np.ndarray:
+def one_burst_per_loop(search: SwitchingTimeSearch, bursts: int) -> np.ndarray:
     """Switching times that divide the drug bound equally among `bursts` loops.
 
     Each burst ends at the bottom of its loop, except the last, which goes on until recovery.

@@ -100,7 +100,7 @@ class _GameTask:
         best = min(found, key=lambda candidate: candidate.cost, default=None)
         if best is None or best.cost == math.inf:
             return []
-        if self.scans_extremals and found[0].cost <= best.cost * (1 + planner.SAME):
+        if self.scans_extremals and found[0].cost <= best.cost * (1 + planner.TIE):
             return [found[0]]
         return [best]
 

@@ -22,7 +22,7 @@ from adaptive_therapy.game.plots.series import ends_on_barrier
 from adaptive_therapy.game.policy_map import INCURABLE, OFF, ON, SAMPLES, Curve, PolicyMap
 from adaptive_therapy.game.problem import Problem
 from adaptive_therapy.support.plots import style
-from adaptive_therapy.support.plots.page import is_framed
+from adaptive_therapy.support.plots.page import mark_framed
 
 HEIGHT = np.sqrt(3) / 2
 WHOLE = (0.0, 1.0, 0.0, HEIGHT)
@@ -84,7 +84,7 @@ class Triangle:
         low, high = self.problem.r_b, 1 - self.problem.f_b
         # The corners of the band between the barriers: two on recovery, and then two on failure.
         self._band = _place_curve(np.array([(1, low), (0, low), (0, high), (1, high)]))
-        if not is_framed(self.ax):
+        if not mark_framed(self.ax):
             self._draw_frame()
 
     def _draw_frame(self) -> None:
@@ -137,7 +137,7 @@ class Triangle:
             self._draw_arrows(q, p, doses)
         return self
 
-    def fates(self, dose: float | None = None) -> np.ndarray:
+    def outcome_at_pixels(self, dose: float | None = None) -> np.ndarray:
         """The outcome at each pixel under a constant dose, or else under the best policy."""
         q, p = self.pixels()
         y = np.clip(equations.logit(p), self.problem.y_r, self.problem.y_f)
@@ -146,7 +146,7 @@ class Triangle:
     def outcomes(self, dose: float) -> "Triangle":
         """Paint the starts that recover, fail or cycle under a constant dose."""
         colors = [style.AREAS[name] for name in ("recovers", "fails", "cycles")]
-        return self.paint(self.fates(dose), colors)
+        return self.paint(self.outcome_at_pixels(dose), colors)
 
     def run(self, path: pd.DataFrame, start: str = "start", halo: bool = False) -> "Triangle":
         """Draw a path from `Run.to_frame`, with marks at its start, its switches and its end.

@@ -7,9 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from adaptive_therapy.control.arcs.cells import bends, beside, corner_counts, corners_of
+from adaptive_therapy.control.arcs.cells import (
+    corner_counts,
+    corners_of,
+    curvature_coefficients,
+    extend_by_one_node,
+)
 from adaptive_therapy.control.grid import Grid
-from adaptive_therapy.control.region import DrugRegion, between_nodes
+from adaptive_therapy.control.region import DrugRegion, region_from_values
 from adaptive_therapy.models.axes import Box
 from adaptive_therapy.models.grid.layout import Layout
 from adaptive_therapy.models.model import Model
@@ -94,7 +99,9 @@ class ModelGrid(Grid[Model]):
         tracer = tracer_of(system, layout, measured, self.never_failing_time)
         field = Field.of(self.values / system.typical_value, low=tracer.least_value)
         # Only the regular nodes have a correction for curvature.
-        curvature = bends(self.regular_values / system.typical_value).reshape(2, -1, 2)
+        curvature = curvature_coefficients(self.regular_values / system.typical_value).reshape(
+            2, -1, 2
+        )
         field.bend[:, : layout.width**2] = curvature
         valued_corners = corner_counts(np.isfinite(self.values.min(axis=0)))
         return _Lookahead(tracer.along_edges(valued_corners), field)
@@ -113,10 +120,10 @@ class ModelGrid(Grid[Model]):
         return self.system.typical_value * values.reshape(points.shape[1:])
 
     @cached_property
-    def widened(self) -> np.ndarray:
+    def extended_values(self) -> np.ndarray:
         """The value at each regular node, extended a cell past the curable set and NaN beyond."""
         values = self.regular_values.min(axis=0)
-        return beside(np.where(np.isinf(values), np.nan, values))
+        return extend_by_one_node(np.where(np.isinf(values), np.nan, values))
 
     def interpolate(self, x: Any, y: Any) -> np.ndarray:
         """Interpolate `widened` bilinearly, which is quicker and rougher than `sample`."""
@@ -128,7 +135,7 @@ class ModelGrid(Grid[Model]):
         row = np.minimum(rows, size - 1).astype(int)
         across, up = columns - column, rows - row
         low_left, low_right, high_left, high_right = (
-            corner[row, column] for corner in corners_of(self.widened)
+            corner[row, column] for corner in corners_of(self.extended_values)
         )
         low = low_left + across * (low_right - low_left)
         high = high_left + across * (high_right - high_left)
@@ -145,7 +152,7 @@ class ModelGrid(Grid[Model]):
             return np.where(column > 0, box.x_low + dx * column, -np.inf)
 
         off, on = self.regular_values / self.system.typical_value
-        return between_nodes(np.stack([off - TIE, on]), GAIN_IF_INCURABLE, box.y_low, dy, x_at)
+        return region_from_values(np.stack([off - TIE, on]), GAIN_IF_INCURABLE, box.y_low, dy, x_at)
 
     def save(self, path: PathLike) -> None:
         header = self._header() | {

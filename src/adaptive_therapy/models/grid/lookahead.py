@@ -16,7 +16,7 @@ from adaptive_therapy.support.runtime.jit import kernel
 def values_at(tracer: ModelTracer, field: Field, points: np.ndarray) -> np.ndarray:
     """The value under the better first dose, at points that are indexed [(x, y), point]."""
     count = points.shape[1]
-    arcs = tracing.blank(count)
+    arcs = tracing.empty_arcs(count)
     from_points = tracer._replace(starts=np.ascontiguousarray(points))
     tracing.trace(from_points, np.arange(count), arcs, threads=1, report=lambda _: None)
     values = np.empty(count)

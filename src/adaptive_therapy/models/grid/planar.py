@@ -13,7 +13,7 @@ import casadi
 from adaptive_therapy.models import native
 from adaptive_therapy.models.axes import FURTHEST
 from adaptive_therapy.models.equations import Equations
-from adaptive_therapy.models.symbolic import LOCK, column, expressions, placed
+from adaptive_therapy.models.symbolic import LOCK, column, expressions, state_and_derivative
 
 
 class PlanarCode(NamedTuple):
@@ -48,7 +48,7 @@ def _compiled(equations: Equations) -> PlanarCode:
             low, unit = axes[0, k], axes[1, k]
             value, derivative = low + unit * point[k], unit
         else:
-            value, derivative = placed(state.scale, point[k], FURTHEST[state.scale])
+            value, derivative = state_and_derivative(state.scale, point[k], FURTHEST[state.scale])
         states.append(value)
         derivatives.append(derivative)
 

@@ -74,7 +74,7 @@ def solve(
     measured = distances(system.flow, layout.points)
     inside = open_nodes(layout, measured)
     tracer = tracer_of(system, layout, measured, never_failing_time)
-    arcs = tracing.blank(inside.size)
+    arcs = tracing.empty_arcs(inside.size)
     tracing.trace(tracer, np.flatnonzero(inside), arcs, threads, report)
 
     values = np.full((2, *layout.shape), np.inf)

@@ -19,7 +19,7 @@ import numpy as np
 
 from adaptive_therapy.control import motion
 from adaptive_therapy.control.arcs.cells import corner_counts
-from adaptive_therapy.control.arcs.equation import ARRIVED, LEAST_PER_RADIAN, NO_STOP
+from adaptive_therapy.control.arcs.equation import ARRIVED, LEAST_COST_PER_RADIAN, NO_STOP
 from adaptive_therapy.control.arcs.tracing import Stop
 from adaptive_therapy.control.motion import LOST, RECOVERED, Point
 from adaptive_therapy.errors import InputError
@@ -263,7 +263,7 @@ def tracer_of(
     if system.survival:
         cost_per_time, cost_per_drug = -1.0, 0.0
     else:
-        least_sigma = LEAST_PER_RADIAN * flow.drift_speed * flow.d_max / flow.drug_speed
+        least_sigma = LEAST_COST_PER_RADIAN * flow.drift_speed * flow.d_max / flow.drug_speed
         cost_per_time, cost_per_drug = max(flow.sigma, least_sigma), 1.0
     interval = system.model.interval
     return ModelTracer(

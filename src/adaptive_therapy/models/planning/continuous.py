@@ -73,7 +73,7 @@ class Continuous(ModelTask):
         dynamics = self.dynamics
         found = list(policy.candidates(dynamics, self.grid))
         yield from found
-        if not dynamics.survival and policy.promised(dynamics, self.grid) < math.inf:
+        if not dynamics.survival and policy.grid_value(dynamics, self.grid) < math.inf:
             ranking = rankings.by_grid(dynamics, self.grid, rankings.HEURISTIC_WEIGHT)
             yield from forward.guesses(dynamics, found[-1].duration, [ranking])
 

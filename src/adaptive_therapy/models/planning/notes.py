@@ -56,7 +56,7 @@ def _about_grid(task: ModelTask, run: Run) -> Iterator[str]:
         return
     grid = task.grid
     attained = task.value(run)
-    promised = policy.promised(task.dynamics, grid)
+    promised = policy.grid_value(task.dynamics, grid)
     if not grid.is_complete and promised == math.inf:
         yield (
             f"the grid's curable set was still growing after {policy.LIMITS.rounds} rounds, "

@@ -167,7 +167,7 @@ class AtVisits(ModelTask):
             return []
         best = best_first(self._found)[0]
         if width:
-            bound = best.value * (1 + planner.SAME)
+            bound = best.value * (1 + planner.TIE)
         else:
             bound = best.value * LENIENT
             width = NARROW // 2 if self._is_expensive else NARROW

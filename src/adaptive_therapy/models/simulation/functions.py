@@ -19,7 +19,14 @@ from adaptive_therapy.models import native
 from adaptive_therapy.models.equations import Equations
 from adaptive_therapy.models.formulas import Tree
 from adaptive_therapy.models.simulation.ode import STATES, TIME
-from adaptive_therapy.models.symbolic import EXACT, LOCK, Algebra, column, expressions, placed
+from adaptive_therapy.models.symbolic import (
+    EXACT,
+    LOCK,
+    Algebra,
+    column,
+    expressions,
+    state_and_derivative,
+)
 
 FURTHEST = {"log": 200.0, "logit": 30.0}
 """Beyond these coordinates a state counts as constant. At 200, the cube of its inverse, which a
@@ -65,7 +72,7 @@ class Symbols:
             if scale == "linear":
                 state, derivative = z, 1.0
             else:
-                state, derivative = placed(scale, z, FURTHEST[scale])
+                state, derivative = state_and_derivative(scale, z, FURTHEST[scale])
             magnitudes.append(casadi.fabs(z) + self.sizes[k] if scale == "linear" else 1.0)
             states.append(state)
             derivatives.append(derivative)

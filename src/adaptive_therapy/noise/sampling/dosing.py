@@ -17,7 +17,7 @@ from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.game.flow import GameFlow
 from adaptive_therapy.game.problem import ON_BARRIER
 from adaptive_therapy.game.simulation import switch_times_of
-from adaptive_therapy.game.system import BRINK
+from adaptive_therapy.game.system import VIABILITY_MARGIN
 from adaptive_therapy.noise.solver.grid import BudgetGrid
 from adaptive_therapy.noise.solver.scales import Scales
 from adaptive_therapy.noise.solver.value_table import ValueTable, switching_function
@@ -68,7 +68,7 @@ class DosingRule(NamedTuple):
             region=noise_free.on,
             switching_times=np.empty(0),
             guarded=True,
-            viability_margin=max(margin, BRINK),
+            viability_margin=max(margin, VIABILITY_MARGIN),
             failure_margin=margin,
         )
 
@@ -88,7 +88,7 @@ class DosingRule(NamedTuple):
             region=region,
             switching_times=times,
             guarded=guarded,
-            viability_margin=BRINK,
+            viability_margin=VIABILITY_MARGIN,
             failure_margin=0.0,
         )
 

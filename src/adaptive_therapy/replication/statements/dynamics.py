@@ -44,7 +44,7 @@ def regimes(evidence: Evidence, printed: str) -> Finding:
 @check
 def untreated_never_recovers(evidence: Evidence, _: str) -> Finding:
     """Measure the starts of the cyclic tumour whose drug-free orbits cross a barrier."""
-    recovers, fails, _cycles = reachability.area_shares(evidence.problem("figure1", "a"), 0.0)
+    recovers, fails, _cycles = reachability.area_fractions(evidence.problem("figure1", "a"), 0.0)
     reason = (
         f"The widest orbits cross a barrier: untreated, {recovers:.1%} of starts recover and "
         f"{fails:.1%} fail. The rest do cycle."
@@ -56,7 +56,7 @@ def untreated_never_recovers(evidence: Evidence, _: str) -> Finding:
 def strong_mtd_always_recovers(evidence: Evidence, _: str) -> Finding:
     """Measure the starts that constant MTD cures in Figure 2, where d_max > b_a / (n + 1)."""
     problem = evidence.problem("figure2", "c")
-    recovers = reachability.area_shares(problem, problem.d_max)[reachability.RECOVERS]
+    recovers = reachability.area_fractions(problem, problem.d_max)[reachability.RECOVERS]
     return Finding(
         holds=recovers > ALL_STARTS,
         reason="x_G then falls at a rate that is bounded away from zero.",
@@ -70,7 +70,9 @@ def borderline_mtd_always_recovers(evidence: Evidence, _: str) -> Finding:
     """Measure the starts that constant MTD cures when d_max is exactly b_a / (n + 1)."""
     problem = evidence.problem("figure2", "c")
     dose = equations.gly_advantage(problem, 0.0)  # b_a / (n + 1), which it has without VOP cells
-    recovers = reachability.area_shares(replace(problem, d_max=dose), dose)[reachability.RECOVERS]
+    recovers = reachability.area_fractions(replace(problem, d_max=dose), dose)[
+        reachability.RECOVERS
+    ]
     reason = (
         f"At d_max = {dose:g}, x_G keeps falling but can level off above the barrier as VOP cells "
         f"die out: {recovers:.1%} of starts recover."
@@ -102,7 +104,7 @@ def weak_mtd_is_a_cyclic_game(evidence: Evidence, printed: str) -> Finding:
 @check
 def angiogenic_recovers_untreated(evidence: Evidence, _: str) -> Finding:
     """Measure the starts from which the tumour of Figure 9(a) fails without drug."""
-    fails = reachability.area_shares(evidence.problem("figure9", "a"), 0.0)[reachability.FAILS]
+    fails = reachability.area_fractions(evidence.problem("figure9", "a"), 0.0)[reachability.FAILS]
     reason = f"Nearly: {fails:.2%} of starts cross the failure barrier before VOP cells take over."
     return Finding(holds=fails == 0, reason=reason, best=float(1 - fails), cause=causes.EXCEPTION)
 
@@ -110,7 +112,7 @@ def angiogenic_recovers_untreated(evidence: Evidence, _: str) -> Finding:
 @check
 def glycolytic_fails_untreated(evidence: Evidence, _: str) -> Finding:
     """Measure the starts from which the tumour of Figure 9(b) fails without drug."""
-    fails = reachability.area_shares(evidence.problem("figure9", "b"), 0.0)[reachability.FAILS]
+    fails = reachability.area_fractions(evidence.problem("figure9", "b"), 0.0)[reachability.FAILS]
     return Finding(
         holds=fails > ALL_STARTS,
         reason="x_G rises everywhere.",

@@ -10,7 +10,7 @@ from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.game.landmarks import drug_bound
 from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning.extremals import cheapest
-from adaptive_therapy.game.planning.loops import looping
+from adaptive_therapy.game.planning.loops import one_burst_per_loop
 from adaptive_therapy.game.planning.plan import best_plan
 from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.game.problem import Problem, State
@@ -50,7 +50,10 @@ def no_optimum_without_time_penalty(evidence: Evidence, _: str) -> Finding:
     """
     problem, start = evidence.problem("figure2", "d"), evidence.start("figure2", "d")
     search = SwitchingTimeSearch(replace(problem, sigma=NEGLIGIBLE_SIGMA), start, HORIZON)
-    ends = [search.final_point(search.refine(looping(search, bursts))) for bursts in (1, 2, 3)]
+    ends = [
+        search.final_point(search.refine(one_burst_per_loop(search, bursts)))
+        for bursts in (1, 2, 3)
+    ]
     excess = [end.drugs - drug_bound(problem, start) for end in ends]
     times = [end.t for end in ends]
     return Finding(
@@ -193,12 +196,13 @@ def two_local_optima(evidence: Evidence, _: str) -> Finding:
     at_once = evidence.by_paper_method("figure3", "c").overall_cost
     waiting = evidence.by_paper_method("figure3", "c2").overall_cost
     least = cheapest(evidence.problem("figure3", "c"), evidence.start("figure3", "c")).cost
+    is_global = at_once <= least * (1 + SEARCH_TOLERANCE)
     reason = (
         f"At once costs {at_once:.4f}; the best wait for one loop costs {waiting:.4f}. "
-        "No extremal is cheaper than the first."
+        f"{'No' if is_global else 'An'} extremal is cheaper than the first."
     )
     return Finding(
-        holds=at_once < waiting and at_once <= least * (1 + SEARCH_TOLERANCE),
+        holds=at_once < waiting and is_global,
         reason=reason,
         best=least,
     )
@@ -217,9 +221,11 @@ def three_kinds_of_schedule(evidence: Evidence, _: str) -> Finding:
         arcs = best_plan(evidence.policy.problem, start).arcs
         arc_sequences.add(tuple(treatment for _begin, _end, treatment in arcs))
     most_bursts = max(len(intervals.split()) for intervals in evidence.table("optima").drug_on)
+    kinds = {("on",): "pure MTD, ", ("off",): "no drug at all, "}
+    found = [words for arcs, words in kinds.items() if arcs in arc_sequences]
     return Finding(
-        holds=("on",) in arc_sequences and ("off",) in arc_sequences and most_bursts > 1,
-        reason=f"Optimal runs include pure MTD, no drug at all, and up to {most_bursts} bursts.",
+        holds=len(found) == len(kinds) and most_bursts > 1,
+        reason=f"Optimal runs include {''.join(found)}and up to {most_bursts} bursts.",
         certainty="likely",
     )
 

@@ -8,7 +8,7 @@ from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.support.files import numerals
 from adaptive_therapy.support.files.labels import unprotected
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.forms import Blamed, Form, meant
+from adaptive_therapy.support.inputs.forms import ColumnError, Form, matching_name
 from adaptive_therapy.support.inputs.tables import Row, Table
 
 
@@ -31,7 +31,7 @@ class Columns:
     def of(cls, table: Table, form: Form, id_column: str | None = None) -> "Columns":
         """Match the titles. The ids are under `id_column`, or by default under "id"."""
         header = table.header
-        id_title = meant(id_column, header) if id_column else None
+        id_title = matching_name(id_column, header) if id_column else None
         if id_column and not id_title:
             raise InputError(f"--id: {unknown('column', id_column, filter(None, header))}")
         places: dict[str, int] = {}
@@ -77,7 +77,7 @@ class Columns:
         """Put the row, and the columns that are to blame, in front of a fault."""
         try:
             yield
-        except Blamed as error:
+        except ColumnError as error:
             titles = ", ".join(self.table.header[self.places[name]] for name in error.columns)
             where = self.place_of(row) + (f", column {titles}" if titles else "")
             raise InputError(f"{where}: {error}") from None
@@ -110,4 +110,4 @@ def _blaming(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise Blamed(error, [name]) from None
+        raise ColumnError(error, [name]) from None

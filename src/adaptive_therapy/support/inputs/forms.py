@@ -89,7 +89,7 @@ class Form(ABC, Generic[P, S]):
         return [(name, self.default(name)) for name in self.parameters_in(values)]
 
 
-class Blamed(InputError):
+class ColumnError(InputError):
     """An error in a row, with the columns that are to blame.
 
     If the message mentions some of the `columns` given, only those are blamed.
@@ -100,7 +100,7 @@ class Blamed(InputError):
         self.columns = [c for c in columns if re.search(rf"\b{c}\b", str(error))] or list(columns)
 
 
-def meant(typed: str, names: Sequence[str]) -> str | None:
+def matching_name(typed: str, names: Sequence[str]) -> str | None:
     """Find the name that was typed, or else the only one like it but for case and punctuation."""
     if typed in names:
         return typed

@@ -13,7 +13,7 @@ from adaptive_therapy.support.files.atomic import PathLike
 from adaptive_therapy.support.files.text import decode, plain_name, read_bytes
 from adaptive_therapy.support.inputs import tables
 from adaptive_therapy.support.inputs.columns import Columns
-from adaptive_therapy.support.inputs.forms import Blamed, Form
+from adaptive_therapy.support.inputs.forms import ColumnError, Form
 from adaptive_therapy.support.inputs.tables import Row, Table
 
 # A table is held in memory whole. These refuse a file that is far too large to be one of tumours.
@@ -89,7 +89,7 @@ def tumours_in(columns: Columns) -> list[Tumour]:
                 values = columns.values(row)
                 for name in columns.form.required:
                     if name not in values:
-                        raise Blamed(InputError("it is empty"), [name])
+                        raise ColumnError(InputError("it is empty"), [name])
                 start, problem = columns.form.tumour(values)
             label = columns.id_of(row)
             tumours.append(Tumour(str(count) if label is None else label, start, problem))

@@ -25,7 +25,7 @@ METADATA = {
 
 
 FRAME = "adaptive-therapy frame"
-"""The id of the invisible artist by which `is_framed` marks axes."""
+"""The id of the invisible artist by which `mark_framed` marks axes."""
 
 # Lengths in inches. They suit the sizes of the fonts here and in style.mplstyle.
 SIDE_MARGIN = 0.25
@@ -36,7 +36,7 @@ WARNING_LINE, WARNING_PADDING = 0.16, 0.1
 WARNING_CHARACTERS_PER_INCH = 13
 
 
-def is_framed(ax: Axes) -> bool:
+def mark_framed(ax: Axes) -> bool:
     """Say whether a panel of ours is already on these axes, and mark them as having one."""
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}")

@@ -27,7 +27,7 @@ LINES: dict[str, dict[str, Any]] = {
     "recovery": {"color": "#1CA3EC", "linewidth": 1, "dashes": (4, 2), "label": "recovery barrier"},
     "failure": {"color": GRAY, "linewidth": 1, "dashes": (2, 1.5), "label": "failure barrier"},
     "rival": {"color": INK, "linewidth": 0.8, "dashes": (1, 1.5), "label": "if never treated"},
-    "rim": {"color": "#E8C400", "linewidth": 3, "label": "drug on: one mesh row, widened"},
+    "boundary row": {"color": "#E8C400", "linewidth": 3, "label": "drug on: one mesh row, widened"},
     "level": {"color": LIGHT_BLUE, "linewidth": 0.5, "label": "level curve of the value"},
     "even": {"color": INK, "linewidth": 0.7, "label": "even chance"},
     "x_g": {"color": INK, "linewidth": 1.4, "label": "GLY"},

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, overload
 
 from adaptive_therapy.support.runtime.jit import OPTIONS
 
-Four = tuple[float, float, float, float]
+FourFloats = tuple[float, float, float, float]
 
 
 @cache
@@ -32,7 +32,7 @@ def call_with(
     _function(int(address), 4)(*(array.ctypes.data for array in (first, second, constants, out)))
 
 
-def call(address: int, x: float, y: float, constants: np.ndarray) -> Four:
+def call(address: int, x: float, y: float, constants: np.ndarray) -> FourFloats:
     """Call `void f(double point[2], double *constants, double out[4])`, and return `out`."""
     point, out = np.array([x, y], float), np.zeros(4)
     _function(int(address), 3)(point.ctypes.data, constants.ctypes.data, out.ctypes.data)

@@ -31,7 +31,7 @@ OVERRUN = 2
 schedule only approximates the policy."""
 
 
-def promised(dynamics: Dynamics, grid: ModelGrid) -> float:
+def grid_value(dynamics: Dynamics, grid: ModelGrid) -> float:
     """The grid's value at the start."""
     return float(grid.sample(*grid.system.coordinates(dynamics.start)))
 
@@ -54,7 +54,7 @@ def candidates(dynamics: Dynamics, grid: ModelGrid) -> Iterator[Candidate]:
     proposed as well, for optimisation to mend.
     """
     trace = Trace(dynamics, STEPS)
-    value = promised(dynamics, grid)
+    value = grid_value(dynamics, grid)
     equations = dynamics.rough_ode()._replace(ignores_failure=not dynamics.survival)
     controller = PolicyController(trace, equations, policy_of(grid).on)
     # Time alone costs sigma a unit, so a run of this value cannot outlast value / sigma.

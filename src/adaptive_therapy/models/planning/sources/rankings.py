@@ -51,7 +51,7 @@ def by_grid(dynamics: Dynamics, grid: ModelGrid, weight: float = 1.0) -> Ranking
     """Rank by the cost so far, plus `weight` times the grid's value."""
     axes = grid_axes(dynamics)
     box = np.array(grid.layout.box)
-    values = weight * grid.widened
+    values = weight * grid.extended_values
 
     def ranking(points: np.ndarray) -> np.ndarray:
         scores = np.empty(len(points))
