@@ -14,7 +14,10 @@ LOOPING = at.Problem(7.48, 3.65, 1, 6, 0.549, 0.0011, 0.0068, 0.0005)
 @pytest.mark.parametrize("problem", [STALLING, LOOPING])
 def test_focused_sweeps_change_the_work_and_not_the_values(problem, monkeypatch):
     # The curvature correction is left out, since it depends on where the rough stage stopped.
-    monkeypatch.setattr(sweeps, "bends", lambda values: np.zeros((*values.shape, 2), np.float32))
+    def flat(values):
+        return np.zeros((*values.shape, 2), np.float32)
+
+    monkeypatch.setattr(sweeps, "curvature_coefficients", flat)
     spec = game_spec(problem, resolution=80, tolerance=1e-7)
     focused = spec.solve()
     monkeypatch.setattr(sweeps, "FOCUS_RATIO", 0)

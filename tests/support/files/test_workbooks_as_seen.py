@@ -192,10 +192,10 @@ def test_a_raised_digit_is_a_power_in_shared_and_in_inline_text(book, sheet):
     ],
 )
 def test_a_format_gives_its_text_and_a_number_only_if_it_shows_the_stored_one(
-    value, form, text, matching_name
+    value, form, text, meant
 ):
     cell = shown(value, form)
-    assert (cell, getattr(cell, "value", None)) == (text, matching_name)
+    assert (cell, getattr(cell, "value", None)) == (text, meant)
 
 
 def test_other_spreadsheets_are_named_whatever_the_file_is_called(tmp_path):

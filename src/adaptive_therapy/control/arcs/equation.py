@@ -59,7 +59,7 @@ class Field(NamedTuple):
     values: np.ndarray
     """[dose, node]"""
     bend: np.ndarray
-    """[dose, cell, (up, across)]: the coefficients of the curvature correction, `curvature_coefficients`."""
+    """[dose, cell, (up, across)]: the result of `cells.curvature_coefficients`."""
     width: int
     """The number of nodes in a row."""
     low: float

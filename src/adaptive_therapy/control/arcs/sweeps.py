@@ -136,9 +136,8 @@ def converge(
     tiles = Tiles.of(arcs, inside)
     first = settle(arcs, tiles, field, max(tolerance, ROUGH), MAX_SWEEPS, report)
 
-    bend = curvature_coefficients(field.values.reshape(2, *inside.shape)[:, :rows]).reshape(
-        2, -1, 2
-    )
+    corrected_rows = field.values.reshape(2, *inside.shape)[:, :rows]
+    bend = curvature_coefficients(corrected_rows).reshape(2, -1, 2)
     uncorrected_cells = inside.size - bend.shape[1]
     bend = np.pad(bend, ((0, 0), (0, uncorrected_cells), (0, 0)))
     corrected = field._replace(values=field.values.copy(), bend=bend)
