@@ -6,8 +6,10 @@ from oracle import integrate, random_problem, random_start, solved
 from reference import BASE, S1, S3, WEAK, WIDE
 
 import adaptive_therapy as at
-from adaptive_therapy.control.motion import X, Y
+from adaptive_therapy.control.motion import HOLD, X, Y
 from adaptive_therapy.game import equations, landmarks
+from adaptive_therapy.game.flow import GameFlow
+from adaptive_therapy.game.simulation import final_point, initial_point
 
 MTD = [(0, math.inf)]
 
@@ -89,6 +91,17 @@ def test_a_policy_slides_along_the_failure_barrier_without_crossing(method):
     assert run.outcome == "recovery" and len(run.intervals("hold")) == 1
     assert 1 - BASE.f_b - 1e-6 < frame.x_g.max() < 1 - BASE.f_b
     assert frame.dose[frame.treatment == "hold"].between(0, 0.5).all()
+
+
+@pytest.mark.parametrize("b_v", [0.0, 1.0, 3.0])
+def test_a_guarded_run_brakes_in_time_whichever_way_x_moves(b_v):
+    # At the start even MTD cannot stop y from rising, but x moves to where it can.
+    problem = at.Problem(b_a=7.5 if b_v > 2 else 2.5, b_v=b_v, c=2, d_max=1)
+    q = 0.2 if b_v > 2 else 0.8
+    start = initial_point(at.State(x_d=(1 - q) * 0.1, x_g=0.9, x_v=q * 0.1))
+    assert equations.gly_advantage(problem, q) > problem.d_max
+    end = final_point(GameFlow.of(problem), start, np.empty(0), 10.0)
+    assert end.mode == HOLD and end.y == pytest.approx(problem.y_f, abs=1e-6)
 
 
 def test_a_policy_that_never_ends_stops_at_the_horizon_with_a_warning():

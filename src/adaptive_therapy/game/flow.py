@@ -119,7 +119,11 @@ class GameFlow(NamedTuple):
             return OFF if is_free else HOLD
         if not is_free:
             return BRAKE
-        # Below y_turn the drug would only widen the orbit, so the test is made as if at y_turn.
+        if self.b_v < self.c:  # then A < 0 everywhere, so that H falls as y rises
+            level = equations.conserved(self, x, y, self.d_max)
+            return BRAKE if level <= self.viability_level else OFF
+        # Below y_turn, MTD would first carry the tumour further left, on a wider orbit. So a point
+        # there is judged by the MTD orbit through the point at y_turn straight above it.
         level = equations.conserved(self, x, max(y, self.y_turn), self.d_max)
         return BRAKE if level >= self.viability_level else OFF
 
@@ -141,8 +145,13 @@ class GameFlow(NamedTuple):
 
 
 def _viability_level(problem: Problem) -> float:
-    """H under MTD on the trajectory that grazes the failure barrier, or infinity if none does."""
-    if problem.b_v <= problem.c:
-        return math.inf
+    """H under MTD on the trajectory that grazes the failure barrier.
+
+    If there is none, this is an infinite level, on the side that no point reaches.
+    """
+    if problem.b_v == problem.c:
+        return math.inf  # B is constant
+    if problem.b_v < problem.c and equations.gly_advantage(problem, 0.0) >= problem.d_max:
+        return -math.inf  # y rises everywhere, even under MTD
     grazing_x = landmarks.turning_x(problem, problem.d_max)
     return float(equations.conserved(problem, grazing_x, problem.y_f - CLEARANCE, problem.d_max))
