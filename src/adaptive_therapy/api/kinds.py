@@ -1,4 +1,4 @@
-"""The kinds of problem that users can pose. This is the one place where a new kind is entered."""
+"""The kinds of problem that users can pose. The public functions look a problem up here."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -132,7 +132,7 @@ def best_outcome(problem: Problem, x: Real, y: Real) -> np.ndarray:
     x_only_falls = problem.b_v <= problem.c or potentials.y_turn >= problem.y_f
     y_only_rises = potentials.x_turn_on == FAR
     if x_only_falls or y_only_rises:
-        return under_mtd  # with no cycle to exploit, MTD keeps y lowest all along
+        return under_mtd  # with no cycle to exploit, MTD gives the lowest y at each x
 
     x_inside, y_inside = _clipped(problem, x, y)
     y_potential = potentials.of_y(y_inside)

@@ -136,6 +136,6 @@ def _cost_via(field: Field, dose: int, cell: int, stop: np.ndarray) -> float:
     below = v[cell] + across * (v[cell + one] - v[cell])
     above = v[cell + width] + across * (v[cell + width + one] - v[cell + width])
     correction = up * (1 - up) * bend[cell, 0] + across * (1 - across) * bend[cell, 1]
-    # The correction may cancel at most half of the cost. Were a step free, or better than free,
-    # a loop of such steps could lower values for ever.
+    # The correction may lower the cost by at most half of its size, so that the cost keeps its
+    # sign. For recovery, a loop of steps that were better than free would lower values for ever.
     return cost + below + up * (above - below) - min(correction, abs(cost) / 2)

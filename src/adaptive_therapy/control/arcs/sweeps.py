@@ -8,8 +8,8 @@ Dijkstra's algorithm, high values depend on low ones, so work on them is wasted 
 Each sweep of all the active tiles is followed by several *focused* sweeps, of only the first few.
 In those, the nodes that changed are then updated again and again under the choices just made,
 which is far cheaper than choosing. That step is modified policy iteration (Puterman, Markov
-Decision Processes, 1994). The iteration ends when a sweep of every node changes nothing by more
-than the tolerance.
+Decision Processes, 1994). The iteration ends when a sweep of every node leaves no tile active: each
+change above the tolerance has then been seen by the tiles that are listed as reading it.
 """
 
 from itertools import cycle
@@ -39,9 +39,9 @@ TILE_SIDE = 4
 """In nodes. Smaller tiles waste fewer updates on settled nodes, but take more bookkeeping."""
 MOST_READERS = 64
 """The most tiles that a change in one tile activates, which bounds the memory for their lists. Any
-further reader catches up in a sweep of every node."""
+further reader catches up in the next sweep of every node, and so can miss a change in the last."""
 
-# Work is counted in visits to nodes. These constants decide where it goes.
+# Work is counted in updates of nodes, called visits here. These constants decide where it goes.
 FOCUS_TILES = 96
 """About how many tiles a focused sweep visits. Fewer keep more strictly to the order of priority,
 but every sweep has to scan all the tiles."""
@@ -184,7 +184,7 @@ def settle(
 
 def _focus_cutoff(priorities: np.ndarray) -> float:
     """The priority up to which a focused sweep visits tiles."""
-    rank = FOCUS_TILES % len(priorities)  # a small lattice has fewer tiles than that
+    rank = min(FOCUS_TILES, len(priorities) - 1)  # a small lattice has fewer tiles than that
     return min(np.partition(priorities, rank)[rank], LAST_PRIORITY)
 
 

@@ -11,7 +11,8 @@ increasing and concave. So if the residual r = u - G(u) is not negative at two s
     (1 + t) r_new - t r_old >= 0 at every node,
 
 then (1 + t) G(u_new) - t G(u_old) is still above the solution. We take nearly the largest such t.
-A loop of passes is not exactly G, so the section is checked at the end.
+That guarantee is only approximate here: a loop of passes is not exactly G, and the inequality is
+tested only to within the iteration's tolerance. So the section is checked at the end.
 """
 
 from typing import NamedTuple

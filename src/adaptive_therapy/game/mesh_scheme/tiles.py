@@ -6,9 +6,9 @@ visit, once that sum passes a threshold. Values only ever fall, so the limit is 
 sweeping, whatever the order of the visits.
 
 A *group* is the nodes of a tile that one dose moves in one direction, up or down, so a tile has
-at most four. A visit relaxes groups in turn until none changes. Values travel against the flow, so
-a pass up the mesh begins with only the groups that move down, and the reverse. For that reason a
-tile keeps a separate sum for each direction.
+at most four. A visit relaxes groups in turn until none changes, for at most ROUNDS rounds. Values
+travel against the flow, so a pass up the mesh begins with only the groups that move down, and the
+reverse. For that reason a tile keeps a separate sum for each direction.
 """
 
 import math
@@ -44,7 +44,7 @@ GROUPS = 4
 ALL_GROUPS = 0b1111
 DOWNWARD_GROUPS = 0b0101
 PIECES_MEET = 0b10000
-"""A further bit, for a tile in which a piece of the stencil begins partway along a row."""
+"""A further bit, for a tile in which the formula of `stencil.py` changes partway along a row."""
 
 SIDES = 4
 BELOW, ABOVE, LEFT, RIGHT = range(SIDES)
@@ -167,7 +167,9 @@ def visit(
     box = Box(left=(c - 1) * WIDTH, right=c * WIDTH, bottom=bottom, top=top)
     before, after = scratch.sides_before, scratch.sides_after
     may_be_incomplete = box.right + box.top > workspace.resolution or r == 1
-    if may_be_incomplete:  # what the last tile left in the scratch would then not be overwritten
+    if may_be_incomplete:
+        # An edge of the mesh cuts this tile's sides short. The rest of each buffer would still hold
+        # the last tile's values.
         before[:] = 0.0
         after[:] = 0.0
     copy_sides(workspace, box, before)
@@ -188,12 +190,12 @@ def relax_tile(
     What was pending is cleared, but the tile stays active in a direction that has work left.
     """
     opposite = 1 - direction
-    is_sliding = box.top > workspace.last
-    rounds = SLIDING_ROUNDS if is_sliding else ROUNDS
+    is_in_top_row = box.top > workspace.last
+    rounds = SLIDING_ROUNDS if is_in_top_row else ROUNDS
 
     # Three sets of groups: those of the tile, those that this visit covers, and those still due.
     present = tiles.groups[r, c] & ALL_GROUPS
-    covered = present if is_sliding else present & groups_moving(direction)
+    covered = present if is_in_top_row else present & groups_moving(direction)
     due = covered
 
     first_group = tiles.first_group[r, c, direction]

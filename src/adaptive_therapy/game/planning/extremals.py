@@ -9,9 +9,9 @@ control problem becomes a global minimisation in one variable, for each first co
 4. Simulate the resulting schedules, and keep the cheapest.
 
 The costates may jump where a path meets the failure barrier, which frees the time of the next
-switch. So the scan is repeated from the cheapest ways of meeting the barrier. Throughout, the best
-cost so far limits how far extremals are followed, as in branch and bound. docs/method.md says what
-this search proves and what it does not.
+switch. So the scan is repeated from the cheapest ways of meeting the barrier, though not again from
+any later contact. Throughout, the best cost so far limits how far extremals are followed, as in
+branch and bound. docs/method.md says what this search proves and what it does not.
 """
 
 import math
@@ -88,7 +88,7 @@ class Candidate(NamedTuple):
 
     cost: float
     times: np.ndarray
-    """Its switching times."""
+    """Its switching times. The drug is off until the first, and each one toggles it."""
     horizon: float = 0.0
     """A time by which it has recovered."""
 
@@ -115,10 +115,11 @@ class _Minimum(NamedTuple):
 
 
 def cheapest(problem: Problem, start: State) -> Candidate:
-    """Find the cheapest extremal that recovers from `start`. If none does, the cost is infinite.
+    """Find the cheapest extremal that recovers from `start`. If none is found, its cost is inf.
 
-    The optimal cost is not known beforehand, so the limit on the cost starts a little above the
-    drug bound. It is raised, and the scan made finer, until a recovery lies well within it.
+    The optimal cost is not known beforehand, so the limit on the cost starts a little above
+    `landmarks.drug_bound`, the least drug that any recovery takes. It is raised, and the scan made
+    finer, until a recovery lies well within it.
     """
     at = initial_point(start)
     if reachability.best_outcome(problem, at.x, at.y) != reachability.RECOVERS:
@@ -156,7 +157,8 @@ class _Search:
         for contact in sorted(contacts, key=lambda minimum: minimum.value):
             times, end = self._schedule_of(contact)
             # A hold moves to the right. So a dearer contact is of use only if it is further left,
-            # where it offers places to leave the barrier that the cheaper ones do not.
+            # where it offers places to leave the barrier that the cheaper ones do not. (If A < 0 on
+            # the barrier, a hold moves left. Then MTD is cheaper than any hold, so none is missed.)
             is_further_left = end.x < leftmost - SAME_CONTACT
             if is_further_left and motion.cost_so_far(self.flow, end) < self.cost_limit:
                 leftmost = end.x

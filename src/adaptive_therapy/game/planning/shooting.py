@@ -168,6 +168,8 @@ def _follow_viability_boundary(flow: GameFlow, at: Point, switches: int) -> Extr
     if at.mode >= RECOVERED:
         return Extremal(FAILS, switches, math.inf, at)
     speed = equations.vop_advantage(flow, equations.expit(flow.y_f))
+    if speed == 0:  # a hold would rest here for ever
+        return Extremal(FAILS, switches, math.inf, at)
     holding_cost = (equations.gly_potential(flow, at.x, 0.0) + flow.sigma * at.x) / speed
     return Extremal(MEETS_BARRIER, switches, motion.cost_so_far(flow, at) - holding_cost, at)
 
@@ -227,6 +229,7 @@ def _follow_extremal(
         mode = motion.mode_at(flow, end.x, end.y, int(drug_on))
         if mode == RECOVERED:
             h = costates.crossing_time(flow, z, k, d, h, end, Y_INDEX, flow.y_r)
+            end = costates.runge_kutta(flow, z, k, d, h)
             at = Point(t + h, end.x, flow.y_r, drugs + d * h, RECOVERED)
             return Extremal(RECOVERS, switches, motion.cost_so_far(flow, at), at)
         if mode != OFF and not drug_on:

@@ -11,14 +11,15 @@ game's logit scheme has the same equations, and the two share the code in `contr
 
 For recovery, the *curable set*, from which recovery can be reached, is not known beforehand. So
 values start infinite and the set grows outwards from recovery: a node joins once one of its arcs
-arrives, or stops in a cell whose corners all belong. Arcs along the edge of the set are traced
-again, to pass over the cells that belong only in part, until it stops growing.
+arrives, or stops in a cell with a finite value for one and the same dose at all four corners. Arcs
+along the edge of the set are traced again, to pass over the cells that belong to it only in part,
+until it stops growing.
 
 For survival, the cost is minus the time. Values start at their lower bound, which stands for never
 failing, and rise only where every choice leads to failure.
 
 Reference: M. Falcone and R. Ferretti, Semi-Lagrangian Approximation Schemes for Linear and
-Hamilton-Jacobi Equations, 2014.
+Hamilton-Jacobi Equations, 2013.
 """
 
 import itertools
@@ -140,6 +141,7 @@ def _grow_curable_set(
         sweeps.settle(arcs, tiles, field, GROWTH_TOLERANCE, sweeps.MAX_SWEEPS, report)
         curable = np.isfinite(field.values.min(axis=0)).reshape(inside.shape)
         count = int(np.sum(curable & inside))
+        # Tracing again can also take a stop away, so a set that is complete may even shrink.
         if previous_count is not None and count <= previous_count:
             return True
         previous_count = count

@@ -2,14 +2,15 @@
 
 The scheme follows an arc from each node under each dose. A *stop* is a point on an arc at which
 the dose may switch, and at which the value is therefore interpolated. Stops are a cell or more
-apart. If the model has visits, they fall on visits.
+apart, unless the arc hardly moves. If the model has clinic visits, they fall on those.
 
 The cost from the node to a stop is
 
     drugs + sigma * time    for recovery,
     -time                   for survival,
 
-divided by the system's `typical_value`, so that one tolerance suits every model.
+divided by the system's `typical_value`, so that one tolerance suits every model. A very small
+sigma is raised to a floor here: see LEAST_COST_PER_RADIAN.
 """
 
 import math
@@ -132,7 +133,8 @@ class ModelTracer(NamedTuple):
         cost = self.cost_per_time * end.t + self.cost_per_drug * end.drugs
 
         if self.survival:
-            # An arc that is still going at its last stop is taken never to fail.
+            # An arc that is still going at its last stop is taken never to fail: it has long been
+            # circling or resting. That is optimistic, but a plan's time comes from simulating it.
             if end.mode == RECOVERED or (last and not has_ended(end)):
                 return at, ARRIVED, self.least_value, 0.0, 0.0
             if has_ended(end):

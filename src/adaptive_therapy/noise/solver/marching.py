@@ -36,7 +36,7 @@ CONTROL_POWER = 0.15
 MOST_GROWTH, MOST_SHRINKAGE = 1.25, 0.6
 """Limits on the ratio of a step to the one before. BDF3 is unstable beyond about 1.5."""
 SHORTEST_STEP = 0.5
-"""In units of budget / rows, so that what the rows cannot resolve is not chased for ever."""
+"""In units of (the budget reached) / rows, so that what the rows cannot resolve is not chased."""
 EVEN_STEPS = 5
 """Once fewer steps than this remain they are made equal, so that the last is not a sliver."""
 
@@ -48,7 +48,7 @@ speed the tolerance falls, as this power of the ratio, until the ratio reaches i
 
 UNSTABLE_ROWS, UNSTABLE_DEVIATION = 0.7, 0.55
 """A level counts as unstable at the failure barrier if its worst value lies above this fraction of
-the rows, and is this far from 1/2, which is well outside [0, 1]."""
+the rows, and is this far from 1/2: outside [0, 1] by more than a stable scheme overshoots."""
 
 
 def march(
@@ -147,7 +147,7 @@ class _Stepper:
             v=self.workspace.levels[k % len(self.workspace.levels)],
             history=self.workspace.history,
             leading_weight=result.leading_weight,
-            travel_rate=result.travel_rate,
+            travel_slope=result.travel_slope,
             cutoff=result.cutoff,
             low=active_rows[LOW],
             high=active_rows[HIGH],
@@ -158,6 +158,7 @@ class _Stepper:
         self.active_rows = active_rows
         self.budgets.append(budget)
         self.steady = result.change < self.tolerance / 2
+        # Near a steady state, the level before is a better guess than the extrapolated predictor.
         self.error = min(result.predictor_error, result.change)
         return True
 
@@ -169,6 +170,7 @@ class _Stepper:
         three_point = self.generator.three_point
         deviations = np.abs(self.level.v - 0.5).max(axis=0)
         worst_row = deviations.argmax()
-        bounded = deviations.max() < UNSTABLE_DEVIATION  # false for a NaN too
+        # A NaN spreads over its column, so it does not say where it arose. The halved step may.
+        bounded = deviations.max() < UNSTABLE_DEVIATION
         if worst_row > UNSTABLE_ROWS * len(three_point) and not bounded:
             three_point[worst_row - PAD : -PAD] = 1

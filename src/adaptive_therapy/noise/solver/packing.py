@@ -87,7 +87,7 @@ def _pack(
             v_j = (2 / 3) * (v[j + one] - v[j - one]) - (1 / 12) * (v[j + two] - v[j - two])
             v_y = v_j * g.j_y[j]
             dv_db = level.leading_weight * v[j] + history[j]  # along the moving row
-            v_b = dv_db - level.travel_rate * g.travel[j] * v_y
+            v_b = dv_db - level.travel_slope * g.travel[j] * v_y
             switching = -(v_y + v_b) / (abs(v_y) + abs(v_b) + 1e-12)
             pairs[two * n] = np.int32(CHANCE_SCALE * v[j] + 0.5)
             pairs[two * n + one] = np.int32(SWITCHING_SCALE * (1 + switching) + 0.5)

@@ -69,7 +69,7 @@ class Level(NamedTuple):
     """What earlier levels add to the backward difference in b."""
     leading_weight: float
     """Along a row, which moves with the budget, dv/db = leading_weight v + history."""
-    travel_rate: float
+    travel_slope: float
     """The derivative of `lattice.travelled` in b, by the same backward difference."""
     cutoff: float
     """A value within this of 0 or 1 is taken to be 0 or 1."""
@@ -115,6 +115,7 @@ def _linearise(
     last_corrections = work[LAST_CORRECTION]
     one, two, three = uint64(1), uint64(2), uint64(3)
 
+    # Start a little lower, so that the number of rows is a multiple of the processor's VECTOR.
     first_row = max(low - (low - high) % VECTOR, PAD)
     for j in range(uint64(first_row), uint64(high)):
         v_i, v_ii, dissipation_i = seven_point_differences(
@@ -126,6 +127,8 @@ def _linearise(
         )
         if three_point[j]:
             v_j, v_jj, dissipation_j = three_point_differences(below, v[j], above)
+        # Beside a barrier the wider cross reads a reflected ghost, and can be a sixth out. An
+        # error on that one row, where v is pinned by the barrier, is of second order in the answer.
         near_cross = (1 / 3) * _cross_difference(left1, right1, j, one)
         v_ij = near_cross - (1 / 48) * _cross_difference(left2, right2, j, two)
 
@@ -138,7 +141,7 @@ def _linearise(
         # The rest, without and with the drug. A row sinks by y_b for each unit that is spent,
         # which adds to the tumour's drift relative to the row.
         dv_db = level.leading_weight * v[j] + history[j]
-        y_b = level.travel_rate * travel[j]
+        y_b = level.travel_slope * travel[j]
         drift_off = (drift_y + y_b * g.sigma) * j_y[j] + diffusion_y * j_yy[j]
         drift_on = drift_off - (1 - y_b) * g.d_max * j_y[j]
         off = _advection(drift_off, diffusion_j, v_j, dissipation_j) - g.sigma * dv_db

@@ -76,7 +76,7 @@ class StepResult(NamedTuple):
     change: float
     """Its distance from the level before, measured likewise."""
     leading_weight: float
-    travel_rate: float
+    travel_slope: float
     cutoff: float
 
 
@@ -106,18 +106,18 @@ def step(
     """
     set_row_metric(g, y)
     _set_weights(gaps, k, steady, workspace.weights)
-    leading_weight = travel_rate = 0.0
+    leading_weight = travel_slope = 0.0
     for m in range(DEPTH):
         weight = workspace.weights[DERIVATIVE, m]
         leading_weight += weight
-        travel_rate += weight * (travelled(lattice, budget) - travelled(lattice, budget - gaps[m]))
+        travel_slope += weight * (travelled(lattice, budget) - travelled(lattice, budget - gaps[m]))
 
     levels = workspace.levels
     level = Level(
         v=levels[k % len(levels)],
         history=workspace.history,
         leading_weight=leading_weight,
-        travel_rate=travel_rate,
+        travel_slope=travel_slope,
         cutoff=min(CUTOFF * tolerance, LARGEST_CUTOFF),
         low=active_rows[LOW],
         high=active_rows[HIGH],
@@ -135,7 +135,7 @@ def step(
         predictor_error=error,
         change=change,
         leading_weight=leading_weight,
-        travel_rate=travel_rate,
+        travel_slope=travel_slope,
         cutoff=level.cutoff,
     )
 
