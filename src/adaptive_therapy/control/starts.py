@@ -40,7 +40,7 @@ def are_many(given: Any) -> bool:
     return is_state or named_values(first) is not None
 
 
-def columns_of(frame: Frame, form: Form) -> Columns:
+def columns_of(frame: Frame, form: Form) -> Columns[Form]:
     """Which columns of a table mean something, or an InputError if none does."""
     table = frame.table(form)
     if not form.score(table.header):
@@ -184,7 +184,7 @@ def _values_in(given: Any, form: Form, name: str) -> Values | None:
         raise InputError(f"{error.columns[0]}: {error}") from None
 
 
-def _mention(columns: Columns) -> None:
+def _mention(columns: Columns[Form]) -> None:
     for note in columns.notes if columns.form.warns_of_titles else ():
         warnings.warn(note, InputWarning, stacklevel=1)
 

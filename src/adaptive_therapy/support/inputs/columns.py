@@ -3,21 +3,24 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.support.files import numerals
 from adaptive_therapy.support.files.labels import unprotected
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.forms import ColumnError, Form, matching_name
+from adaptive_therapy.support.inputs.forms import ColumnError, Titles, matching_name
 from adaptive_therapy.support.inputs.tables import Row, Table
+
+T = TypeVar("T", bound=Titles, covariant=True)
 
 
 @dataclass(frozen=True)
-class Columns:
+class Columns(Generic[T]):
     """A table whose titles have been matched with the names of a form."""
 
     table: Table
-    form: Form
+    form: T
     places: dict[str, int]
     """The position of each column of numbers, by the name that its title stands for."""
     id_at: int | None
@@ -28,7 +31,7 @@ class Columns:
     """For the user, about titles that were guessed at or passed over."""
 
     @classmethod
-    def of(cls, table: Table, form: Form, id_column: str | None = None) -> "Columns":
+    def of(cls, table: Table, form: Any, id_column: str | None = None) -> "Columns[T]":
         """Match the titles. The ids are under `id_column`, or by default under "id"."""
         header = table.header
         id_title = matching_name(id_column, header) if id_column else None

@@ -15,25 +15,11 @@ Values = dict[str, float]
 """The numbers of one row, under the names that its columns stand for."""
 
 
-class Form(ABC, Generic[P, S]):
-    """The columns that a table may have for problems of type P, whose states are of type S."""
+class Titles(ABC):
+    """What the titles of a table may mean: all that is needed to find and read its columns."""
 
-    base: P
-    """The problem of a row that brings no parameters of its own."""
     required: Sequence[str] = ()
     """Columns that must be there, and filled in."""
-    rescale: bool = False
-    """Whether the states are counts, to be divided by their sum."""
-    warns_of_titles: bool = False
-    """Whether a caller in Python is told of the titles that were guessed at or passed over."""
-
-    @property
-    @abstractmethod
-    def state_names(self) -> Sequence[str]: ...
-
-    @property
-    @abstractmethod
-    def parameter_names(self) -> Sequence[str]: ...
 
     @property
     @abstractmethod
@@ -49,6 +35,33 @@ class Form(ABC, Generic[P, S]):
         named = set(filter(None, self.names(row)))
         return len(named.intersection(self.required or named))
 
+    def for_header(self, header: Sequence[str]) -> "Titles":
+        """Choose how to read a table with these titles."""
+        return self
+
+    @abstractmethod
+    def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
+        """Check the titles that were taken and those that were not. Return notes for the user."""
+
+
+class Form(Titles, Generic[P, S]):
+    """The columns that a table may have for problems of type P, whose states are of type S."""
+
+    base: P
+    """The problem of a row that brings no parameters of its own."""
+    rescale: bool = False
+    """Whether the states are counts, to be divided by their sum."""
+    warns_of_titles: bool = False
+    """Whether a caller in Python is told of the titles that were guessed at or passed over."""
+
+    @property
+    @abstractmethod
+    def state_names(self) -> Sequence[str]: ...
+
+    @property
+    @abstractmethod
+    def parameter_names(self) -> Sequence[str]: ...
+
     def for_header(self, header: Sequence[str]) -> "Form[P, S]":
         """Choose the form in which to read a table with these titles."""
         return self
@@ -56,10 +69,6 @@ class Form(ABC, Generic[P, S]):
     @abstractmethod
     def default(self, name: str) -> float:
         """Give the value for a row that gives none, or NaN."""
-
-    @abstractmethod
-    def remarks(self, columns: Mapping[str, str], ignored: Sequence[str]) -> list[str]:
-        """Check the titles that were taken and those that were not. Return notes for the user."""
 
     @abstractmethod
     def tumour(self, values: dict[str, Any]) -> tuple[Any, Any]:

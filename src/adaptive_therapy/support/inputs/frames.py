@@ -12,7 +12,7 @@ import numpy as np
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.files.numerals import Numeral
 from adaptive_therapy.support.files.text import plain_name
-from adaptive_therapy.support.inputs.forms import Form
+from adaptive_therapy.support.inputs.forms import Titles
 from adaptive_therapy.support.inputs.tables import Row, Table
 
 Column = tuple[Any, Any]
@@ -55,7 +55,7 @@ class Frame:
     columns: list[Column]
     origin: Origin
 
-    def table(self, form: Form) -> Table:
+    def table(self, form: Titles) -> Table:
         """Convert to rows of text, each known by its label in the index or else by its position.
 
         Columns that will not be read are left blank, whatever they hold.
@@ -84,7 +84,7 @@ def is_pandas(given: Any, kind: str) -> bool:
     return isinstance(given, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def frame_of(given: Any, form: Form) -> Frame | None:
+def frame_of(given: Any, form: Titles) -> Frame | None:
     """Take the columns of any kind of table, or give None if `given` has no titled columns."""
     if is_pandas(given, "DataFrame"):
         return _from_pandas(given, form)
@@ -108,14 +108,14 @@ def frame_of(given: Any, form: Form) -> Frame | None:
     return None
 
 
-def _has_titles(labelled: Any, form: Form) -> bool:
+def _has_titles(labelled: Any, form: Titles) -> bool:
     """Whether an xarray has a variable or a label that names a state or a parameter."""
     labels = [label for axis in labelled.coords.values() for label in np.ravel(axis)]
     titles = [*getattr(labelled, "data_vars", ()), *labels]
     return any(form.names([title for title in titles if isinstance(title, str)]))
 
 
-def _is_known(form: Form, title: str) -> bool:
+def _is_known(form: Titles, title: str) -> bool:
     """Whether a column of this title would be read."""
     return bool(form.for_header([title]).names([title])[0])
 
@@ -125,7 +125,7 @@ def _is_column(value: Any) -> bool:
     return hasattr(value, "__len__") and not is_scalar
 
 
-def _from_pandas(frame: Any, form: Form) -> Frame | None:
+def _from_pandas(frame: Any, form: Titles) -> Frame | None:
     columns = [(title, column.array) for title, column in frame.items()]
     for k, name in enumerate(frame.index.names):  # a named index counts as a column
         if isinstance(name, str) and name not in frame and _is_known(form, name):
@@ -160,7 +160,7 @@ def one_row(record: Iterable[tuple[Any, Any]]) -> Frame:
     return Frame([(title, [value]) for title, value in record], Origin())
 
 
-def _title(form: Form, title: Any) -> str:
+def _title(form: Titles, title: Any) -> str:
     """Make a title text. Of several levels, as in ("biopsy", "GLY"), keep the one that is known."""
     if not isinstance(title, tuple):
         return str(title)

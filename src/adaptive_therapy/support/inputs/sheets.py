@@ -9,7 +9,7 @@ from openpyxl.utils import get_column_letter
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.support.files.workbooks import reading
 from adaptive_therapy.support.files.workbooks.reading import Sheet
-from adaptive_therapy.support.inputs.forms import Form
+from adaptive_therapy.support.inputs.forms import Titles
 from adaptive_therapy.support.inputs.tables import MOST_TITLE_ROWS, Row, Table, no_header
 
 MOST_NAMED = 8
@@ -24,7 +24,7 @@ class _Candidate(NamedTuple):
     number: int
 
 
-def table_in(data: bytes, form: Form, most_rows: int, note: Callable[[str], None]) -> Table:
+def table_in(data: bytes, form: Titles, most_rows: int, note: Callable[[str], None]) -> Table:
     """Read the table from an .xlsx file, and `note` whatever was passed over.
 
     The header is the first visible row, on any visible sheet, that looks most like one.

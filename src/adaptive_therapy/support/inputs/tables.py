@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from adaptive_therapy.errors import InputError
-from adaptive_therapy.support.inputs.forms import Form
+from adaptive_therapy.support.inputs.forms import Titles
 
 MOST_TITLE_ROWS = 100
 """How far down the header is looked for. Every row up to there is tried under each delimiter."""
@@ -42,11 +42,11 @@ class _Candidate(NamedTuple):
     delimiter: str
 
 
-def no_header(form: Form) -> InputError:
+def no_header(form: Titles) -> InputError:
     return InputError(f"found no header with {form.wanted}, in the first {MOST_TITLE_ROWS} rows")
 
 
-def delimited(text: str, form: Form, most_rows: int) -> Table:
+def delimited(text: str, form: Titles, most_rows: int) -> Table:
     """Read CSV or the like, with any delimiter and any lines of titles above the header.
 
     The header is the row that looks most like one. A tie goes to the earliest row, and then to

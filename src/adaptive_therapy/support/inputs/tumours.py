@@ -8,18 +8,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from adaptive_therapy.errors import InputError, InputWarning, located, refuse_rows
-from adaptive_therapy.support.files import kinds, numerals
+from adaptive_therapy.support.files import numerals
 from adaptive_therapy.support.files.atomic import PathLike
-from adaptive_therapy.support.files.text import decode, plain_name, read_bytes
-from adaptive_therapy.support.inputs import tables
+from adaptive_therapy.support.files.text import plain_name
 from adaptive_therapy.support.inputs.columns import Columns
 from adaptive_therapy.support.inputs.forms import ColumnError, Form
+from adaptive_therapy.support.inputs.reading import read_table
 from adaptive_therapy.support.inputs.tables import Row, Table
 
 # A table is held in memory whole. These refuse a file that is far too large to be one of tumours.
-MOST_BYTES = 50_000_000
-MOST_ROWS = 100_000
-
 CAPTION_ROUNDING = 0.01
 """A caption may give 10^-1.5 as 0.0316, and still mean the value in use."""
 
@@ -46,19 +43,8 @@ def read_tumours(
     def note(text: str) -> None:
         warnings.warn(f"{path}: {text}", InputWarning, stacklevel=1)
 
-    data = read_bytes(path, MOST_BYTES)
-    if kind := kinds.foreign_spreadsheet(data):
-        raise InputError(f"{path} is {kind}: save it as a plain .xlsx workbook, or as CSV")
-    text = None if data.startswith(kinds.ZIP) else decode(data, path, encoding)
+    table = read_table(path, form, note, encoding)
     with located(path):
-        if text is None:
-            from adaptive_therapy.support.inputs import sheets  # this loads openpyxl
-
-            table = sheets.table_in(data, form, MOST_ROWS, note)
-        else:
-            table = tables.delimited(text, form, MOST_ROWS)
-        if len(table.rows) > MOST_ROWS:
-            raise InputError(f"it has more than the limit of {MOST_ROWS:,} rows")
         form = form.for_header(table.header)
         columns = Columns.of(replace(table, rows=_data_rows(table, form, note)), form, id_column)
         for remark in columns.notes:
@@ -73,7 +59,7 @@ def read_tumours(
         return tumours
 
 
-def tumours_in(columns: Columns) -> list[Tumour]:
+def tumours_in(columns: Columns[Form]) -> list[Tumour]:
     """Make a tumour of each row, or raise one error for all the rows that cannot be used."""
     table = columns.table
     tumours, faults = [], []
@@ -119,7 +105,9 @@ def _is_comment(cells: list[str]) -> bool:
     return first.startswith("#") and not has_numbers and not _SPREADSHEET_ERROR.match(first)
 
 
-def _check_captions(captions: Iterable[Row], columns: Columns, note: Callable[[str], None]) -> None:
+def _check_captions(
+    captions: Iterable[Row], columns: Columns[Form], note: Callable[[str], None]
+) -> None:
     """Refuse a caption or a comment, like "d_max = 0.5", whose value no row would be given."""
     form = columns.form
     for number, cells in captions:
