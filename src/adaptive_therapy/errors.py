@@ -33,6 +33,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     return f"unknown {kind} '{name}': {hint}"
 
 
+def and_list(words: Sequence[str]) -> str:
+    """Join words as in "a, b and c"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def cause_of(error: BaseException) -> str:
     """Describe an error for the user. One that is not meant for users keeps its class's name."""
     if isinstance(error, InputError | ConvergenceError):

@@ -37,7 +37,6 @@ def read(tmp_path):
     [
         (RATE, "r * R * (1 - n)", r"states.R.rate: 'r \* R \* \(1 - n\)': .*'n': did you mean 'N'"),
         ("N: S + R", "N: S + M, M: 2 * N", r"define.N: 'S \+ M': it is circular \(N -> M -> N\)"),
-        ("define:", "  T: { rate: 0, range: [0, 1] }\ndefine:", r"exactly two, not 3 \(S, R, T\)"),
         ("S: 0.2", "S: 4 * r", r"start.S: '4 \* r': 2 is outside the range of S"),
         ("S: 0.2", "S: R", "may not depend on the state R"),
         (RATE, "log(R - 0.3)", r"states.R.rate: 'log\(R - 0.3\)': it is undefined \(NaN\)"),
@@ -166,7 +165,7 @@ def test_other_parameters_use_the_same_code(read):
 def test_a_model_survives_being_copied(name):
     model = at.Model.read(name)
     assert model == pickle.loads(pickle.dumps(model)) == at.Model(**model.to_dict())
-    assert model != model.with_parameters(d_max=0.5)
+    assert model != model.with_parameters(**{next(iter(model.parameters)): 0.123})
 
 
 def test_a_misspelt_model_parameter_or_state_gets_a_suggestion():

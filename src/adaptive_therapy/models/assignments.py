@@ -63,11 +63,12 @@ def start_for(model: Model, given: Any) -> dict[str, float]:
     """Read the states that are given, by name or in order, as text or as a collection."""
     if isinstance(given, str):
         given = _split_start(given.strip(" []"))
-    if isinstance(given, list | tuple) and len(given) == 2:
+    if isinstance(given, list | tuple) and len(given) == len(model.states):
         given = dict(zip(model.states, given, strict=True))
     given = given or {}
     if not isinstance(given, Mapping):
-        raise InputError("a start of this model is like {}=1,{}=2".format(*model.states))
+        example = ",".join(f"{name}={k}" for k, name in enumerate(model.states, start=1))
+        raise InputError(f"a start of this model is like {example}")
     return _numbers(model, spelled(given, model.states, "state"))
 
 

@@ -71,6 +71,14 @@ class Axis(NamedTuple):
         return None
 
 
+def clock_axis(latest: float | None) -> Axis:
+    """The range over which formulas of the time are checked: to the horizon, if there is one.
+
+    Otherwise nothing is known of how long a run lasts, and they are checked only at its start.
+    """
+    return Axis("t", "linear", 0.0, latest or 1e-9)
+
+
 class Box(NamedTuple):
     """The rectangle that the ranges of two states cover in (x, y)."""
 

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.models import formulas, parser
 from adaptive_therapy.models.formulas import Operation, Tree
-from adaptive_therapy.models.keys import DOSE, OBJECTIVES, place
+from adaptive_therapy.models.keys import DOSE, OBJECTIVES, TIME, place
 from adaptive_therapy.support.files.text import plain_name
 
-MOST_FACES = 8
+FACES_PER_STATE = 4
 """A condition with more faces is kept whole, since every face is evaluated at every step."""
 
 
@@ -46,6 +46,14 @@ class Variable(NamedTuple):
     range: tuple[Formula, Formula]
 
 
+class DoseFormulas(NamedTuple):
+    """A dose: its levels, or if it is graded, the two ends of its range."""
+
+    name: str
+    values: tuple[Formula, ...]
+    is_graded: bool
+
+
 class Rule(NamedTuple):
     """A treatment that gives MTD until `stop` holds, and then nothing until `resume` does."""
 
@@ -57,13 +65,51 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    states: tuple[Variable, Variable]
+    states: tuple[Variable, ...]
+    doses: tuple[DoseFormulas, ...]
     parameters: tuple[str, ...]
     start: dict[str, Formula]
     failure: Formula | None
     recovery: Formula | None
     objective: str
+    running_cost: Formula | None
+    final_cost: Formula | None
+    horizon: tuple[Formula, ...]
+    """For the objective "cost": the time of the end, or the earliest and the latest."""
     rules: dict[str, Rule]
+
+    @property
+    def integrands(self) -> list[Formula]:
+        """The rate of each state, and then any running cost."""
+        rates = [state.rate for state in self.states]
+        return [*rates, self.running_cost] if self.running_cost else rates
+
+    @property
+    def conditions(self) -> list[Formula]:
+        """Failure and recovery, of those that the model has, and then those of its rules."""
+        conditions = [limit for limit in (self.failure, self.recovery) if limit]
+        for rule in self.rules.values():
+            conditions += [rule.stop, rule.resume]
+        return conditions
+
+    @cached_property
+    def uses_time(self) -> bool:
+        """Whether the time appears in a formula. It is then integrated as one more state, the
+        *clock*, so that all other code can treat the equations as autonomous."""
+        if TIME in (
+            *self.parameters,
+            *(s.name for s in self.states),
+            *(d.name for d in self.doses),
+        ):
+            return False
+        every = [*self.integrands, *self.conditions, self.final_cost]
+        return any(TIME in formula.names for formula in every if formula)
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the states, and then that of the clock if there is one."""
+        names = [state.name for state in self.states]
+        return [*names, TIME] if self.uses_time else names
 
     @cached_property
     def unused(self) -> list[str]:
@@ -71,15 +117,18 @@ class Equations:
         every = [self.failure, self.recovery, *self.start.values()]
         every += [formula for state in self.states for formula in (state.rate, *state.range)]
         every += [formula for rule in self.rules.values() for formula in rule]
-        used = {*formulas.parts(formula.tree for formula in every if formula), "d_max"}
+        every += [formula for dose in self.doses for formula in dose.values]
+        every += [self.running_cost, self.final_cost, *self.horizon]
+        used = set(formulas.parts(formula.tree for formula in every if formula))
         if self.objective == "recovery":
             used.add("sigma")
         return [name for name in self.parameters if name not in used]
 
     @cached_property
     def has_steps(self) -> bool:
-        """Whether a rate may jump."""
-        parts = formulas.parts(state.rate.tree for state in self.states)
+        """Whether a rate or a cost may jump."""
+        every = [*self.integrands, self.final_cost]
+        parts = formulas.parts(formula.tree for formula in every if formula)
         return any(isinstance(part, Operation) and part.symbol == "step" for part in parts)
 
     def faces(self, key: str) -> list[Tree]:
@@ -91,7 +140,9 @@ class Equations:
         if condition is None:
             return []
         faces = formulas.faces(condition.tree, "max" if key == "failure" else "min")
-        return faces if len(faces) <= MOST_FACES else [condition.tree]
+        return (
+            faces if len(faces) <= FACES_PER_STATE * max(len(self.states), 2) else [condition.tree]
+        )
 
 
 class _Scope:
@@ -99,12 +150,21 @@ class _Scope:
 
     def __init__(self, keys: Mapping[str, Any]) -> None:
         self.states = list(keys["states"])
+        self.doses = list(keys.get("doses", [DOSE]))
         definitions = keys.get("define", {})
-        names = [*self.states, *keys["parameters"], *definitions]
+        names = [*self.states, *keys["parameters"], *definitions, *self.doses]
         for name in names:
             if names.count(name) > 1:
-                raise InputError(f"'{name}' is more than one of a state, parameter and definition")
-        self.trees: dict[str, Tree] = {**formulas.CONSTANTS, **{k: k for k in (*names, DOSE)}}
+                kinds = "dose, parameter" if name in self.doses else "parameter"
+                raise InputError(f"'{name}' is more than one of a state, {kinds} and definition")
+        self.varying = {
+            **{name: f"the state {name}" for name in self.states},
+            **{name: f"the dose {name}" for name in self.doses},
+            **({} if TIME in names else {TIME: f"the time {TIME}"}),
+        }
+        """The names whose values change along a run, and what messages call them."""
+        self.trees: dict[str, Tree] = dict(formulas.CONSTANTS)
+        self.trees |= {name: name for name in (*names, *self.varying)}
         for name in _in_order_of_use(definitions):
             self.trees[name] = self.formula(f"define.{name}", definitions[name]).tree
 
@@ -118,10 +178,16 @@ class _Scope:
             return Formula(key, text, parser.parse(text, self.meaning, condition))
 
     def condition(self, key: str, text: str) -> Formula:
-        return _without(self.formula(key, text, condition=True), [DOSE])
+        return self.without(self.formula(key, text, condition=True), self.doses)
 
     def constant(self, key: str, text: str) -> Formula:
-        return _without(self.formula(key, text), [DOSE, *self.states])
+        return self.without(self.formula(key, text), list(self.varying))
+
+    def without(self, formula: Formula, names: Sequence[str]) -> Formula:
+        """Return the formula, after checking that it depends on none of these names."""
+        if used := sorted(formula.names.intersection(names)):
+            raise InputError(f"{formula.place}: it may not depend on {self.varying[used[0]]}")
+        return formula
 
 
 def _in_order_of_use(definitions: Mapping[str, str]) -> list[str]:
@@ -137,14 +203,6 @@ def _in_order_of_use(definitions: Mapping[str, str]) -> list[str]:
         cycle = cycle[::-1]  # so that each name uses the next
         where = place(f"define.{cycle[0]}", definitions[cycle[0]])
         raise InputError(f"{where}: it is circular ({' -> '.join(cycle)})") from None
-
-
-def _without(formula: Formula, names: Sequence[str]) -> Formula:
-    """Return the formula, after checking that it depends on none of these names."""
-    if used := sorted(formula.names.intersection(names)):
-        what = "the dose d" if used[0] == DOSE else f"the state {used[0]}"
-        raise InputError(f"{formula.place}: it may not depend on {what}")
-    return formula
 
 
 def parsed(keys: Mapping[str, Any]) -> Equations:
@@ -165,24 +223,34 @@ def _parsed(form: str) -> Equations:
     objective = plain_name(keys.get("objective", "recovery"))
     if objective not in OBJECTIVES:
         raise InputError(unknown("objective", keys["objective"], OBJECTIVES))
-    first, second = (_variable(scope, name, state) for name, state in keys["states"].items())
+    states = tuple(_variable(scope, name, state) for name, state in keys["states"].items())
     failure, recovery = (
         scope.condition(key, keys[key]) if key in keys else None for key in ("failure", "recovery")
     )
     _check_needs_of(objective, keys)
-    if DOSE not in first.rate.names | second.rate.names:
-        raise InputError("states: neither rate depends on the dose d")
+    for dose in scope.doses:
+        if not any(dose in state.rate.names for state in states):
+            which = "neither" if len(states) == 2 else "no"
+            raise InputError(f"states: {which} rate depends on the dose {dose}")
+    costs = {k: scope.formula(f"cost.{k}", text) for k, text in keys.get("cost", {}).items()}
+    horizon = keys.get("horizon", [])
+    horizon = horizon if isinstance(horizon, list) else [horizon]
+    doses = keys.get("doses", {DOSE: {"levels": ["0", "d_max"]}})
     start = keys.get("start", {})
     for name in start.keys() - scope.states:
         raise InputError(f"start: {unknown('state', name, scope.states)}")
     rules = {name: _rule(scope, name, rule) for name, rule in keys.get("rules", {}).items()}
     return Equations(
-        states=(first, second),
+        states=states,
+        doses=tuple(_dose(scope, name, dose) for name, dose in doses.items()),
         parameters=tuple(keys["parameters"]),
         start={name: scope.constant(f"start.{name}", text) for name, text in start.items()},
         failure=failure,
         recovery=recovery,
         objective=objective,
+        running_cost=costs.get("running"),
+        final_cost=scope.without(costs["final"], scope.doses) if "final" in costs else None,
+        horizon=tuple(scope.constant("horizon", text) for text in horizon),
         rules=rules,
     )
 
@@ -191,6 +259,12 @@ def _variable(scope: _Scope, name: str, state: Mapping[str, Any]) -> Variable:
     rate = scope.formula(f"states.{name}.rate", state["rate"])
     low, high = (scope.constant(f"states.{name}.range", end) for end in state["range"])
     return Variable(name=name, scale=state["scale"], rate=rate, range=(low, high))
+
+
+def _dose(scope: _Scope, name: str, dose: Mapping[str, list[str]]) -> DoseFormulas:
+    ((kind, texts),) = dose.items()
+    values = tuple(scope.constant(f"doses.{name}.{kind}", text) for text in texts)
+    return DoseFormulas(name, values, is_graded=kind == "range")
 
 
 def _rule(scope: _Scope, name: str, rule: Mapping[str, str]) -> Rule:
@@ -203,14 +277,18 @@ def _rule(scope: _Scope, name: str, rule: Mapping[str, str]) -> Rule:
 
 
 def _check_needs_of(objective: str, keys: Mapping[str, Any]) -> None:
-    """Refuse a model that lacks the condition or a parameter by which its objective is defined."""
-    if objective == "survival":
-        condition, parameters = "failure", ["d_max"]
-    else:
-        condition, parameters = "recovery", ["d_max", "sigma"]
-    if condition not in keys:
-        hint = "" if "objective" in keys else ", or write 'objective: survival'"
-        raise InputError(f"the objective {objective} needs the key '{condition}'{hint}")
+    """Refuse a model that lacks what defines its objective, or has what belongs to another."""
+    for key in ("cost", "horizon"):
+        if key in keys and objective != "cost":
+            raise InputError(f"{key}: it goes with 'objective: cost', and not with {objective}")
+    needed = {"recovery": ["recovery"], "survival": ["failure"], "cost": ["cost", "horizon"]}
+    for key in needed[objective]:
+        if key not in keys:
+            hint = "" if "objective" in keys else ", or write 'objective: survival'"
+            raise InputError(f"the objective {objective} needs the key '{key}'{hint}")
+    parameters = [] if "doses" in keys else ["d_max"]
+    if objective == "recovery":
+        parameters.append("sigma")
     for name in parameters:
         if name not in keys["parameters"]:
             raise InputError(f"parameters: '{name}' is missing")

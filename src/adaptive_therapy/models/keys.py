@@ -4,8 +4,9 @@ This is the first check of a file, and `equations` then parses its formulas. An 
 `key` is the path of a value in the file, such as "states.S.rate", for messages.
 """
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from numbers import Real
 from typing import Any
 
@@ -17,13 +18,21 @@ from adaptive_therapy.support.files import numerals
 from adaptive_therapy.support.files.text import plain_name
 
 KEYS = (
-    *("name", "states", "define", "parameters", "start"),
-    *("failure", "recovery", "objective", "interval", "rules"),
+    *("name", "states", "doses", "define", "parameters", "start"),
+    *("failure", "recovery", "objective", "cost", "horizon", "interval", "rules"),
 )
-OBJECTIVES = ("recovery", "survival")
+OBJECTIVES = ("recovery", "survival", "cost")
 CONTAINMENT = "containment"
 BASELINES = ("untreated", "mtd", CONTAINMENT)
 DOSE = "d"
+"""The name of the one dose of a model that does not list its own."""
+TIME = "t"
+"""What the time is called, unless the file has taken that name for something of its own."""
+
+MOST_STATES, MOST_DOSES = 8, 3
+"""The planner has been tried up to these."""
+MOST_COMBINATIONS = 64
+"""Of the doses' levels. The rates are worked out at every combination in every step."""
 RESERVED = {
     *(DOSE, "and", "or", "exp", "log", "sqrt", "abs", "min", "max"),
     *("id", "time", "dose", "treatment", "drugs", "case", "interval", "model", "outcome", "held"),
@@ -34,6 +43,8 @@ RESERVED = {
 
 This list may not grow, since a released file may use any other name. A newer function such as
 `tanh` is known by the bracket that follows it."""
+NAMING = ("states", "doses", "parameters", "define")
+"""The keys under which a file gives names a meaning."""
 MOST_NAMES = 200
 """The most entries under one key. It bounds the work on a bad file."""
 LONGEST_QUOTED = 100
@@ -45,17 +56,23 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
 
     That has the proper spelling and order, every formula as text, and each parameter as a number.
     """
-    keys = _keyed(given, known=KEYS, key="", needed=("states", "parameters"))
-    states = _named(keys["states"], "states")
-    if len(states) != 2:
-        raise InputError(
-            f"states: a model has exactly two, not {len(states)} ({', '.join(states)})"
-        )
+    keys = _keyed(given, known=KEYS, key="", needed=("states",))
+    taken = RESERVED
+    if "doses" in keys:
+        taken = RESERVED - {DOSE}  # d is then a name like any other
+        keys["doses"] = _doses(keys["doses"], taken)
+    states = _named(keys["states"], "states", taken)
+    if not 1 <= len(states) <= MOST_STATES:
+        raise InputError(f"states: a model has from 1 to {MOST_STATES}, not {len(states)}")
     keys["states"] = {name: _state(state, f"states.{name}") for name, state in states.items()}
     for key in keys.keys() & {"define", "start"}:
-        keys[key] = {k: _text(v, f"{key}.{k}") for k, v in _named(keys[key], key).items()}
+        keys[key] = {k: _text(v, f"{key}.{k}") for k, v in _named(keys[key], key, taken).items()}
+    if "cost" in keys:
+        keys["cost"] = _cost(keys["cost"])
+    if "horizon" in keys:
+        keys["horizon"] = _horizon(keys["horizon"])
     # The names are settled first, since `number` looks among them for one that hides pi.
-    keys["parameters"] = _named(keys["parameters"], "parameters")
+    keys["parameters"] = _named(keys.get("parameters", {}), "parameters", taken)
     keys["parameters"] = {
         name: number(value, f"parameters.{name}", keys)
         for name, value in keys["parameters"].items()
@@ -82,7 +99,7 @@ def number(value: Any, key: str, model: Mapping[str, Any]) -> float:
             raise InputError(f"{key} must be a finite number, not {text}") from None
 
     def meaning(name: str) -> Tree:
-        taken = any(name in model.get(part, ()) for part in ("states", "parameters", "define"))
+        taken = any(name in model.get(part, ()) for part in NAMING)
         if name in formulas.CONSTANTS and not taken:
             return formulas.CONSTANTS[name]
         raise InputError(f"it must be a number; a formula of '{name}' belongs under define")
@@ -136,7 +153,7 @@ def _keyed(given: Any, known: Sequence[str], key: str, needed: Sequence[str]) ->
     return found
 
 
-def _named(given: Any, key: str) -> dict[str, Any]:
+def _named(given: Any, key: str, taken: Set[str]) -> dict[str, Any]:
     """Check a mapping whose keys are the user's own names, such as those of the parameters."""
     found = {}
     for typed, value in _mapping(given, key).items():
@@ -148,7 +165,7 @@ def _named(given: Any, key: str) -> dict[str, Any]:
                     "; inside braces, quote a formula that has a comma, and write 'name: value'"
                 )
             raise InputError(message)
-        if name in RESERVED or name in found:
+        if name in taken or name in found:
             cause = "is given twice" if name in found else "is taken; choose another"
             raise InputError(f"{key}: the name '{name}' {cause}")
         found[name] = value
@@ -165,6 +182,51 @@ def _state(given: Any, key: str) -> dict[str, Any]:
         raise InputError(f"{key}.scale: {unknown('scale', state['scale'], SCALES)}")
     ends = [_text(end, f"{key}.range") for end in ends]
     return {"rate": _text(state["rate"], f"{key}.rate"), "range": ends, "scale": scale}
+
+
+def _doses(given: Any, taken: Set[str]) -> dict[str, dict[str, list[str]]]:
+    doses = {k: _dose(v, f"doses.{k}") for k, v in _named(given, "doses", taken).items()}
+    if not 1 <= len(doses) <= MOST_DOSES:
+        raise InputError(f"doses: a model has from 1 to {MOST_DOSES}, not {len(doses)}")
+    count = math.prod(len(dose["levels"]) for dose in doses.values() if "levels" in dose)
+    if count > MOST_COMBINATIONS:
+        raise InputError(
+            f"doses: the levels make {count:,} combinations, and the limit is {MOST_COMBINATIONS}; "
+            "a range allows any value between two"
+        )
+    return doses
+
+
+def _dose(given: Any, key: str) -> dict[str, list[str]]:
+    example = "such as {levels: [0, 25, 75]} or {range: [0, 75]}"
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key}: expected levels or a range, {example}")
+    dose = _keyed(given, known=("levels", "range"), key=key, needed=())
+    if len(dose) != 1:
+        raise InputError(f"{key}: expected either levels or a range, {example}")
+    ((kind, values),) = dose.items()
+    count = len(values) if isinstance(values, list | tuple) else 0
+    if count < 2 or (kind == "range" and count > 2):
+        wanted = "two numbers" if kind == "range" else "two or more numbers"
+        raise InputError(f"{key}.{kind}: expected {wanted}, such as [0, 1]")
+    return {kind: [_text(value, f"{key}.{kind}") for value in values]}
+
+
+def _cost(given: Any) -> dict[str, str]:
+    if not isinstance(given, Mapping) or not any(value is not None for value in given.values()):
+        raise InputError("cost: expected a running cost, a final one or both, as in {final: N}")
+    cost = _keyed(given, known=("running", "final"), key="cost", needed=())
+    return {name: _text(value, f"cost.{name}") for name, value in cost.items()}
+
+
+def _horizon(given: Any) -> str | list[str]:
+    if not isinstance(given, list | tuple):
+        return _text(given, "horizon")
+    if len(given) != 2:
+        raise InputError(
+            "horizon: expected one time, or the earliest and the latest, as in [1, 12]"
+        )
+    return [_text(end, "horizon") for end in given]
 
 
 def _rule(given: Any, name: Any) -> dict[str, str]:

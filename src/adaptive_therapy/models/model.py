@@ -3,14 +3,16 @@
 import json
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Set, Sized
+from collections.abc import Iterator, Mapping, Sequence, Set, Sized
+from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-from adaptive_therapy.errors import InputError, InputWarning, located, unknown
+from adaptive_therapy.errors import InputError, InputWarning, and_list, located, unknown
 from adaptive_therapy.models import formulas
-from adaptive_therapy.models.axes import Axis
-from adaptive_therapy.models.equations import Equations, Formula, form_of, parsed
+from adaptive_therapy.models.axes import Axis, clock_axis
+from adaptive_therapy.models.doses import Dose, Doses
+from adaptive_therapy.models.equations import DoseFormulas, Equations, Formula, form_of, parsed
 from adaptive_therapy.models.keys import KEYS, number, tidied
 from adaptive_therapy.models.survey import Survey
 from adaptive_therapy.support.checks import finite, named_values
@@ -43,6 +45,17 @@ class Values(Mapping[str, float]):
 
     def __repr__(self) -> str:
         return repr(self._values)
+
+
+class Horizon(NamedTuple):
+    """The times between which a run may end, for the objective "cost". They may be the same."""
+
+    earliest: float
+    latest: float
+
+
+_shared_doses = lru_cache(maxsize=64)(Doses)
+"""The models of a table mostly have the same doses, and then share what is derived from them."""
 
 
 class Model:
@@ -87,27 +100,54 @@ class Model:
         """Check the numbers. `form` is the rest as text, which a model shares with its copies."""
         self._keys, self._equations, self._form = keys, equations, form
         self._parameters = Values(keys["parameters"])
-        for name in self.parameters.keys() & {"d_max", "sigma"}:
-            if (value := self.parameters[name]) <= 0:
-                raise InputError(f"parameters.{name} must be greater than 0, not {value:g}")
-        first, second = (
+        for name in self.parameters.keys() & self._prices_and_caps:
+            _positive(self.parameters[name], f"parameters.{name}")
+        axes = tuple(
             Axis(state.name, state.scale, *map(self._constant, state.range))
             for state in equations.states
         )
-        for axis in (first, second):
+        for axis in axes:
             if fault := axis.fault():
                 raise InputError(
                     f"states.{axis.name}.range: [{axis.low:g}, {axis.high:g}]: {fault}"
                 )
-        self._survey = Survey(equations, (first, second), self.parameters)
+        self._axes = axes
+        self._doses = _shared_doses(tuple(map(self._dose, equations.doses)))
+        self._horizon = self._ends(equations.horizon) if equations.horizon else None
+        if equations.uses_time:
+            axes += (clock_axis(self._horizon.latest if self._horizon else None),)
+        self._survey = Survey(equations, axes, self.parameters, self._doses)
         self._intervals = {
-            name: _interval(self._constant(rule.interval), rule.interval.key)
+            name: _positive(self._constant(rule.interval), rule.interval.key)
             for name, rule in equations.rules.items()
             if rule.interval
         }
         if "interval" in keys:
-            keys["interval"] = _interval(number(keys["interval"], "interval", keys), "interval")
+            keys["interval"] = _positive(number(keys["interval"], "interval", keys), "interval")
         self._start = {name: self._constant(f) for name, f in equations.start.items()}
+
+    @property
+    def _prices_and_caps(self) -> set[str]:
+        """The parameters that have a meaning of ours, for which they must be above zero."""
+        names = set() if "doses" in self._keys else {"d_max"}
+        return names | {"sigma"} if self.objective == "recovery" else names
+
+    def _dose(self, dose: DoseFormulas) -> Dose:
+        values, key = [*map(self._constant, dose.values)], dose.values[0].key
+        shown = f"{key}: [{', '.join(f'{value:g}' for value in values)}]"
+        if dose.is_graded and not values[0] < values[1]:
+            raise InputError(f"{shown}: its first number must be less than its second")
+        if len(set(values)) < len(values):
+            raise InputError(f"{shown}: two of them are the same")
+        if min(values) < 0 and self.objective == "recovery":
+            raise InputError(f"{shown}: a dose is part of the cost of recovery, so not negative")
+        return Dose(dose.name, tuple(sorted(values)), dose.is_graded)
+
+    def _ends(self, horizon: Sequence[Formula]) -> "Horizon":
+        earliest, latest = self._constant(horizon[0]), self._constant(horizon[-1])
+        if not 0 <= earliest <= _positive(latest, "horizon"):
+            raise InputError(f"horizon: [{earliest:g}, {latest:g}] needs 0 <= earliest <= latest")
+        return Horizon(earliest, latest)
 
     @classmethod
     def read(cls, source: PathLike) -> "Model":
@@ -160,9 +200,14 @@ class Model:
         return " ".join(self._keys.get("name", "model").split())
 
     @property
-    def states(self) -> tuple[str, str]:
-        """The names of the two states."""
-        return self._equations.states[0].name, self._equations.states[1].name
+    def states(self) -> tuple[str, ...]:
+        """The names of the states."""
+        return tuple(state.name for state in self._equations.states)
+
+    @property
+    def doses(self) -> tuple[str, ...]:
+        """The names of the doses."""
+        return tuple(self._doses.names)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -171,7 +216,7 @@ class Model:
 
     @property
     def objective(self) -> str:
-        """What a plan aims at: "recovery" or "survival"."""
+        """What a plan aims at: "recovery", "survival" or "cost"."""
         return self._equations.objective
 
     @property
@@ -199,7 +244,7 @@ class Model:
         """
         record = named_values(given)
         if hasattr(given, "_fields") and not set(given._fields) & set(self.states):
-            record = None  # a named tuple of the user's own, which is a pair like any other
+            record = None  # a named tuple of the user's own, which is a tuple like any other
         if record is not None:
             values = {formulas.normal(str(key)): value for key, value in record}
             if len(values) < len(record):
@@ -209,17 +254,18 @@ class Model:
         elif (
             isinstance(given, Sized)
             and not isinstance(given, str | bytes | Set)
-            and len(given) == 2
+            and len(given) == len(self.states)
         ):
             values = dict(zip(self.states, cast(Any, given), strict=True))
         else:
+            in_order = "a pair" if len(self.states) == 2 else "a list"
             raise InputError(
-                f"{name} must give {' and '.join(self.states)}, as a mapping or a pair"
+                f"{name} must give {and_list(self.states)}, as a mapping or {in_order}"
             )
         for key in values.keys() - set(self.states):
             raise InputError(f"{name}: {unknown('state', key, self.states)}")
         checked = {}
-        for axis in self._survey.axes:
+        for axis in self._axes:
             if axis.name in values:
                 where, value = (
                     f"{name}.{axis.name}",
@@ -250,24 +296,28 @@ class Model:
         return hash(self._identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuilt, (self._keys,)
+        return rebuilt, (self._keys,)
 
     def __repr__(self) -> str:
         return f"Model(**{self._keys!r})"
 
     def __str__(self) -> str:
         values = {**self.parameters, **({"interval": self.interval} if self.interval else {})}
-        return f"{self.name} ({', '.join(f'{k}={v:.6g}' for k, v in values.items())})"
+        listed = ", ".join(f"{name}={value:.6g}" for name, value in values.items())
+        return f"{self.name} ({listed})" if listed else self.name
 
 
-def _rebuilt(keys: dict[str, Any]) -> Model:
-    """An error here would break a pool of workers, so the survey is left to the first use."""
+def rebuilt(keys: dict[str, Any]) -> Model:
+    """A model from `tidied` keys, without warnings, and with its survey left to the first use.
+
+    Unpickling needs that, since an error there would break a pool of workers.
+    """
     model = object.__new__(Model)
     model._take(keys, parsed(keys), form_of(keys))
     return model
 
 
-def _interval(value: float, key: str) -> float:
+def _positive(value: float, key: str) -> float:
     if value <= 0:
         raise InputError(f"{key} must be greater than 0, not {value:g}")
     return value

@@ -4,9 +4,12 @@ The formulas are evaluated on a lattice. A pole that lies between two samples is
 as a zero of something by which a rate divides. All the rates are outputs of one function, and so
 are all the divisors, so that the work grows in proportion to the size of the model.
 
-A *point* is given by its coordinates (x, y) on the axes, and a *state* in the model's own units.
-Arrays of either have the two components along their first index. A point is *open* if it lies
-between the limits, where neither failure nor recovery holds.
+With more than two states a full lattice would be too large, so the samples lie along lines that run
+parallel to each axis in turn, through points that are spread over the ranges.
+
+A *point* is given by its coordinates on the axes, and a *state* in the model's own units. Arrays of
+either have the components along their first index, with any clock last. A point is *open* if it
+lies between the limits, where neither failure nor recovery holds.
 """
 
 from collections.abc import Callable, Mapping
@@ -15,10 +18,12 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.models import formulas
 from adaptive_therapy.models.axes import Axis
+from adaptive_therapy.models.doses import Doses
 from adaptive_therapy.models.equations import Equations, Formula
 from adaptive_therapy.models.formulas import Operation, Tree
 
@@ -70,7 +75,7 @@ class _Functions(NamedTuple):
 
     rates: Any
     conditions: Any
-    """The level-set functions of `_conditions`."""
+    """The level-set functions of the conditions, and any final cost: see `_instantaneous`."""
     divisors: Any
     hidden_nans: Any
     """For each rate and then each condition, NaN where min, max or step has an undefined argument.
@@ -82,40 +87,56 @@ class Survey:
     """A model's formulas with values for its parameters, to be evaluated on arrays."""
 
     equations: Equations
-    axes: tuple[Axis, Axis]
+    axes: tuple[Axis, ...]
+    """Of the states, and then of the clock if there is one."""
     parameters: Mapping[str, float]
+    allowed: Doses
     _checked: bool = False
 
-    def rates_at(self, states: np.ndarray, dose: float) -> np.ndarray:
-        """The rates of the two states under a dose, in an array of the same shape as `states`."""
+    def rates_at(self, states: np.ndarray, dose: ArrayLike) -> np.ndarray:
+        """The rate of each state, and then any running cost, under some amounts of the doses."""
         return self._evaluated(_functions(self.equations).rates, states, dose)
 
     def levels_at(self, states: np.ndarray) -> dict[str, np.ndarray]:
         """The level-set functions of "failure" and "recovery", of those that the model has."""
-        levels = self._evaluated(_functions(self.equations).conditions, states, 0.0)
+        levels = self._evaluated(_functions(self.equations).conditions, states, self.untreated)
         keys = [key for key in ("failure", "recovery") if getattr(self.equations, key)]
         return dict(zip(keys, levels, strict=False))
+
+    def final_cost_at(self, states: np.ndarray) -> np.ndarray:
+        if not self.equations.final_cost:
+            return np.zeros(states.shape[1:])
+        return self._evaluated(_functions(self.equations).conditions, states, self.untreated)[-1]
 
     def states_at(self, points: np.ndarray) -> np.ndarray:
         return np.array([axis.state(z) for axis, z in zip(self.axes, points, strict=True)])
 
     def is_open(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies between the limits."""
-        levels = self.levels_at(self.states_at(points)).values()
-        return ~np.any([level > 0 for level in levels], axis=0)
+        levels = self.levels_at(self.states_at(points))
+        if self.equations.objective == "cost":  # then a run goes on through the set of recovery
+            levels.pop("recovery", None)
+        is_closed = np.zeros(points.shape[1:], bool)
+        for level in levels.values():
+            is_closed |= level > 0
+        return ~is_closed
 
-    def _evaluated(self, function: Any, states: np.ndarray, dose: float) -> np.ndarray:
+    def _evaluated(self, function: Any, states: np.ndarray, dose: ArrayLike) -> np.ndarray:
         from adaptive_therapy.models.symbolic import evaluated
 
         rows = states.reshape(len(states), -1).T
         parameters = np.array([*self.parameters.values()])
-        outputs = evaluated(function, [rows, np.array([dose]), parameters]).T
+        outputs = evaluated(function, [rows, np.atleast_1d(dose), parameters]).T
         return outputs.reshape(len(outputs), *states.shape[1:])
 
     @property
-    def doses(self) -> tuple[float, float]:
-        """No drug, and MTD."""
-        return 0.0, self.parameters["d_max"]
+    def doses(self) -> np.ndarray:
+        """[vertex, dose]: the amounts at each vertex of the controls. The last is MTD."""
+        return self.allowed.amounts(self.allowed.vertices)
+
+    @property
+    def untreated(self) -> np.ndarray:
+        return self.allowed.amounts(self.allowed.untreated)
 
     @cached_property
     def open_states(self) -> np.ndarray:
@@ -132,9 +153,13 @@ class Survey:
             np.broadcast_to(axis.stretch(state), state.shape)
             for axis, state in zip(self.axes, states, strict=True)
         ]
-        off, on = (self.rates_at(states, dose) / derivatives for dose in self.doses)
-        drift = _typical(np.hypot(*off))
-        drug = _typical(np.hypot(*(on - off)))
+        count = len(self.equations.states)  # neither the clock nor a running cost is a motion
+        off, on = (
+            self.rates_at(states, dose)[:count] / derivatives[:count]
+            for dose in (self.untreated, self.doses[-1])
+        )
+        drift = _typical(np.hypot.reduce(off, initial=0.0))
+        drug = _typical(np.hypot.reduce(on - off, initial=0.0))
         slowest = min(map(_typical, np.maximum(abs(off), abs(on))))
 
         # If nothing moves at all, any scale will do.
@@ -145,12 +170,25 @@ class Survey:
 
     @cached_property
     def is_linear_in_dose(self) -> bool:
-        """Whether a lower dose does just what fast switching with the same mean does."""
+        """Whether a dose between two levels does just what fast switching with that mean does."""
+        return self._is_linear_in(~self.allowed.is_graded)
+
+    @cached_property
+    def is_linear_in_grades(self) -> bool:
+        """The same for the graded doses, and the ends of their ranges."""
+        return self._is_linear_in(self.allowed.is_graded)
+
+    def _is_linear_in(self, chosen: np.ndarray) -> bool:
         states = self.open_states[:, ::LINEARITY_SPACING]
-        off, on = (self.rates_at(states, dose) for dose in self.doses)
-        between = self.rates_at(states, LINEARITY_DOSE * self.parameters["d_max"])
-        gap = between - (off + LINEARITY_DOSE * (on - off))
-        return not np.any(abs(gap) > LINEARITY_TOLERANCE * (abs(off) + abs(on)))
+        for k in np.flatnonzero(chosen):
+            lowest = self.doses[-1].copy()
+            lowest[k] = self.allowed.each[k].values[0]
+            off, on = self.rates_at(states, lowest), self.rates_at(states, self.doses[-1])
+            between = self.rates_at(states, lowest + LINEARITY_DOSE * (self.doses[-1] - lowest))
+            gap = between - (off + LINEARITY_DOSE * (on - off))
+            if np.any(abs(gap) > LINEARITY_TOLERANCE * (abs(off) + abs(on))):
+                return False
+        return True
 
     def check(self) -> None:
         """Refuse conditions that are undefined, and rates that are undefined or blow up.
@@ -162,23 +200,24 @@ class Survey:
         functions = _functions(self.equations)
         points = _lattice(self.axes, INSET)
         states = self.states_at(points)
-        rates = [state.rate for state in self.equations.states]
-        hidden_off, hidden_on = (
+        rates = self.equations.integrands
+        hidden_by_dose = [
             np.isnan(self._evaluated(functions.hidden_nans, states, dose)) for dose in self.doses
-        )
+        ]
 
-        levels = self._evaluated(functions.conditions, states, 0.0)
-        for k, condition in enumerate(_conditions(self.equations)):
-            undefined = np.isnan(levels[k]) | hidden_off[len(rates) + k]
+        levels = self._evaluated(functions.conditions, states, self.untreated)
+        for k, condition in enumerate(_instantaneous(self.equations)):
+            undefined = np.isnan(levels[k]) | hidden_by_dose[0][len(rates) + k]
             self._refuse(condition, points[:, undefined], "is undefined")
 
         is_open = self.is_open(points)
         deeper_states = self.states_at(_lattice(self.axes, DEEPER_INSET))
-        for dose, hidden in zip(self.doses, (hidden_off, hidden_on), strict=True):
+        for dose, hidden in zip(self.doses, hidden_by_dose, strict=True):
             sizes = abs(self.rates_at(states, dose))
             deeper_sizes = abs(self.rates_at(deeper_states, dose))
             poles = self._poles(dose, is_open)
-            when = f" with d = {dose:g}"
+            amounts = zip(self.allowed.names, dose, strict=True)
+            when = " with " + ", ".join(f"{name} = {amount:g}" for name, amount in amounts)
             for k, rate in enumerate(rates):
                 undefined = np.isnan(sizes[k]) | hidden[k]
                 self._refuse(rate, points[:, is_open & undefined], "is undefined (NaN)" + when)
@@ -188,21 +227,21 @@ class Survey:
                 self._refuse(rate, poles[k], "blows up" + when)
         self._checked = True
 
-    def _poles(self, dose: float, is_open: np.ndarray) -> list[np.ndarray]:
+    def _poles(self, dose: np.ndarray, is_open: np.ndarray) -> list[np.ndarray]:
         """For each rate, the open points between samples at which it blows up.
 
         The zeros of the divisors are located by bisection. Not every zero is a pole, as the top of
         a quotient may vanish too, so the rate is then compared at two distances from each.
         """
         divisors = _functions(self.equations).divisors
-        points = _lattice(self.axes, INSET).reshape(2, -1)
+        points = _lattice(self.axes, INSET).reshape(len(self.axes), -1)
 
         def is_positive(at: np.ndarray) -> np.ndarray:
             """[divisor, point]"""
             return self._evaluated(divisors, self.states_at(at), dose) > 0
 
         # A bracket is a pair of neighbouring samples between which a divisor changes sign.
-        first, second = _neighbours(is_open)
+        first, second = _neighbours(is_open, is_lattice=len(self.axes) == 2)
         positive = is_positive(points)
         divisor, pair = np.nonzero(positive[:, first] != positive[:, second])
         every = 1 + len(pair) * divisors.n_instructions() // BISECTION_WORK
@@ -229,11 +268,12 @@ class Survey:
             raise InputError(f"{formula.place}: it {fault} at {', '.join(where)}")
 
 
-def _neighbours(is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _neighbours(is_open: np.ndarray, is_lattice: bool) -> tuple[np.ndarray, np.ndarray]:
     """The flat indices of the pairs of neighbouring samples of which at least one is open."""
     index = np.arange(is_open.size).reshape(is_open.shape)
-    first = np.append(index[1:], index[:, 1:])
-    second = np.append(index[:-1], index[:, :-1])
+    first, second = index[:, 1:].ravel(), index[:, :-1].ravel()
+    if is_lattice:  # then each line lies beside the next
+        first, second = np.append(index[1:], first), np.append(index[:-1], second)
     kept = is_open.ravel()[first] | is_open.ravel()[second]
     return first[kept], second[kept]
 
@@ -245,11 +285,20 @@ def _typical(speeds: np.ndarray) -> float:
 
 
 @lru_cache(maxsize=16)  # the rows of a table mostly share their ranges
-def _lattice(axes: tuple[Axis, Axis], inset: float) -> np.ndarray:
-    """[(x, y), row, column]: even samples, of which the outermost lie `inset` inside the ranges."""
+def _lattice(axes: tuple[Axis, ...], inset: float) -> np.ndarray:
+    """[axis, line, sample]: even samples, of which the outermost lie `inset` inside the ranges."""
     ends = (axis.ends for axis in axes)
-    lines = (np.linspace(low + inset, high - inset, SAMPLES) for low, high in ends)
-    return np.array(np.meshgrid(*lines))
+    ticks = np.array([np.linspace(low + inset, high - inset, SAMPLES) for low, high in ends])
+    if len(axes) == 2:
+        return np.array(np.meshgrid(*ticks))
+    count, lines = len(axes), np.arange(SAMPLES)
+    # The tick of each axis at which each line lies. Faults are most often at a corner, so the first
+    # lines pass through the lowest corner, and the next through the highest.
+    through = np.random.default_rng(0).integers(SAMPLES, size=(count, SAMPLES))
+    through[:, :count], through[:, count : 2 * count] = 0, SAMPLES - 1
+    index = np.repeat(through[:, :, None], SAMPLES, axis=2)
+    index[lines % count, lines] = np.arange(SAMPLES)
+    return np.array([own[k] for own, k in zip(ticks, index, strict=True)])
 
 
 def bisect(
@@ -266,12 +315,10 @@ def bisect(
     return inside
 
 
-def _conditions(equations: Equations) -> list[Formula]:
-    """Failure and recovery, of those that the model has, and then the conditions of its rules."""
-    conditions = [limit for limit in (equations.failure, equations.recovery) if limit]
-    for rule in equations.rules.values():
-        conditions += [rule.stop, rule.resume]
-    return conditions
+def _instantaneous(equations: Equations) -> list[Formula]:
+    """The formulas that are of the state alone: the conditions, and then any final cost."""
+    final = [equations.final_cost] if equations.final_cost else []
+    return [*equations.conditions, *final]
 
 
 def _operations(trees: list[Tree], *symbols: str) -> list[Operation]:
@@ -292,8 +339,8 @@ def _functions(equations: Equations) -> _Functions:
 
     from adaptive_therapy.models.symbolic import LOCK, column, expressions, symbols_for
 
-    rates = [state.rate.tree for state in equations.states]
-    conditions = [condition.tree for condition in _conditions(equations)]
+    rates = [integrand.tree for integrand in equations.integrands]
+    conditions = [condition.tree for condition in _instantaneous(equations)]
     with LOCK:
         inputs = symbols_for(equations)
 

@@ -22,7 +22,6 @@ from adaptive_therapy.errors import InputError
 from adaptive_therapy.models import formulas
 from adaptive_therapy.models.equations import Equations
 from adaptive_therapy.models.formulas import Tree
-from adaptive_therapy.models.keys import DOSE
 
 LOCK = threading.RLock()
 """Held for any use of CasADi, whose expressions are not safe to share between threads."""
@@ -53,10 +52,11 @@ EXACT: Algebra = {
 
 
 def symbols_for(equations: Equations) -> tuple[Any, Any, Any]:
-    """New vectors of the states, the doses and the parameters, in the order of the file."""
+    """New vectors of the states and any clock, the doses and the parameters, in the file's
+    order."""
     return (
-        casadi.SX.sym("states", len(equations.states)),
-        casadi.SX.sym("doses"),
+        casadi.SX.sym("states", len(equations.variables)),
+        casadi.SX.sym("doses", len(equations.doses)),
         casadi.SX.sym("parameters", len(equations.parameters)),
     )
 
@@ -82,7 +82,7 @@ def _built(trees: Sequence[Tree], known: dict[Tree, Any], algebra: Algebra) -> A
 
 def _by_name(equations: Equations, values: Any) -> dict[Tree, Any]:
     """Name the entries of a vector of the states, the dose and the parameters."""
-    names = [*(state.name for state in equations.states), DOSE, *equations.parameters]
+    names = [*equations.variables, *(dose.name for dose in equations.doses), *equations.parameters]
     return dict(zip(names, casadi.vertsplit(values), strict=True))
 
 
