@@ -10,7 +10,7 @@ from adaptive_therapy.game.form import GameForm
 from adaptive_therapy.models import form as model_form
 from adaptive_therapy.models.form import ModelForm
 from adaptive_therapy.models.survey import Survey
-from adaptive_therapy.support.inputs import tumours
+from adaptive_therapy.support.inputs import reading
 from adaptive_therapy.support.inputs.tumours import read_tumours
 
 CLEAN = "id,x_d,x_g,x_v,d_max\n007,0.04,0.9,0.06,\nrené,0.15,0.5,0.35,1.5\n"
@@ -87,7 +87,7 @@ def test_a_fault_is_named_with_its_row_and_column(read, content, cause):
 
 @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_BYTES"])
 def test_the_limits_are_stated_when_passed(read, monkeypatch, limit):
-    monkeypatch.setattr(tumours, limit, 1)
+    monkeypatch.setattr(reading, limit, 1)
     with pytest.raises(InputError, match="limit of"):
         read(CLEAN)
 

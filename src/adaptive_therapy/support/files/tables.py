@@ -29,7 +29,16 @@ def write_csv(path: PathLike, rows: pd.DataFrame | Iterable[Mapping[str, Any]]) 
 
 def read_csv(path: PathLike) -> pd.DataFrame:
     """Read a table written by `write_csv`, with its text columns as text."""
-    texts = (*LABELS, "point", "switch_times", "drug_on", "held", "changed", "certainty", "note")
+    texts: tuple[str, ...] = (
+        *LABELS,
+        "point",
+        "switch_times",
+        "drug_on",
+        "held",
+        "changed",
+        "certainty",
+    )
+    texts += ("note", "error")
     table = pd.read_csv(
         path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
     ).fillna(dict.fromkeys(texts, ""))

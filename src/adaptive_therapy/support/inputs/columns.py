@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from adaptive_therapy.errors import InputError, unknown
 from adaptive_therapy.support.files import numerals
@@ -13,6 +13,7 @@ from adaptive_therapy.support.inputs.forms import ColumnError, Titles, matching_
 from adaptive_therapy.support.inputs.tables import Row, Table
 
 T = TypeVar("T", bound=Titles, covariant=True)
+U = TypeVar("U", bound=Titles)
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Columns(Generic[T]):
     notes: list[str]
     """For the user, about titles that were guessed at or passed over."""
 
-    @classmethod
-    def of(cls, table: Table, form: Any, id_column: str | None = None) -> "Columns[T]":
+    @staticmethod
+    def of(table: Table, form: U, id_column: str | None = None) -> "Columns[U]":
         """Match the titles. The ids are under `id_column`, or by default under "id"."""
         header = table.header
         id_title = matching_name(id_column, header) if id_column else None
@@ -53,7 +54,9 @@ class Columns(Generic[T]):
         id_at = places.pop("id", None)
         notes = form.remarks({name: header[k] for name, k in places.items()}, ignored)
         cells = (row.cells[k] for row in table.rows for k in places.values() if k < len(row.cells))
-        return cls(table, form, places, id_at=id_at, mark=numerals.decimal_mark(cells), notes=notes)
+        return Columns(
+            table, form, places, id_at=id_at, mark=numerals.decimal_mark(cells), notes=notes
+        )
 
     def id_of(self, row: Row) -> str | None:
         if self.id_at is None:

@@ -55,10 +55,10 @@ class Frame:
     columns: list[Column]
     origin: Origin
 
-    def table(self, form: Titles) -> Table:
+    def table(self, form: Titles, also: Sequence[str] = ("id",)) -> Table:
         """Convert to rows of text, each known by its label in the index or else by its position.
 
-        Columns that will not be read are left blank, whatever they hold.
+        Columns that neither the form nor `also` names are left blank, whatever they hold.
         """
         lengths = {len(values) for _, values in self.columns}
         if len(lengths) > 1:
@@ -67,7 +67,7 @@ class Frame:
         names = form.for_header(header).names(header)
         count = max(lengths, default=0)
         texts = [
-            [*map(_cell, values)] if name or plain_name(title) == "id" else [""] * count
+            [*map(_cell, values)] if name or plain_name(title) in also else [""] * count
             for name, title, (_, values) in zip(names, header, self.columns, strict=True)
         ]
         labels = range(count) if self.origin.index is None else self.origin.index
