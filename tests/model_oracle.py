@@ -9,6 +9,7 @@ from scipy.optimize import differential_evolution
 
 import adaptive_therapy as at
 from adaptive_therapy.models.formulas import evaluate
+from adaptive_therapy.models.simulation.schedules import piecewise_of
 
 LIMIT = 0.03
 
@@ -144,29 +145,34 @@ def replayed(run, payoffs):
 
 def by_scipy(run):
     """The last state of an unguarded run, by SciPy's LSODA on the formulas as NumPy reads them."""
-    model, states = run.problem, run.problem._equations.states
-    d_max, schedule = model.parameters["d_max"], run.schedule
-    arcs = [*((*span, 1.0) for span in schedule.intervals), *schedule.partial]
+    return state_and_cost_by_scipy(run)[0]
 
-    def rates(_, x, share):
-        values = {**model.parameters, **dict(zip(model.states, x, strict=True))}
-        off, on = (
-            np.array([evaluate(state.rate.tree, values | {"d": d}) for state in states])
-            for d in (0.0, d_max)
-        )
-        return (1 - share) * off + share * on
 
-    x = list(run.start.values())
-    edges = {0.0, run.total_time, *(t for arc in arcs for t in arc[:2] if t < run.total_time)}
-    for begin, end in pairwise(sorted(edges)):
-        share = sum(own for a, b, own in arcs if a <= begin < b)
-        x = solve_ivp(
-            rates,
-            (begin, end),
-            x,
-            "LSODA",
-            args=(share,),
-            rtol=1e-10,
-            atol=1e-30 + 1e-14 * np.abs(x).min(),
-        ).y[:, -1]
-    return x
+def state_and_cost_by_scipy(run):
+    """The same, and the running cost plus the final one, if the model has those."""
+    model, equations, doses = run.problem, run.problem._equations, run.problem._doses
+    schedule = piecewise_of(model, run.schedule).until(run.total_time)
+    trees = [*(state.rate.tree for state in equations.states)]
+    trees.append(equations.running_cost.tree if equations.running_cost else 0.0)
+
+    def known(time, x):
+        return {"t": time, **model.parameters, **dict(zip(model.states, x, strict=False))}
+
+    def rates(time, x, control):
+        total, amounts = np.zeros(len(trees)), doses.amounts(control)
+        for share, levels in zip(doses.shares(control), doses.combinations, strict=True):
+            amounts[~doses.is_graded] = levels
+            values = known(time, x) | dict(zip(model.doses, amounts, strict=True))
+            total += share * np.array([evaluate(tree, values) for tree in trees]) if share else 0
+        return total
+
+    x = np.array([*run.start.values(), 0.0])
+    spans = zip(schedule.starts, schedule.ends(run.total_time), strict=True)
+    for span, control in zip(spans, schedule.controls, strict=True):
+        tolerances = {
+            "rtol": 1e-10,
+            "atol": 1e-14 * np.where(x == 0, 1e-3, np.abs(x).min() or 1e-3),
+        }
+        x = solve_ivp(rates, span, x, "LSODA", args=(control,), **tolerances).y[:, -1]
+    final = equations.final_cost.tree if equations.final_cost else 0.0
+    return x[:-1], x[-1] + evaluate(final, known(run.total_time, x))

@@ -8,15 +8,16 @@ state's range only helps to say what a small or a large change is.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive_therapy.models.axes import WIDTH
+from adaptive_therapy.models.doses import Doses
 from adaptive_therapy.models.formulas import Tree
-from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.model import Horizon, Model
 from adaptive_therapy.models.simulation import functions, kernels, ode, steps
 from adaptive_therapy.models.simulation.functions import Structure
 from adaptive_therapy.models.simulation.ode import Ode
@@ -62,6 +63,16 @@ LINEAR_INSET, LOG_INSET = 1e-30, 1e-6
 only has to be off the edge. A logarithm needs a finite end, where it has as good as died out."""
 EDGE_INSET = 1e-12
 """Both ends also move in by this fraction of themselves, so that the inset survives rounding."""
+SMALL_COST = 1e-3
+"""The fraction of a running cost's typical total to which its error is at least relative. The best
+run's total may be far less than typical, and this still leaves it several digits."""
+TRANSIENT = 20
+"""A run that never ends has shown its behaviour within this many of the slowest time scales."""
+PEAK_SAMPLES, PEAK_STEPS = 10, 300
+"""A state's peak is looked for at times that double this often, with at most so many steps between.
+Only its order of magnitude matters."""
+ROUNDING = 1e-14
+"""A peak under this fraction of a state's supposed size may be mere rounding, and is not used."""
 LARGEST_EXPONENT = 700
 """The exponential of a little more than this overflows."""
 
@@ -91,6 +102,9 @@ class Dynamics:
 
     model: Model
     start: Mapping[str, float]
+    peaks: tuple[float, ...] | None = None
+    """How large each state has been seen to become, where that has been tried: see
+    `_with_peaks`."""
 
     @staticmethod
     def of(model: Model, start: Any) -> "Dynamics":
@@ -106,14 +120,34 @@ class Dynamics:
         """Whether the aim is to put off failure, rather than to recover at the least cost."""
         return self.model.objective == "survival"
 
-    @cached_property
+    @property
+    def horizon(self) -> Horizon | None:
+        """When a run may end, if the objective is "cost"."""
+        return self.model._horizon
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether the model is small enough for dynamic programming on a grid."""
+        return not self.model.system.obstacle_to_grid
+
+    @property
+    def doses(self) -> Doses:
+        return self.model._doses
+
+    @property
     def vertices(self) -> np.ndarray:
-        """The control of each dose level, from no drug to MTD."""
-        return np.eye(functions.LEVELS)[:, 1:].copy()
+        """The control of each dose level, from the lowest to MTD."""
+        return self.doses.vertices
+
+    @property
+    def state_count(self) -> int:
+        """The number of the model's states. The coordinates may have a clock after those."""
+        return len(self.model.states)
 
     @cached_property
     def _start_states(self) -> np.ndarray:
-        return np.array([self.start[name] for name in self.model.states], float)
+        clock = [0.0] if self.model._equations.uses_time else []
+        return np.array([*(self.start[name] for name in self.model.states), *clock], float)
 
     @cached_property
     def structure(self) -> Structure:
@@ -173,12 +207,18 @@ class Dynamics:
     @cached_property
     def sizes(self) -> np.ndarray:
         """For each state, the least magnitude that is known to matter."""
-        return np.array([self._size(k) for k in range(len(self._start_states))])
+        sizes = np.array([self._size(k) for k in range(len(self._start_states))])
+        if self.peaks is None:
+            return sizes
+        peaks = np.array(self.peaks)
+        return np.where(peaks > ROUNDING * sizes, np.minimum(sizes, peaks / 2), sizes)
 
     def _size(self, k: int) -> float:
         """The least of a part of the state's range, its start, what it soon grows to from zero, and
         any value at which a condition changes as it falls."""
         axis, start = self.survey.axes[k], self._start_states[k]
+        if k == self.state_count:  # the clock
+            return axis.unit if self.horizon else 1 / self.survey.speeds.drift_speed
         size = min(axis.unit, abs(start)) if start else axis.unit
         if axis.low < 0:  # zero is no special value for a state that may change its sign
             return size
@@ -216,14 +256,27 @@ class Dynamics:
         ends = np.where(linear | np.isinf(ends), inner, ends).clip(-1e300, 1e300)
         sizes = np.where(linear, self.sizes, 0.0)
         reaches = np.where(linear, (high - low) / WIDTH, 1.0)
+        clock = slice(self.state_count, None)
+        ends[1, clock], reaches[clock] = math.inf, sizes[clock]
         # The entries that come before the states are unbounded.
         others = np.repeat([[-math.inf], [math.inf], [0.0], [1.0]], ode.STATES, axis=1)
+        others[ode.SIZE, ode.COST] = self._running_cost_size()
         return np.hstack([others, [*ends, sizes, reaches]])
+
+    def _running_cost_size(self) -> float:
+        """A part of the running cost that matters, or 0 if the model has none of its own."""
+        if not (self.horizon and self.model._equations.running_cost):
+            return 0.0
+        for states in (self._start_states, self.survey.open_states):
+            rates = [self.survey.rates_at(states, dose)[-1] for dose in self.survey.doses]
+            if (largest := np.nanmax(np.abs(rates))) > 0:
+                break
+        return float(SMALL_COST * min(largest, 1e150) * self.horizon.latest) or 1.0
 
     @cached_property
     def constants(self) -> np.ndarray:
         """The numbers that the compiled functions take, in the order of `Symbols.constants`."""
-        return np.array([*self.model.parameters.values(), *self.survey.doses, *self.sizes])
+        return np.array([*self.model.parameters.values(), *self.doses.values, *self.sizes])
 
     @cached_property
     def speeds(self) -> SpeedRange:
@@ -242,6 +295,7 @@ class Dynamics:
             nudged = [self._velocity(z, vertex) for z in here + np.diag(NUDGE * magnitudes)]
             relaxation = (np.diag(nudged) - velocity) / NUDGE
             speeds = np.fmax(speeds, np.fmax(abs(velocity) / reaches, abs(relaxation) / magnitudes))
+        speeds = speeds[: self.state_count]
         speeds = speeds[(speeds > 0) & np.isfinite(speeds)]
         if not len(speeds):  # nothing moves at the start, so go by the whole range
             return SpeedRange(self.survey.speeds.slowest, self.survey.speeds.drift_speed)
@@ -263,23 +317,30 @@ class Dynamics:
         call_with(functions.faces_address(self.structure), point, slope, self.constants, found)
         return Faces(*found)
 
+    def final_costs(self, coordinates: np.ndarray) -> np.ndarray:
+        """The final cost of ending at each row of coordinates."""
+        return self.survey.final_cost_at(self.states(coordinates).T)
+
     @property
     def is_over(self) -> bool:
         """Whether the start has already failed or recovered."""
         distances = self.faces(self.coordinates(self._start_states), self.vertices[0]).distances
         failure, recovery = np.split(distances > ode.ON_LIMIT, [self.face_counts.failures])
-        return bool(failure.any() or (recovery.size and recovery.all()))
+        has_recovered = not self.horizon and recovery.size and recovery.all()
+        return bool(failure.any() or has_recovered)
 
     @property
     def default_horizon(self) -> float:
-        """HORIZON times the slowest time scale, rounded to one significant figure."""
+        """The model's own, or HORIZON times the slowest time scale, to one significant figure."""
+        if self.horizon:
+            return self.horizon.latest
         return float(f"{HORIZON / self.speeds.slowest:.1g}")
 
     def initial_point(self) -> np.ndarray:
         """The point at which a run begins."""
         point = np.append(np.zeros(ode.STATES), self.coordinates(self._start_states))
         point[ode.STEP] = FIRST_STEP / self.speeds.fastest
-        point[ode.NEAREST] = math.inf
+        point[[ode.NEAREST, ode.BEST_VALUE]] = math.inf
         return point
 
     @cached_property
@@ -296,12 +357,16 @@ class Dynamics:
         return Ode(
             rates=functions.rates_address(self.structure),
             faces=functions.faces_address(self.structure, trigger),
+            ending=functions.ending_address(self.structure) if self.horizon else 0,
+            earliest_end=self.horizon.earliest if self.horizon else math.inf,
+            latest_end=self.horizon.latest if self.horizon else math.inf,
             failures=failures,
             recoveries=recoveries,
             triggers=int(trigger is not None),
             constants=self.constants,
             extents=self.extents,
             vertices=self.vertices,
+            has_graded_doses=bool(self.doses.is_graded.any()),
             slowest_rate=self.speeds.slowest,
             tolerance=TOLERANCE,
             clearance=CLEARANCE,
@@ -309,6 +374,7 @@ class Dynamics:
             guarded=guarded,
             ignores_failure=False,
             watch=ode.NEVER,
+            threshold=0.0,
             work=np.zeros((steps.scratch_rows(entries), columns)),
         )
 
@@ -319,7 +385,28 @@ class Dynamics:
         )
 
 
-_shared = lru_cache(maxsize=64)(Dynamics)
+@lru_cache(maxsize=64)
+def _shared(model: Model, start: Mapping[str, float]) -> Dynamics:
+    dynamics = Dynamics(model, start)
+    return dynamics if dynamics.has_grid or all(start.values()) else _with_peaks(dynamics)
+
+
+def _with_peaks(dynamics: Dynamics) -> Dynamics:
+    """Measure how large the states that start from zero become, under each extreme dose.
+
+    Far down a chain of compartments, a state may stay many decades below its range, and nothing in
+    its own rate shows that. Its errors would then be measured against a size that it never nears.
+    """
+    end = dynamics.horizon.latest if dynamics.horizon else TRANSIENT / dynamics.speeds.slowest
+    equations = dynamics.rough_ode()._replace(ignores_failure=True)
+    corners = dynamics.doses.corners
+    points = np.tile(dynamics.initial_point(), (len(corners), 1))
+    peaks = np.zeros(len(dynamics.sizes))
+    for time in np.geomspace(end / 2**PEAK_SAMPLES, end, PEAK_SAMPLES + 1):
+        points = end_points(equations, points, time, corners[:, None], PEAK_STEPS)
+        peaks = np.fmax(peaks, abs(points[:, ode.STATES :]).max(axis=0))
+    starts_at_zero = dynamics._start_states == 0
+    return replace(dynamics, peaks=tuple(np.where(starts_at_zero, peaks, 0.0)))
 
 
 def end_points(

@@ -14,12 +14,13 @@ import math
 
 import numpy as np
 
-from adaptive_therapy.models.simulation import steps
+from adaptive_therapy.models.simulation import endings, steps
 from adaptive_therapy.models.simulation.ode import (
     AFTER,
     ALWAYS,
     APPLIED,
     BEFORE,
+    COMPLETED,
     END,
     END_SLOPE,
     FAILED,
@@ -67,6 +68,8 @@ BLOWN_UP = 1e12
 """A state this many times its REACH beyond its range counts as infinite."""
 HOLD_TOLERANCE = 1e-6
 """How far the share of the rescue may overshoot 0 or 1 in the step that ends a hold."""
+AT_REST_ON_LIMIT = HOLD_TOLERANCE / 10
+"""A spent budget is held by all of the rescue for ever, and rounding must not fail such a run."""
 BARELY_HELD = 1.01
 """A hold may begin while it needs this share of the rescue. An optimal run often brakes so as to
 reach its limit just where MTD can hold it, and rounding must not decide whether it then does."""
@@ -97,13 +100,13 @@ def advance(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> N
     if point[STATUS] != RUNNING:
         return
     if hold.face != NO_FACE:
-        blend(ode, point, hold.face, hold.rescue, slope)
+        share = blend(ode, point, control, hold, slope)
+        if ode.has_graded_doses:  # the share so far was only a linear estimate
+            hold = Hold(hold.face, hold.rescue, share)
         measure_faces(ode, point, slope, before)
-    for j in range(len(control)):
-        towards_rescue = ode.vertices[hold.rescue, j] - control[j]
-        ode.work[APPLIED, j] = control[j] + min(hold.share, 1.0) * towards_rescue
 
     end = ode.work[END, : len(point)]
+    until = min(until, endings.next_deadline(ode, point[TIME]))
     remaining = until - point[TIME]
     h = min(point[STEP], remaining, _longest_step(ode, point, slope, before))
     for _ in range(MOST_TRIES):
@@ -131,6 +134,12 @@ def advance(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> N
         point[STIFFNESS] = point[STIFFNESS] + 1 if step.stiffness > STIFF else 0
         point[RESCUE_SHARE] = hold.share
         time = until if h == remaining else point[TIME] + h  # an arc must end exactly on time
+        mean_share = min(max((hold.share + step.end_share) / 2, 0.0), 1.0)
+        for j in range(len(control)):
+            towards_rescue = ode.vertices[hold.rescue, j] - control[j]
+            ode.work[APPLIED, j] = control[j] + mean_share * towards_rescue
+        if time >= endings.IN_TIME * ode.earliest_end:
+            endings.offer_ends(ode, point, time)
         for i in range(TIME, len(point)):
             point[i] = end[i]
         point[TIME] = time
@@ -156,7 +165,7 @@ def _hold_to_keep(ode: Ode, point: np.ndarray) -> Hold:
     """
     hold = needed_hold(ode, point) if ode.guarded else no_hold()
     was_held = point[RESCUE_SHARE] > 0
-    if was_held and hold.share > max(point[RESCUE_SHARE], 1.0):
+    if was_held and hold.share > max(point[RESCUE_SHARE], 1.0 + AT_REST_ON_LIMIT):
         if point[STATUS] == RUNNING and not ode.ignores_failure:
             point[STATUS] = FAILED
         return no_hold()
@@ -167,9 +176,7 @@ def _hold_to_keep(ode: Ode, point: np.ndarray) -> Hold:
 def _update_status(ode: Ode, point: np.ndarray, faces: np.ndarray) -> None:
     """Set STATUS and NEAREST from the distances past the faces. A later test overrides an earlier,
     so failure comes before all else."""
-    shortfall = -math.inf if ode.recoveries else math.inf
-    for face in range(ode.failures, ode.failures + ode.recoveries):
-        shortfall = max(shortfall, -faces[face])
+    shortfall = endings.shortfall(ode, faces) if ode.recoveries else math.inf
     point[NEAREST] = min(point[NEAREST], shortfall)
     if ode.watch == ALWAYS and faces[face_count(ode) - 1] > ON_LIMIT:
         point[STATUS] = TRIGGERED
@@ -179,7 +186,9 @@ def _update_status(ode: Ode, point: np.ndarray, faces: np.ndarray) -> None:
             beyond = max(beyond, ode.extents[LOW, i] - point[i])
         if beyond > BLOWN_UP * ode.extents[REACH, i]:
             point[STATUS] = LOST
-    if shortfall < -ON_LIMIT:
+    if point[TIME] >= ode.latest_end:
+        point[STATUS] = COMPLETED
+    if shortfall < -ON_LIMIT and ode.latest_end == math.inf:  # with a horizon, a run goes on
         point[STATUS] = RECOVERED
     for face in range(ode.failures):
         if faces[face] > ON_LIMIT and not ode.ignores_failure:

@@ -157,7 +157,7 @@ def _sample_policy(ode: Ode, reader: Reader, point: np.ndarray) -> tuple[float, 
         measure_faces(ode, point, slope, ode.work[BEFORE])
         hold = needed_hold(ode, point)
         if hold.face != NO_FACE and hold.share <= 1:
-            blend(ode, point, hold.face, hold.rescue, slope)
+            blend(ode, point, ode.vertices[dose], hold, slope)
     h = min(_sample_time(ode, reader, point, 0.0), _sample_time(ode, reader, point, 1.0))
     stays_off = not _lands_in_region(reader, point, 0.0, h)
     stays_on = _lands_in_region(reader, point, 1.0, h)

@@ -9,8 +9,10 @@ where m_k is the change of z_k that is a relative change of one. So a distance d
 the units in which a condition is written.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import casadi
@@ -18,7 +20,7 @@ import casadi
 from adaptive_therapy.models import native
 from adaptive_therapy.models.equations import Equations
 from adaptive_therapy.models.formulas import Tree
-from adaptive_therapy.models.simulation.ode import STATES, TIME
+from adaptive_therapy.models.simulation.ode import COST, STATES, TIME
 from adaptive_therapy.models.symbolic import (
     EXACT,
     LOCK,
@@ -31,8 +33,6 @@ from adaptive_therapy.models.symbolic import (
 FURTHEST = {"log": 200.0, "logit": 30.0}
 """Beyond these coordinates a state counts as constant. At 200, the cube of its inverse, which a
 second derivative may contain, is still finite. At 30, 1 minus a fraction still has three digits."""
-LEVELS = 2
-"""The number of dose levels: no drug and MTD."""
 
 
 class Structure(NamedTuple):
@@ -60,11 +60,16 @@ class Symbols:
     def __init__(self, structure: Structure, algebra: Algebra = EXACT) -> None:
         self.equations, self.algebra = structure.equations, algebra
         self.coordinates = casadi.SX.sym("coordinates", len(structure.scales))
-        self.control = casadi.SX.sym("control", LEVELS - 1)
+        doses = self.equations.doses
+        self.dose_values = [
+            casadi.SX.sym(f"dose{k}", len(dose.values)) for k, dose in enumerate(doses)
+        ]
+        self.share_count = math.prod(len(dose.values) for dose in doses if not dose.is_graded) - 1
+        graded_count = sum(dose.is_graded for dose in doses)
+        self.control = casadi.SX.sym("control", self.share_count + graded_count)
         self.parameters = casadi.SX.sym("parameters", len(self.equations.parameters))
-        self.dose_levels = casadi.SX.sym("levels", 1, LEVELS)
         self.sizes = casadi.SX.sym("sizes", len(structure.scales))
-        self.constants = casadi.veccat(self.parameters, self.dose_levels, self.sizes)
+        self.constants = casadi.veccat(self.parameters, *self.dose_values, self.sizes)
 
         states, derivatives, magnitudes = [], [], []
         for k, scale in enumerate(structure.scales):
@@ -82,23 +87,43 @@ class Symbols:
         self.magnitudes = column(magnitudes)
         """The change of each coordinate that is a relative change of one."""
 
-    def values(self, trees: Sequence[Tree], doses: Any = 0.0) -> Any:
+    def values(self, trees: Sequence[Tree], doses: Any = None) -> Any:
         """Some of the model's formulas, as a vector of expressions in the working coordinates."""
+        doses = casadi.SX.zeros(len(self.equations.doses)) if doses is None else doses
         given = self.states, doses, self.parameters
         return expressions(self.equations, trees, given, self.algebra)
 
     def rates(self) -> Rates:
         """The rates under the relaxed control: the weighted mean of those at the dose levels."""
-        weights = casadi.vertcat(1 - casadi.sum1(self.control), self.control)
-        trees = [state.rate.tree for state in self.equations.states]
-        at_levels = [self.values(trees, doses) for doses in casadi.horzsplit(self.dose_levels)]
-        velocity = casadi.horzcat(*at_levels) @ weights / self.state_derivatives
-        drugs = casadi.sum1(self.dose_levels @ weights)
-        if self.equations.objective == "survival":
+        equations, shares = self.equations, casadi.vertsplit(self.control)[: self.share_count]
+        weights = column([1 - sum(shares), *shares])
+        trees, combinations = [each.tree for each in equations.integrands], self._combinations()
+        means = casadi.horzcat(*(self.values(trees, doses) for doses in combinations)) @ weights
+        rates = casadi.vertsplit(means)
+        drugs = casadi.sum1(casadi.horzcat(*combinations) @ weights)
+        if equations.objective == "survival":
             cost = casadi.SX(-1)
+        elif equations.objective == "recovery":
+            cost = drugs + self.parameters[equations.parameters.index("sigma")]
         else:
-            cost = drugs + self.parameters[self.equations.parameters.index("sigma")]
-        return Rates(drugs, cost, velocity)
+            cost = rates.pop() if equations.running_cost else casadi.SX(0)
+        clock = [1.0] if equations.uses_time else []
+        return Rates(drugs, cost, column([*rates, *clock]) / self.state_derivatives)
+
+    def _combinations(self) -> list[Any]:
+        """The vector of the doses at each combination of levels, in the order of `Doses`."""
+        fractions = iter(casadi.vertsplit(self.control)[self.share_count :])
+        choices = []
+        for dose, values in zip(self.equations.doses, self.dose_values, strict=True):
+            if dose.is_graded:
+                choices.append([values[0] + (values[1] - values[0]) * next(fractions)])
+            else:
+                choices.append(casadi.vertsplit(values))
+        return [column(amounts) for amounts in product(*choices)]
+
+    def final_cost(self) -> Any:
+        final = self.equations.final_cost
+        return self.values([final.tree if final else 0.0])
 
     def faces(self) -> list[Tree]:
         """The level-set function of each face of failure, and then of each face of recovery."""
@@ -120,6 +145,12 @@ def faces_address(structure: Structure, trigger: Tree | None = None) -> int:
     """Compile the function `Ode.faces`, with any trigger as the last face."""
     with LOCK:
         return _faces_address(structure, trigger)
+
+
+def ending_address(structure: Structure) -> int:
+    """Compile the function `Ode.ending`."""
+    with LOCK:
+        return _ending_address(structure)
 
 
 def _as_point(coordinates: Any) -> Any:
@@ -149,3 +180,14 @@ def _faces_address(structure: Structure, trigger: Tree | None) -> int:
     inputs = [_as_point(symbols.coordinates), _as_point(velocity), symbols.constants]
     out = column([level_sets / steepness, gradients @ velocity / steepness])
     return native.addresses([casadi.Function("faces", inputs, [out], {"cse": True})])[0]
+
+
+@cache
+def _ending_address(structure: Structure) -> int:
+    symbols = Symbols(structure)
+    point = _as_point(symbols.coordinates)
+    slope = casadi.SX.sym("slope", point.numel())
+    total = point[COST] + symbols.final_cost()
+    out = column([total, casadi.jacobian(total, point) @ slope])
+    function = casadi.Function("ending", [point, slope, symbols.constants], [out], {"cse": True})
+    return native.addresses([function])[0]

@@ -51,7 +51,7 @@ def integrate(
                 _record(ode, log, total, point)
                 total += 1
                 is_due = ode.watch == AT_ARC_ENDS and point[TIME] == ends[k, arc]
-                trigger = face_count(ode) - 1
-                if is_due and point[STATUS] == RUNNING and ode.work[AFTER, trigger] > 0:
+                holds = ode.work[AFTER, face_count(ode) - 1] > ode.threshold
+                if is_due and holds and point[STATUS] == RUNNING:
                     point[STATUS] = TRIGGERED
     return total

@@ -8,8 +8,8 @@ the dose levels d_0, d_1, ...:
 These terms are used throughout simulation and planning:
 
 - The *working coordinates* z are the states, each as it is or as its logarithm or logit.
-- A *control* is the vector of weights (u_1, ...). For an on/off dose it is one number, the *share*
-  of MTD. A *vertex* is a control that gives one dose level alone.
+- A *control* is the vector of weights (u_1, ...), followed by any graded doses: see `doses.py`. For
+  an on/off dose it is one number, the *share* of MTD. A *vertex* gives one dose level alone.
 - A *point* is the augmented state of a run: the integrator's own status, then the time, the running
   totals and z. The entries from TIME on are integrated, and their derivative is the *slope*.
 - A *face* is one smooth piece of a condition's boundary, where a level-set function is zero. The
@@ -33,17 +33,19 @@ RESCUE_SHARE = 3
 """The `slopes.Hold.share` of the last step, which is 0 unless that step was part of a hold."""
 NEAREST = 4
 """The least distance from recovery so far."""
-TIME = 5
-DRUGS = 6
+BEST_VALUE, BEST_END = 5, 6
+"""For the objective "cost": the least total cost of ending at any time so far, and that time."""
+TIME = 7
+DRUGS = 8
 """The integral of the dose."""
-COST = 7
-"""What the objective minimises: the drugs plus sigma times the time, or minus the time."""
-STATES = 8
+COST = 9
+"""What the objective minimises: drugs plus sigma times time, minus the time, or a running cost."""
+STATES = 10
 """The working coordinates take up the rest of the point, from this entry on."""
 
-RUNNING, TRIGGERED, RECOVERED, FAILED, LOST = range(5)
-"""Values of STATUS. A run is TRIGGERED when a rule's condition holds, and LOST when it cannot be
-integrated further, as when its states have become infinite or undefined."""
+RUNNING, TRIGGERED, RECOVERED, COMPLETED, FAILED, LOST = range(6)
+"""Values of STATUS. A run is TRIGGERED when a rule's condition holds, COMPLETED at the latest end,
+and LOST when it cannot be integrated further, as when its states are infinite or undefined."""
 
 LOW, HIGH, SIZE, REACH = range(4)
 """Rows of `Ode.extents`, which has a column for each entry of a point. LOW and HIGH are the ends of
@@ -67,6 +69,12 @@ class Ode(NamedTuple):
     faces: int
     """The address of a function of (point, slope, constants). It gives the distance past each face,
     followed by the rate of change of each of those distances."""
+    ending: int
+    """The address of a function of (point, slope, constants). It gives the total cost of ending
+    there, and its rate of change."""
+    earliest_end: float
+    latest_end: float
+    """The horizon of the objective "cost". For any other both are infinite."""
     failures: int
     """The number of faces of failure, which come first. A run fails when it is past any of them."""
     recoveries: int
@@ -79,6 +87,8 @@ class Ode(NamedTuple):
     """The range and typical magnitudes of each entry, in the rows LOW, HIGH, SIZE and REACH."""
     vertices: np.ndarray
     """The control of each dose level."""
+    has_graded_doses: bool
+    """Whether the slope may be non-linear in the control."""
     slowest_rate: float
     """One over the time in which the slowest state changes markedly."""
     tolerance: float
@@ -93,6 +103,8 @@ class Ode(NamedTuple):
     """Whether a run goes on past failure, so that a first guess may violate a limit."""
     watch: int
     """When the trigger is tested."""
+    threshold: float
+    """The distance past its face at which a trigger holds, if it is tested at the ends of arcs."""
     work: np.ndarray
     """Scratch rows, since kernels do not allocate. Threads may not share them."""
 
@@ -112,6 +124,8 @@ rescue."""
 INSIDE = 14
 """A point that has been clipped to the ranges."""
 APPLIED = 15
-"""The control that the last step applied, which in a hold is not the one asked for."""
-MATRICES = 16
+"""The mean control of the last step, which in a hold is not the one asked for."""
+MIXED, ENDING = 16, 17
+"""A control between the one asked for and the rescue; and the output of `Ode.ending`."""
+MATRICES = 18
 """From here on, for the implicit step: the extrapolation table, the Jacobian and the LU factors."""

@@ -1,13 +1,10 @@
 """A schedule as arrays: a control that is constant on each of a sequence of arcs."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-from adaptive_therapy.control.schedule import Schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +17,8 @@ class Piecewise:
     """The control on each arc, as [arc, weight]."""
     guarded: bool = False
     """Whether a run that meets a limit is held there."""
+    end: float | None = None
+    """For the objective "cost", when the run ends. Without it the best end is taken."""
 
     @staticmethod
     def of(starts: ArrayLike, controls: ArrayLike, guarded: bool = False) -> "Piecewise":
@@ -34,26 +33,6 @@ class Piecewise:
     def constant(control: ArrayLike, guarded: bool = False) -> "Piecewise":
         return Piecewise.of([0.0], control, guarded)
 
-    @staticmethod
-    def of_schedule(schedule: Schedule) -> "Piecewise":
-        starts, shares = [0.0], [0.0]
-        full = [(start, end, 1.0) for start, end in schedule.intervals]
-        for start, end, share in sorted([*full, *schedule.partial]):
-            starts += [start, end]
-            shares += [share, 0.0]
-        return Piecewise.of(starts, np.c_[shares], schedule.guarded)
-
-    def to_schedule(self) -> Schedule:
-        """Convert to the public form, which is for an on/off dose."""
-        spans = pairwise([0.0, *self.switches.tolist(), math.inf])
-        full, partial = [], []
-        for (start, end), share in zip(spans, self.controls[:, 0].tolist(), strict=True):
-            if share == 1:
-                full.append((start, end))
-            elif 0 < share < 1:
-                partial.append((start, end, share))
-        return Schedule(full, self.guarded, partial)
-
     @property
     def starts(self) -> np.ndarray:
         return np.append(0.0, self.switches)
@@ -65,4 +44,12 @@ class Piecewise:
     def until(self, time: float) -> "Piecewise":
         """Drop the switches from a time on, so that the arc then in force goes on for ever."""
         count = int(np.searchsorted(self.switches, time))
-        return Piecewise(self.switches[:count], self.controls[: count + 1], self.guarded)
+        return replace(self, switches=self.switches[:count], controls=self.controls[: count + 1])
+
+    def means(self, edges: np.ndarray) -> np.ndarray:
+        """The mean control between each two of some increasing times, as [period, weight]."""
+        times = np.append(self.until(edges[-1]).starts, edges[-1])
+        per_arc = self.controls[: len(times) - 1] * np.diff(times)[:, None]
+        given = np.cumsum(np.vstack([np.zeros_like(per_arc[:1]), per_arc]), axis=0)
+        at_edges = np.column_stack([np.interp(edges, times, column) for column in given.T])
+        return np.diff(at_edges, axis=0) / np.diff(edges)[:, None]

@@ -23,22 +23,32 @@ VISITS_PER_CALL = 1024
 """The visits that are handed to the kernel at a time, which spreads the cost of calling it."""
 INSTANT = 1e-6
 """A dose that is ended within this fraction of the dwell time counts as ended at once."""
-OFF, ON = 0, -1
-"""Indices into `Ode.vertices`."""
 
 
 class RuleController:
-    """The controller for a rule, which begins with the drug on.
+    """The controller for a rule, which by default begins with the drug on, and gives MTD.
 
     `treating` is the equations with `stop` as their trigger, and `waiting` those with `resume`.
     """
 
-    def __init__(self, trace: Trace, treating: Ode, waiting: Ode, interval: float | None) -> None:
+    def __init__(
+        self,
+        trace: Trace,
+        treating: Ode,
+        waiting: Ode,
+        interval: float | None,
+        treatment: np.ndarray | None = None,
+        begins_on: bool = True,
+    ) -> None:
         self.trace, self.interval = trace, interval
         watch = AT_ARC_ENDS if interval else ALWAYS
         self.treating = treating._replace(watch=watch)
         self.waiting = waiting._replace(watch=watch)
-        self.starts = [0.0]
+        doses = trace.dynamics.doses
+        self._on_and_off = np.array(
+            [doses.mtd if treatment is None else treatment, doses.untreated]
+        )
+        self.starts = [0.0] if begins_on else [0.0, 0.0]
         """The time at which each arc has begun. The arcs are on and off in turn."""
         self.next_visit = 1
         self.dwell_time = 0.0
@@ -49,7 +59,7 @@ class RuleController:
         while trace.can_go_on and trace.time < horizon:
             is_on = len(self.starts) % 2 == 1
             equations = self.treating if is_on else self.waiting
-            control = equations.vertices[[ON if is_on else OFF]]
+            control = self._on_and_off[[0 if is_on else 1]]
             if self.interval:
                 self._through_visits(equations, control, self.interval, horizon)
             else:
@@ -88,5 +98,4 @@ class RuleController:
             trace.integrate(equations._replace(watch=NEVER), end, control)
 
     def schedule(self) -> Piecewise:
-        levels = np.resize([ON, OFF], len(self.starts))
-        return Piecewise.of(self.starts, self.treating.vertices[levels])
+        return Piecewise.of(self.starts, self._on_and_off[np.arange(len(self.starts)) % 2])

@@ -7,7 +7,8 @@ moved just so far that the distance c past the limit satisfies
     c' + slowest_rate * (c + clearance) = 0.
 
 The second term is Baumgarte's stabilisation, which draws a drifting run back to the clearance. The
-left side is linear in the control, so the share of the rescue has a closed form. See Baumgarte,
+left side is linear in the shares of levels, so the share of the rescue has a closed form. A graded
+dose may act non-linearly, and then the equation is solved by iteration. See Baumgarte,
 Stabilization of constraints and integrals of motion in dynamical systems, 1972.
 """
 
@@ -22,6 +23,7 @@ from adaptive_therapy.models.simulation.ode import (
     HIGH,
     INSIDE,
     LOW,
+    MIXED,
     NO_FACE,
     RESCUE,
     RESCUE_FACES,
@@ -37,6 +39,9 @@ NEAR, NEAR_IF_HELD = 1.01, 10.0
 LEAST_SHARE, MOST_SHARE = -1.0, 2.0
 """These keep the share of the rescue finite where the rescue has no effect. They lie well outside
 0 to 1, so that they do not disturb the search for the end of a hold."""
+SOLVED, MOST_ITERATIONS = 1e-13, 60
+"""For the share of a graded dose: the residual, as a fraction of the rescue's whole effect, that is
+well below the error of a step; and more iterations than even bisection would need for that."""
 
 
 class Hold(NamedTuple):
@@ -104,21 +109,61 @@ def _excess(ode: Ode, faces: np.ndarray, face: int) -> float:
 
 
 @helper
-def blend(ode: Ode, point: np.ndarray, face: int, rescue: int, slope: np.ndarray) -> float:
+def blend(ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, slope: np.ndarray) -> float:
     """Turn the slope that was asked for into that of a hold, and return the share of the rescue.
 
     The share returned is the one that is needed, even above 1. No more than all of the rescue is
     applied, but less than none may be, so that the slope is smooth in the step that ends a hold.
     """
     other, asked, rescued = ode.work[RESCUE], ode.work[ASKED_FACES], ode.work[RESCUE_FACES]
-    velocity(ode, point, ode.vertices[rescue], other)
+    face = hold.face
+    velocity(ode, point, ode.vertices[hold.rescue], other)
     measure_faces(ode, point, slope, asked)
     measure_faces(ode, point, other, rescued)
     excess = _excess(ode, asked, face)
     relief = max(excess - _excess(ode, rescued, face), 1e-300)
     share = min(max(excess / relief, LEAST_SHARE), MOST_SHARE)
+    if ode.has_graded_doses and 0 < share < 1:
+        return _graded_share(ode, point, control, hold, excess, excess - relief, slope)
     for i in range(len(point)):
         slope[i] += min(share, 1.0) * (other[i] - slope[i])
+    return share
+
+
+@helper
+def _graded_share(
+    ode: Ode,
+    point: np.ndarray,
+    control: np.ndarray,
+    hold: Hold,
+    at_low: float,
+    at_high: float,
+    slope: np.ndarray,
+) -> float:
+    """Solve a hold's equation for the share by regula falsi with the Illinois rule.
+
+    Its left side is `at_low` at the share 0, and `at_high` at 1. The slope is written too.
+    """
+    mixed, faces = ode.work[MIXED], ode.work[RESCUE_FACES]
+    low, high, share, last_side = 0.0, 1.0, 0.0, 0
+    enough = SOLVED * (at_low - at_high)
+    for _ in range(MOST_ITERATIONS):
+        share = (low * at_high - high * at_low) / (at_high - at_low)
+        for j in range(len(control)):
+            mixed[j] = control[j] + share * (ode.vertices[hold.rescue, j] - control[j])
+        velocity(ode, point, mixed, slope)
+        measure_faces(ode, point, slope, faces)
+        excess = _excess(ode, faces, hold.face)
+        if not abs(excess) > enough:
+            break
+        if excess > 0:
+            low, at_low = share, excess
+            at_high /= 2 if last_side > 0 else 1
+            last_side = 1
+        else:
+            high, at_high = share, excess
+            at_low /= 2 if last_side < 0 else 1
+            last_side = -1
     return share
 
 
@@ -128,7 +173,7 @@ def derivative(
 ) -> float:
     """Write the slope under a control and any hold, and return the share of the rescue in it."""
     velocity(ode, point, control, out)
-    return blend(ode, point, hold.face, hold.rescue, out) if hold.face != NO_FACE else 0.0
+    return blend(ode, point, control, hold, out) if hold.face != NO_FACE else 0.0
 
 
 @helper

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_therapy.models.simulation.ode import (
+    COST,
     END,
     END_SLOPE,
     MATRICES,
@@ -75,9 +76,21 @@ def scratch_rows(entries: int) -> int:
 
 
 @inline
+def _first_controlled(ode: Ode) -> int:
+    """The first entry of a point whose error is controlled.
+
+    The drugs, and a cost that is made of those and the time, are as smooth as the control. They are
+    integrated on the steps that the states need. A model's own running cost may vary faster.
+    """
+    return COST if ode.extents[SIZE, COST] else STATES
+
+
+@inline
 def _magnitude(ode: Ode, i: int, value: float) -> float:
     """What an error in one state is measured against."""
     size, value = ode.extents[SIZE, i], abs(value)
+    if i == COST:  # a sum, in which only the absolute error matters
+        return max(value, size)
     if size == 0:  # a logarithm, whose error is already relative, unless it is huge
         return 1 + HUGE_LOG * value
     return max(value, min(size, SMALL_STATE * value), NEGLIGIBLE * size)
@@ -87,8 +100,7 @@ def _magnitude(ode: Ode, i: int, value: float) -> float:
 def _scaled_square(
     ode: Ode, point: np.ndarray, end: np.ndarray, i: int, difference: float
 ) -> float:
-    """One state's term in the norm of a difference. The drugs and the cost have no such term, and
-    are integrated on the steps that the states need."""
+    """One entry's term in the norm of a difference."""
     return (difference / _magnitude(ode, i, max(abs(point[i]), abs(end[i])))) ** 2
 
 
@@ -109,11 +121,13 @@ def explicit(ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, h: fl
             at[i] = point[i] + h * change
         share = derivative(ode, at, control, hold, work[stage])
     error = slopes_apart = points_apart = 0.0
-    for i in range(STATES, len(point)):
+    for i in range(_first_controlled(ode), len(point)):
         difference = 0.0
         for stage in range(STAGES):
             difference += ERROR[stage] * work[stage, i]
         error += _scaled_square(ode, point, work[END], i, h * difference)
+
+    for i in range(STATES, len(point)):
         slope_gap = work[END_SLOPE, i] - work[END_SLOPE - 1, i]
         slopes_apart += _scaled_square(ode, point, work[END], i, slope_gap)
         point_gap = work[END, i] - work[TRIAL, i]
@@ -157,7 +171,7 @@ def implicit(ode: Ode, point: np.ndarray, control: np.ndarray, hold: Hold, h: fl
     end, error = work[END, :size], 0.0
     for i in range(TIME, size):
         end[i] = point[i] + table[0, i]
-    for i in range(STATES, size):
+    for i in range(_first_controlled(ode), size):
         error += _scaled_square(ode, point, end, i, table[0, i] - table[1, i])
     share = derivative(ode, end, control, hold, work[END_SLOPE])
     return Step(math.sqrt(error) / ode.tolerance, h * fastest, share)

@@ -36,7 +36,7 @@ class Trace:
         self.dynamics = dynamics
         self.point = dynamics.initial_point()
         self.steps_left = most_steps
-        self._pages = [np.append(self.point, dynamics.vertices[0])[None]]
+        self._pages = [np.append(self.point, dynamics.doses.untreated)[None]]
 
     @property
     def time(self) -> float:
@@ -84,7 +84,7 @@ class Trace:
         points, controls = np.hsplit(log[moved], [len(self.point)])
         following = np.minimum(np.arange(len(points)) + 1, len(points) - 1)
         points[:, ode.RESCUE_SHARE] = points[following, ode.RESCUE_SHARE]
-        points[-1, TIME:] = self.point[TIME:]
+        points[-1, ode.BEST_VALUE :] = self.point[ode.BEST_VALUE :]
         return Rows(points, controls[following])
 
     def has_settled(self) -> bool:
@@ -108,4 +108,5 @@ class Trace:
         is_logit = np.array(self.dynamics.structure.scales) == "logit"
         dying_out = ~self.dynamics.is_linear & (low < extents[ode.LOW])
         taking_over = is_logit & (high > extents[ode.HIGH])
-        return not np.any((falls & ~dying_out) | (rises & ~taking_over))
+        drifts = (falls & ~dying_out) | (rises & ~taking_over)
+        return not drifts[: self.dynamics.state_count].any()
