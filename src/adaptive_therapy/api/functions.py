@@ -5,9 +5,7 @@ from typing import Any, overload
 
 from adaptive_therapy.api.kinds import KINDS, kind_of
 from adaptive_therapy.control.grid_spec import TOLERANCE
-from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.control.run import Run, warn_of_notes
-from adaptive_therapy.control.schedule import Schedule
 from adaptive_therapy.control.solution import Solution
 from adaptive_therapy.control.starts import are_many, tumour_of
 from adaptive_therapy.errors import InputError
@@ -42,7 +40,8 @@ def solve(
         The value function and the optimal feedback policy.
 
     Raises:
-        InputError: If the resolution is too coarse for the barriers, or too fine for the memory.
+        InputError: If the resolution is too coarse for the barriers, or too fine for the memory;
+            or if a model has other than two states and one on/off dose, for which `plan` will do.
         ConvergenceError: If the iteration does not reach the tolerance.
 
     Example:
@@ -96,7 +95,7 @@ def plan(
 @overload
 def plan(problem: Problem | Model, start: Any, *, solution: Solution | None = None) -> Any: ...
 def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | None = None) -> Any:
-    """Find the best schedule from a start: the cheapest recovery, or the longest survival.
+    """Find the best schedule from a start: the cheapest, or the one with the longest survival.
 
     The result is that of a search, so it can be attained but is not proved optimal.
 
@@ -113,7 +112,8 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
         it is known that there is none. For many starts, the table that the command line writes.
 
     Raises:
-        InputError: If a start cannot be used, or the solution is for another problem.
+        InputError: If a start cannot be used, or the solution is for another problem. For the
+            objective "cost", also if no schedule is found that keeps the limits.
 
     Example:
         >>> import adaptive_therapy as at
@@ -144,7 +144,7 @@ def plan(problem: Problem | Model, start: Any = None, *, solution: Solution | No
 def simulate(
     problem: Problem | Model,
     start: Any,
-    control: Schedule | Policy | str,
+    control: Any,
     *,
     horizon: float | None = None,
 ) -> Run:
@@ -155,9 +155,12 @@ def simulate(
         start: One state. For a model, None stands for the start in its file.
         control: A `Schedule`, or the `policy` of a solution, which never lets the game fail while
             the drug can still prevent it. A model also takes the name of a baseline: "untreated",
-            "mtd", "containment", or one of its rules.
+            "mtd", "containment", or one of its rules. And it takes a table of doses, or the path of
+            one, with the column "time" and one for each dose, such as `Run.to_frame` gives.
         horizon: The time at which to give up. By default it lies about 1000 time units after the
-            schedule's last switch, or for a model as far ahead as its rates require.
+            schedule's last switch, or for a model as far ahead as its rates require. For the
+            objective "cost" it is the time at which to end, which by default is the schedule's own
+            or else the best.
 
     Returns:
         The run. One that reaches the horizon has the outcome "neither", and for a policy of the

@@ -7,7 +7,7 @@ import numpy as np
 
 TIME = 0
 OWN = slice(1, -2)
-"""The problem's own columns. The game's are (x, y). A model's are its states, and then the dose."""
+"""The problem's own columns: (x, y) for the game. `models/path_layout.py` has a model's."""
 DRUGS = -2
 """The integral of the dose so far."""
 TREATMENT = -1

@@ -6,7 +6,7 @@ separate matter, in `kind.py`, so that describing a problem loads no solver.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,16 @@ class ControlProblem(Protocol):
 P = TypeVar("P", bound=ControlProblem, covariant=True)
 
 
+class ShownRun(NamedTuple):
+    """What a picture needs of a run."""
+
+    name: str
+    path: "pd.DataFrame"
+    totals: str
+    """In words: the outcome, a colon, and the sums."""
+    outcome: str
+
+
 class System(Protocol):
     """A problem's answers to the questions of the shared code."""
 
@@ -46,12 +56,15 @@ class System(Protocol):
     def state_names(self) -> Sequence[str]: ...
 
     @property
-    def survival(self) -> bool:
-        """Whether the aim is the longest time to failure, and not the cheapest recovery."""
+    def objective(self) -> str:
+        """The cheapest "recovery", the longest "survival", or the least "cost" by a horizon."""
 
     @property
     def baselines(self) -> Sequence[str]:
         """The names of the treatments with which a plan is compared."""
+
+    def check_state(self, state: Any) -> None:
+        """Raise an InputError if a run could not start from there."""
 
     def coordinates(self, state: Any, name: str = "start") -> tuple[float, float]:
         """A state in the coordinates (x, y) of grids, or an InputError that calls it `name`."""
@@ -83,6 +96,9 @@ class System(Protocol):
     def heading(self) -> str:
         """The first line of a plan on the screen."""
 
+    def doses_in_words(self, path: np.ndarray) -> list[str] | None:
+        """A line for each dose along a run's path, or None if there is one, which is on or off."""
+
     @property
     def manner_of_holding(self) -> str:
         """What follows the word "Held", for the times at which part of the dose is given."""
@@ -90,5 +106,5 @@ class System(Protocol):
     def plot_path(self, ax: "Axes", path: "pd.DataFrame", line: Mapping[str, Any]) -> None:
         """Draw a run among the states: as one line with these properties, or else by treatment."""
 
-    def plot_runs(self, runs: Sequence[tuple[str, "pd.DataFrame", str]]) -> "Figure":
-        """A figure of several runs, each given as its name, its steps and its totals in words."""
+    def plot_runs(self, runs: Sequence[ShownRun]) -> "Figure":
+        """A figure of several runs."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 import numpy as np
 
 from adaptive_therapy.control.path import DRUGS, OWN, TIME, TREATMENT, TREATMENTS, stretches
-from adaptive_therapy.control.problem import ControlProblem, P
+from adaptive_therapy.control.problem import ControlProblem, P, ShownRun
 from adaptive_therapy.control.schedule import Intervals, Schedule
 from adaptive_therapy.errors import InputError, InputWarning
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-Outcome = Literal["recovery", "failure", "neither"]
+Outcome = Literal["recovery", "failure", "neither", "completed"]
 S = TypeVar("S")
 
 
@@ -30,7 +30,8 @@ class Run(Generic[P, S]):
 
     Attributes:
         problem, start, schedule: Simulating these repeats the run.
-        outcome: "recovery", "failure", or "neither" if the horizon came first.
+        outcome: "recovery", "failure", or "neither" if the horizon came first. For the objective
+            "cost", "completed" if the run kept its limits and met any condition at its end.
         certainty: For a model's run that never ends: "settled" if it has come to rest or to a
             cycle, and "horizon" if it was still drifting.
         notes: What a model's result depends on, such as the edge of a range.
@@ -54,6 +55,8 @@ class Run(Generic[P, S]):
     certainty: str = ""
     notes: tuple[str, ...] = ()
     incurable: bool = False
+    _total_cost: float = math.inf
+    """For the objective "cost": the running cost and the final one."""
 
     def __repr__(self) -> str:
         return (
@@ -73,7 +76,12 @@ class Run(Generic[P, S]):
 
     @property
     def cost(self) -> float:
-        """Total drugs plus sigma times total time, or infinity without recovery."""
+        """Total drugs plus sigma times total time, or infinity without recovery.
+
+        For the objective "cost" it is the model's own, or infinity if the run was not completed.
+        """
+        if self.outcome == "completed":
+            return self._total_cost
         if self.outcome != "recovery":
             return math.inf
         return self.total_drugs + self.problem.system.sigma * self.total_time
@@ -98,18 +106,17 @@ class Run(Generic[P, S]):
         return tuple((start, end) for start, end, kind in self.arcs if kind == treatment)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The run step by step: time, the state, dose, treatment and drugs so far."""
+        """The run step by step: time, the state, dose, treatment and drugs so far.
+
+        A model's table also has each dose under its own name, and `simulate` takes it as a control.
+        """
         import pandas as pd
 
         treatments = self.path[:, TREATMENT].astype(int)
-        return pd.DataFrame(
-            {
-                "time": self.path[:, TIME],
-                **self.problem.system.path_columns(self.path[:, OWN], treatments),
-                "treatment": np.array(TREATMENTS)[treatments],
-                "drugs": self.path[:, DRUGS],
-            }
-        )
+        own = self.problem.system.path_columns(self.path[:, OWN], treatments)
+        first = {name: own.pop(name) for name in (*self.problem.system.state_names, "dose")}
+        totals = {"treatment": np.array(TREATMENTS)[treatments], "drugs": self.path[:, DRUGS]}
+        return pd.DataFrame({"time": self.path[:, TIME], **first, **totals, **own})
 
     def plot(self, ax: Any = None, **line: Any) -> Any:
         """Draw the path among the states, beside the states against time.
@@ -136,14 +143,18 @@ AnyRun = Run[ControlProblem, Any]
 
 
 def plot(runs: Mapping[str, AnyRun]) -> "Figure":
-    """Named runs of one problem, one above the other."""
+    """Draw named runs of one problem on one page."""
     system = next(iter(runs.values())).problem.system
 
-    def totals(run: AnyRun) -> str:
-        cost = f", cost {run.cost:.4g}" if system.sigma else ""
-        return f"{run.outcome}: time {run.total_time:.4g}, drugs {run.total_drugs:.4g}{cost}"
+    def brief(total: float) -> str:
+        return f"{total:.0f}" if 1e3 <= abs(total) < 1e6 else f"{total:.4g}"
 
-    return system.plot_runs([(name, run.to_frame(), totals(run)) for name, run in runs.items()])
+    def totals(run: AnyRun) -> str:
+        cost = f", cost {brief(run.cost)}" if system.objective != "survival" else ""
+        return f"{run.outcome}: time {brief(run.total_time)}, drugs {brief(run.total_drugs)}{cost}"
+
+    shown = [ShownRun(name, run.to_frame(), totals(run), run.outcome) for name, run in runs.items()]
+    return system.plot_runs(shown)
 
 
 def warn_of_notes(run: AnyRun) -> None:

@@ -1,7 +1,7 @@
 """An open-loop control: the times at which the drug is given."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from adaptive_therapy.errors import InputError
@@ -82,6 +82,34 @@ def _times(start: float, end: float) -> tuple[float, float]:
     """Checked. Only the end may be infinite."""
     start = finite("a start time", start)
     return start, math.inf if end == math.inf else finite("an end time", end)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class DoseTable(Schedule):
+    """The schedule of a model that has other doses than one on/off, or an end of its own choosing.
+
+    Each row holds from its time until that of the next. `intervals` lists the periods of MTD.
+    """
+
+    columns: tuple[tuple[str, tuple[float, ...]], ...]
+    """The title and the values of each: the time, the doses, and any shares of their levels."""
+    end: float | None
+    """For the objective "cost", when the run ends. Without it the best end is taken."""
+
+    def __init__(
+        self,
+        columns: Mapping[str, Iterable[float]],
+        intervals: Intervals,
+        guarded: bool,
+        end: float | None,
+    ) -> None:
+        super().__init__(intervals, guarded)
+        frozen = tuple((title, tuple(values)) for title, values in columns.items())
+        object.__setattr__(self, "columns", frozen)
+        object.__setattr__(self, "end", end)
+
+    def __repr__(self) -> str:
+        return f"DoseTable({dict(self.columns)}, guarded={self.guarded}, end={self.end})"
 
 
 MTD = Schedule([(0, math.inf)])

@@ -15,12 +15,10 @@ NOT_FOUND = "No recovery was found"
 def sentences(best: AnyRun) -> Iterator[str]:
     """What a plan does, and how sure its outcome is, a line at a time."""
     system = best.problem.system
-    survival = system.survival
+    survival = system.objective == "survival"
     yield system.heading
-    if best.outcome == "recovery" or survival:
-        yield f"Drug on: {_spans(best, 'on') or 'never'}"
-        if held := _spans(best, "hold"):
-            yield f"Held {system.manner_of_holding}: {held}"
+    if best.outcome in ("recovery", "completed") or survival:
+        yield from system.doses_in_words(best.path) or _on_off_lines(best)
     else:
         lasts = best.outcome == "neither" and best.certainty != "horizon"
         verdict = "This start is incurable: no schedule recovers" if best.incurable else NOT_FOUND
@@ -31,9 +29,16 @@ def sentences(best: AnyRun) -> Iterator[str]:
         yield f"It has not failed by time {best.total_time:.6g}, but is drifting, and still may."
 
 
+def _on_off_lines(run: AnyRun) -> Iterator[str]:
+    yield f"Drug on: {_spans(run, 'on') or 'never'}"
+    if held := _spans(run, "hold"):
+        yield f"Held {run.problem.system.manner_of_holding}: {held}"
+
+
 def totals(runs: Mapping[str, AnyRun]) -> Iterator[tuple[str, ...]]:
     """A header, and then a row for each run."""
-    has_cost = not runs["plan"].problem.system.survival
+    objective = next(iter(runs.values())).problem.system.objective
+    has_cost = objective != "survival"
     titles = ("time", "drugs", "cost") if has_cost else ("time", "drugs")
     yield "", "outcome", *titles
     for key, run in runs.items():
@@ -43,6 +48,8 @@ def totals(runs: Mapping[str, AnyRun]) -> Iterator[tuple[str, ...]]:
         )
         if run.certainty == "horizon":
             yield name, "not yet", *(f">{total:.6g}" for total in sums[:2])
+        elif run.outcome == "neither" and objective == "cost":
+            yield name, "misses the goal", *map(_number, sums)
         elif run.outcome == "neither":
             drugs = "0" if run.total_drugs == 0 else "inf"
             yield name, "never ends", *("inf", drugs, "inf")[: len(sums)]
@@ -52,7 +59,7 @@ def totals(runs: Mapping[str, AnyRun]) -> Iterator[tuple[str, ...]]:
 
 def _number(value: float) -> str:
     """With four decimals, unless that would hide a small number or sprawl for a large one."""
-    return f"{value:.4f}" if value == 0 or 0.01 <= value < 1e7 else f"{value:.4g}"
+    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
 def _spans(run: AnyRun, treatment: str) -> str:
@@ -65,5 +72,9 @@ def _spans(run: AnyRun, treatment: str) -> str:
 def tally(problem: ControlProblem, rows: Sequence[Mapping[str, Any]]) -> str:
     """How many rows of a table of plans end in the event that the objective is about."""
     outcomes = [row["outcome"] for row in rows if not row["error"]]
-    counted, verb = ("failure", "progress") if problem.system.survival else ("recovery", "recover")
+    counted, verb = {
+        "recovery": ("recovery", "recover"),
+        "survival": ("failure", "progress"),
+        "cost": ("completed", "complete"),
+    }[problem.system.objective]
     return f"{outcomes.count(counted)} {verb}, {len(outcomes) - outcomes.count(counted)} do not"

@@ -17,7 +17,7 @@ from adaptive_therapy.control.path import TREATMENTS
 from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.control.region import NOWHERE
 from adaptive_therapy.control.run import Outcome, Run
-from adaptive_therapy.control.schedule import Schedule
+from adaptive_therapy.control.schedule import DoseTable, Schedule
 from adaptive_therapy.errors import HorizonWarning, InputError
 from adaptive_therapy.game import simulation_kernels as kernels
 from adaptive_therapy.game.flow import GameFlow
@@ -93,6 +93,8 @@ def horizon_for(problem: Problem, control: object, horizon: float | None) -> flo
 
     If none is given, it is the default horizon counted from the last switch of a schedule.
     """
+    if isinstance(control, DoseTable):
+        raise InputError("a table of doses is for a Model, not the paper's game")
     if isinstance(control, Schedule) and control.partial:
         raise InputError("a schedule with partial doses is for a Model, not the paper's game")
     longest = _longest_horizon(problem)

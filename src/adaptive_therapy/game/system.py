@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from adaptive_therapy.control.problem import ShownRun
 from adaptive_therapy.game import equations
 from adaptive_therapy.game.form import GameForm
 from adaptive_therapy.game.problem import FRACTIONS, ON_BARRIER, Problem, State
@@ -29,7 +30,7 @@ class GameSystem:
     problem: Problem
 
     state_names = FRACTIONS
-    survival = False
+    objective = "recovery"
     baselines = ("mtd",)
     manner_of_holding = "at the failure barrier, with just enough drug"
 
@@ -44,6 +45,9 @@ class GameSystem:
     @property
     def parameters(self) -> Mapping[str, float]:
         return asdict(self.problem)
+
+    def check_state(self, state: State) -> None:
+        expect("start", state, State)
 
     def coordinates(self, state: State, name: str = "start") -> tuple[float, float]:
         expect(name, state, State)
@@ -78,6 +82,9 @@ class GameSystem:
         """The game's outcomes are known in closed form, so its plans carry no doubts or notes."""
         return self.identity | baselines
 
+    def doses_in_words(self, path: np.ndarray) -> None:
+        """The one dose is on or off."""
+
     @property
     def identity(self) -> dict[str, str]:
         return {"regime": self.problem.regime}
@@ -95,7 +102,7 @@ class GameSystem:
         else:
             triangle.run(path)
 
-    def plot_runs(self, runs: Sequence[tuple[str, "pd.DataFrame", str]]) -> "Figure":
+    def plot_runs(self, runs: Sequence[ShownRun]) -> "Figure":
         from adaptive_therapy.game.plots import summaries
 
         return summaries.runs(self.problem, runs)

@@ -12,7 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from adaptive_therapy.control.problem import ShownRun
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models import dose_words, path_layout
 from adaptive_therapy.models.axes import Axis, Box
+from adaptive_therapy.models.doses import Doses
 from adaptive_therapy.models.equations import Equations
 from adaptive_therapy.models.form import ModelForm
 from adaptive_therapy.models.keys import BASELINES, CONTAINMENT
@@ -35,15 +39,40 @@ That is hundreds of times across its range, so a run that lasts so long is unlik
 class ModelSystem:
     model: Model
 
-    manner_of_holding = "with part of the dose"
-
     @property
     def d_max(self) -> float:
-        return self.model.parameters["d_max"]
+        """The sum of the doses, when each is at its highest."""
+        return sum(dose.values[-1] for dose in self.doses.each)
+
+    @property
+    def doses(self) -> Doses:
+        return self.model._doses
+
+    @property
+    def obstacle_to_grid(self) -> str | None:
+        """Why the model has no feedback policy on a grid, or None if it has one."""
+        if (count := len(self.model.states)) != 2:
+            return f"has {count} {'state' if count == 1 else 'states'}"
+        if not self.doses.is_on_off:
+            return "has other doses"
+        if self.model.objective == "cost":
+            return "has a horizon"
+        return "uses the time" if self.equations.uses_time else None
+
+    def require_grid(self) -> None:
+        if obstacle := self.obstacle_to_grid:
+            raise InputError(
+                "a feedback policy needs a grid, which is for two states and one on/off dose, and "
+                f"this model {obstacle}: plan will do, since it needs none"
+            )
 
     @property
     def sigma(self) -> float:
-        return self.model.parameters.get("sigma", 0.0)
+        return self.model.parameters["sigma"] if self.objective == "recovery" else 0.0
+
+    @property
+    def objective(self) -> str:
+        return self.model.objective
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -64,8 +93,8 @@ class ModelSystem:
         return self.model._survey
 
     @property
-    def axes(self) -> tuple[Axis, Axis]:
-        return self.model._survey.axes
+    def axes(self) -> tuple[Axis, ...]:
+        return self.model._axes
 
     @property
     def survival(self) -> bool:
@@ -114,7 +143,7 @@ class ModelSystem:
             rates=code.rates,
             failure=np.array(code.failure, np.int64),
             recovery=np.array(code.recovery, np.int64),
-            constants=np.array([*self.model.parameters.values(), *scales, *self.survey.doses]),
+            constants=np.array([*self.model.parameters.values(), *scales, *self.doses.values]),
             box=Box.of(x_axis, y_axis),
             d_max=self.d_max,
             sigma=self.sigma,
@@ -122,6 +151,9 @@ class ModelSystem:
             drug_speed=speeds.drug_speed,
             guarded=self.model.interval is None,
         )
+
+    def check_state(self, state: Any) -> None:
+        self.model.state(state)
 
     def coordinates(self, state: Any, name: str = "start") -> tuple[float, float]:
         values = self.model.state(state, name)
@@ -159,10 +191,15 @@ class ModelSystem:
         return {**start, **self.model.parameters, "interval": self.model.interval or math.nan}
 
     def path_columns(self, states: np.ndarray, treatments: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip((*self.model.states, "dose"), states.T, strict=True))
+        return path_layout.named(self.model, states)
 
     def plan_columns(self, baselines: dict[str, Any], certainty: str, note: str) -> dict[str, Any]:
         return {**baselines, "certainty": certainty, "note": note}
+
+    def doses_in_words(self, path: np.ndarray) -> list[str] | None:
+        return None if self.doses.is_on_off else list(dose_words.lines(self.model, path))
+
+    manner_of_holding = "with part of the dose"
 
     @property
     def identity(self) -> dict[str, str]:
@@ -173,18 +210,22 @@ class ModelSystem:
         return f"Model: {self.model}"
 
     def plot_path(self, ax: "Axes", path: "pd.DataFrame", line: Mapping[str, Any]) -> None:
+        from adaptive_therapy.models import time_plots
         from adaptive_therapy.models.plots import Plane
 
+        if len(self.axes) != 2 or self.equations.uses_time:
+            time_plots.draw_states(ax, self.model, path, line)
+            return
         plane = Plane(ax, self.model)
         if line:
             plane.draw_line(path, **line)
         else:
             plane.draw_run(path)
 
-    def plot_runs(self, runs: Sequence[tuple[str, "pd.DataFrame", str]]) -> "Figure":
-        from adaptive_therapy.models import plots
+    def plot_runs(self, runs: Sequence[ShownRun]) -> "Figure":
+        from adaptive_therapy.models import plots, time_plots
 
-        return plots.runs(self.model, runs)
+        return (time_plots if self.obstacle_to_grid else plots).runs(self.model, runs)
 
 
 system_for = lru_cache(maxsize=256)(ModelSystem)

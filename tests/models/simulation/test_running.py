@@ -72,8 +72,8 @@ def test_a_run_says_when_a_rate_was_undefined_outside_the_ranges():
 
 
 def test_a_few_steps_without_the_drug_do_not_become_a_schedule_with_it():
-    schedule = without_chatter(np.arange(4.0), np.zeros(3), most_pieces=5).to_schedule()
-    assert schedule.intervals == schedule.partial == ()
+    schedule = without_chatter(np.arange(4.0), np.zeros(3), most_pieces=5)
+    assert not schedule.controls.any()
 
 
 def test_a_rule_that_would_chatter_says_so_alone_and_as_a_baseline():

@@ -10,6 +10,7 @@ from dataclasses import asdict
 import pandas as pd
 from matplotlib.axes import Axes
 
+from adaptive_therapy.control.problem import ShownRun
 from adaptive_therapy.game.plots import series
 from adaptive_therapy.game.plots.triangle import Triangle
 from adaptive_therapy.game.policy_map import PolicyMap
@@ -57,14 +58,11 @@ def _draw_policy(triangle: Triangle, policy_map: PolicyMap, paths: Sequence[pd.D
         triangle.run(path)
 
 
-def runs(problem: Problem, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
-    """Draw runs one above the other, each on the triangle and against time.
-
-    Each run is given as the title of its triangle, its path, and the title of its time series.
-    """
+def runs(problem: Problem, named: Sequence[ShownRun]) -> Page:
+    """Draw runs one above the other, each on the triangle and against time."""
     with own_style():
         page = Page(width=7.2, height=RUN_HEIGHT * len(named) + FOOTER_HEIGHT)
-        for name, path, totals in named:
+        for name, path, totals, _ in named:
             top = page.used
             left_panel = page.box(left=0.1, top=top + 0.25, width=2.7, height=2.4)
             Triangle(left_panel, problem, name).run(path)
@@ -72,7 +70,7 @@ def runs(problem: Problem, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Pa
             series.time_series(right_panel, problem, path)
             right_panel.set_title(totals)
             page.used += RUN_HEIGHT
-        any_holds = any("hold" in set(path.treatment) for _, path, _ in named)
+        any_holds = any("hold" in set(run.path.treatment) for run in named)
         hold_keys = ["hold"] if any_holds else []
         page.keys("off", "on", *hold_keys, "switch", "end", *BARRIERS, *series.KEYS)
         page.note(describe(problem))

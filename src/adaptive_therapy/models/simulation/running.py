@@ -8,9 +8,11 @@ the two agree the replay is reported, so that simulating a run's schedule repeat
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from functools import lru_cache
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -18,9 +20,12 @@ from adaptive_therapy.control.policy import Policy
 from adaptive_therapy.control.run import Outcome, Run
 from adaptive_therapy.control.schedule import MTD, Schedule
 from adaptive_therapy.errors import InputError, unknown
-from adaptive_therapy.models.model import Model
-from adaptive_therapy.models.simulation import ode, path
-from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, Dynamics
+from adaptive_therapy.models.equations import Formula
+from adaptive_therapy.models.formulas import Tree, apply
+from adaptive_therapy.models.model import Horizon, Model
+from adaptive_therapy.models.path_layout import states_in
+from adaptive_therapy.models.simulation import dose_tables, ode, path, schedules
+from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, STRIDE, Dynamics, end_points
 from adaptive_therapy.models.simulation.feedback import PolicyController, VisitController
 from adaptive_therapy.models.simulation.ode import Ode
 from adaptive_therapy.models.simulation.piecewise import Piecewise
@@ -40,8 +45,6 @@ STEPS_TO_A_HORIZON = 3_000_000
 """The limit on a run whose horizon the user has given. Its record then takes 300 MB."""
 STEPS_PER_ARC = 30
 """The further steps allowed for each arc, so that a long schedule is followed to its end."""
-AT_VISIT = 1e-6
-"""A time within this fraction of an interval from a visit is that visit, but for rounding."""
 SAME_RULE_TIME = 1e-6
 """A rule's replay repeats its run if their total times agree to this fraction."""
 SAME_POLICY_TIME, SAME_POLICY_STATE = 1e-3, 1e-2
@@ -52,6 +55,12 @@ FURTHEST_COMPARED = 1e3
 OUTSIDE_RANGE = 1e-6
 """A state has left its range if it is beyond it by this fraction of the width. Less may be error of
 integration, as where a state under a root comes to zero."""
+
+ZOOMS, ZOOM = 4, 50
+"""The search for a best end is narrowed this often, by this factor, to under 1e-8 of the
+horizon."""
+AT_ONCE = 1e-12
+"""The fraction of the horizon that stands for ending at time 0, since a run needs a step."""
 
 NEEDS_FEEDBACK = "only feedback keeps to this path, so simulating its schedule will not repeat it"
 DWELT = "the rule would undo a switch at once, so each dose was kept for a time of at least {:.3g}"
@@ -90,45 +99,80 @@ class OpenLoop:
 
 
 def simulate(model: Model, start: Any, control: Any, horizon: float | None = None) -> Run:
-    """Simulate a `Schedule`, a solution's policy, or the baseline with a given name.
+    """Simulate a `Schedule`, a table of doses, a solution's policy, or a baseline by its name.
 
     Without a horizon the run is followed until it ends, settles, or has taken very long.
     """
     dynamics, system = Dynamics.of(model, start), model.system
     horizon = None if horizon is None else positive("horizon", horizon)
-    if isinstance(control, str):
-        if control not in system.baselines:
-            raise InputError(unknown("baseline", control, system.baselines))
+    if horizon and dynamics.horizon and horizon > dynamics.horizon.latest:
+        raise InputError(f"horizon {horizon:g} is beyond the model's, {dynamics.horizon.latest:g}")
+    if isinstance(control, str) and control in system.baselines:
         if control not in FIXED_BASELINES:
             return rule_run(dynamics, control, horizon)
         control = FIXED_BASELINES[control]
+    elif isinstance(control, str) and not re.search(r"[/\\]|\.[A-Za-z]", control):  # not a path
+        raise InputError(unknown("baseline", control, system.baselines))
+    if not isinstance(control, Schedule | Policy):
+        control = dose_tables.schedule_in(model, control)
     if isinstance(control, Schedule):
-        _check_visits(model, control)
-        run = replayed(dynamics, Piecewise.of_schedule(control), horizon)
-        return replace(run, schedule=control)
-    if not isinstance(control, Policy):
-        raise InputError("the control must be a Schedule, a solution's policy or a baseline's name")
+        run = replayed(dynamics, schedules.piecewise_of(model, control), horizon)
+        return run if dynamics.horizon else replace(run, schedule=control)
+    if control is None:
+        raise InputError(
+            "the control must be a Schedule, a table of doses, a solution's policy or a "
+            "baseline's name"
+        )
+    system.require_grid()
     if getattr(control.problem.system, "axes", None) != system.axes:
         raise InputError("the policy is for other states, ranges or scales")
     return policy_run(dynamics, control, horizon)
 
 
-def _check_visits(model: Model, schedule: Schedule) -> None:
-    """Refuse a schedule that changes the dose between a model's visits."""
-    if not model.interval:
-        return
-    if schedule.guarded or schedule.partial:
-        raise InputError("with an interval between visits, a schedule cannot be guarded or partial")
-    for time in filter(math.isfinite, np.ravel(schedule.intervals)):
-        if abs(time / model.interval - round(time / model.interval)) > AT_VISIT:
-            raise InputError(f"time {time:g} is not a visit: those are {model.interval:g} apart")
-
-
 def replayed(dynamics: Dynamics, schedule: Piecewise, horizon: float | None = None) -> Run:
     """Simulate a schedule at full accuracy. The default horizon counts from its last switch."""
+    if dynamics.horizon:
+        return _ended_run(dynamics, dynamics.horizon, schedule, horizon)
     trace = _new_trace(dynamics, horizon, len(schedule.switches))
     first_horizon = dynamics.default_horizon + schedule.switches.max(initial=0.0)
     return _completed(OpenLoop(trace, dynamics.ode(), schedule), horizon, first_horizon)
+
+
+def _ended_run(dynamics: Dynamics, allowed: Horizon, schedule: Piecewise, end: float | None) -> Run:
+    """For the objective "cost": run to the given end, or the schedule's own, or else its best."""
+    if end is None and allowed.earliest == allowed.latest:
+        end = allowed.latest
+    elif end is None and schedule.end is not None:
+        end = min(max(schedule.end, allowed.earliest), allowed.latest)
+    elif end is None:
+        end = _best_end(dynamics, schedule) or allowed.latest
+    equations = dynamics.ode()._replace(earliest_end=max(end, allowed.earliest), latest_end=end)
+    trace = _new_trace(dynamics, end, len(schedule.switches))
+    ended = replace(schedule.until(end), end=float(end))
+    return _completed(OpenLoop(trace, equations, ended), end, first_horizon=end)
+
+
+def _best_end(dynamics: Dynamics, schedule: Piecewise) -> float | None:
+    """The time at which a schedule's run had best end, or None if it can end at none.
+
+    The integrator offers the ends of its steps, and minima between them. It does not locate where a
+    run leaves the set of recovery, which may be the best end. So the run is repeated with more and
+    more steps just after the best end so far.
+    """
+    equations, latest = dynamics.ode(schedule.guarded), dynamics.default_horizon
+    best, extra, width = None, np.empty(0), STRIDE * latest
+    for _ in range(1 + (ZOOMS if dynamics.face_counts.recoveries else 0)):
+        ends = np.unique(np.concatenate([schedule.ends(latest), extra]))
+        controls = schedule.controls[np.searchsorted(schedule.switches, ends)]
+        (last,) = end_points(
+            equations, dynamics.initial_point(), ends, controls, STEPS_TO_A_HORIZON
+        )
+        if last[ode.BEST_VALUE] == math.inf:
+            return None
+        best = max(float(last[ode.BEST_END]), AT_ONCE * latest)
+        extra = np.minimum(np.linspace(best, best + width, ZOOM + 1), latest)
+        width /= ZOOM
+    return best
 
 
 def truncated_run(dynamics: Dynamics, schedule: Piecewise, time: float) -> Run:
@@ -150,12 +194,36 @@ def rule_run(dynamics: Dynamics, name: str, horizon: float | None = None) -> Run
     run = _completed(controller, horizon, dynamics.default_horizon)
     if controller.dwell_time:
         run = replace(run, notes=(*run.notes, DWELT.format(controller.dwell_time)))
+    if dynamics.horizon:  # the replay chooses the end
+        replay = replayed(dynamics, controller.schedule(), horizon)
+        return replace(replay, notes=run.notes)
     if run.outcome == "neither":
         return run
     # Testing the trigger changes the steps, and so the last digits. A rule that amounts to MTD,
     # say, should give MTD's very numbers, and its replay does.
     replay = replayed(dynamics, controller.schedule(), horizon)
     return replace(replay, notes=run.notes) if _end_alike(run, replay, SAME_RULE_TIME) else run
+
+
+def threshold_run(dynamics: Dynamics, treatment: np.ndarray, distance: float) -> Run:
+    """Simulate the rule "treat until the next visit if within this distance of failure"."""
+    failure = cast(Formula, dynamics.model._equations.failure).tree
+    at_start = dynamics.faces(dynamics.initial_point()[ode.STATES :], treatment).distances
+    controller = RuleController(
+        _new_trace(dynamics, None),
+        waiting=dynamics.ode(trigger=failure)._replace(threshold=-distance),
+        treating=dynamics.ode(trigger=_negated(failure))._replace(threshold=distance),
+        interval=dynamics.model.interval,
+        treatment=treatment,
+        begins_on=at_start[: dynamics.face_counts.failures].max() > -distance,
+    )
+    return _completed(controller, None, dynamics.default_horizon)
+
+
+@lru_cache(maxsize=64)
+def _negated(tree: Tree) -> Tree:
+    """The same object each time, since compiled code is shared by the identity of its trees."""
+    return apply("-", 0.0, tree)
 
 
 def policy_run(dynamics: Dynamics, policy: Policy, horizon: float | None = None) -> Run:
@@ -171,7 +239,9 @@ def policy_run(dynamics: Dynamics, policy: Policy, horizon: float | None = None)
     controller = PolicyController(trace, equations, policy.on)
     run = _completed(controller, horizon, dynamics.default_horizon)
     replay_horizon = run.total_time if run.outcome == "neither" else horizon
-    replay = replayed(dynamics, Piecewise.of_schedule(run.schedule), replay_horizon)
+    replay = replayed(
+        dynamics, schedules.piecewise_of(dynamics.model, run.schedule), replay_horizon
+    )
     if _end_alike(run, replay, SAME_POLICY_TIME) and _end_nearby(dynamics, run, replay):
         return replace(replay, certainty=run.certainty, notes=run.notes)
     return replace(run, notes=(*run.notes, NEEDS_FEEDBACK))
@@ -186,7 +256,9 @@ def _end_alike(run: Run, replay: Run, tolerance: float) -> bool:
 def _end_nearby(dynamics: Dynamics, run: Run, replay: Run) -> bool:
     """Whether two runs end in about the same state."""
     end, replay_end = (
-        dynamics.coordinates(each.path[-1, path.STATES]).clip(-FURTHEST_COMPARED, FURTHEST_COMPARED)
+        dynamics.coordinates(states_in(dynamics.model, each.path)[-1]).clip(
+            -FURTHEST_COMPARED, FURTHEST_COMPARED
+        )
         for each in (run, replay)
     )
     return bool(np.all(abs(replay_end - end) <= SAME_POLICY_STATE * dynamics.magnitudes(end)))
@@ -220,17 +292,24 @@ def _completed(
     notes = []
     if trace.point[ode.STATUS] == ode.LOST:
         notes.append(f"the run was left at time {trace.time:.6g}: a state is infinite or undefined")
-    if _is_undefined_outside(trace.dynamics, rows[:, path.STATES]):
+    if _is_undefined_outside(trace):
         notes.append(UNDEFINED)
     return Run(
         problem=trace.dynamics.model,
         start=trace.dynamics.start,
-        schedule=controller.schedule().to_schedule(),
-        outcome=_OUTCOMES.get(trace.point[ode.STATUS], "neither"),
+        schedule=schedules.public(trace.dynamics.model, controller.schedule()),
+        outcome=_outcome(trace.point),
+        _total_cost=float(trace.point[ode.BEST_VALUE]),
         path=rows,
         certainty=certainty,
         notes=tuple(notes),
     )
+
+
+def _outcome(last: np.ndarray) -> Outcome:
+    if last[ode.BEST_VALUE] < math.inf:
+        return "completed"
+    return _OUTCOMES.get(last[ode.STATUS], "neither")
 
 
 def _follow_until_settled(controller: Controller, horizons: Sequence[float]) -> str:
@@ -238,7 +317,7 @@ def _follow_until_settled(controller: Controller, horizons: Sequence[float]) -> 
     trace = controller.trace
     for horizon in horizons:
         controller.until(horizon)
-        if trace.point[ode.STATUS] in _OUTCOMES:
+        if trace.point[ode.STATUS] in (*_OUTCOMES, ode.COMPLETED):
             return ""
         if trace.has_settled():
             return "settled"
@@ -247,10 +326,12 @@ def _follow_until_settled(controller: Controller, horizons: Sequence[float]) -> 
     return "horizon"
 
 
-def _is_undefined_outside(dynamics: Dynamics, states: np.ndarray) -> bool:
+def _is_undefined_outside(trace: Trace) -> bool:
     """Whether a path has a state outside the ranges at which some rate is undefined."""
-    survey = dynamics.survey
+    dynamics, survey = trace.dynamics, trace.dynamics.survey
+    states = dynamics.states(trace.rows().points[:, ode.STATES :])
     low, high = np.array([(axis.low, axis.high) for axis in survey.axes]).T
     slack = OUTSIDE_RANGE * (high - low)
-    outside = states[((states < low - slack) | (states > high + slack)).any(axis=1)].T
+    is_outside = (states < low - slack) | (states > high + slack)
+    outside = states[is_outside[:, : dynamics.state_count].any(axis=1)].T
     return any(np.isnan(survey.rates_at(outside, dose)).any() for dose in survey.doses)
