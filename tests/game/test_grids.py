@@ -9,6 +9,7 @@ from sweeps import sampled
 
 import adaptive_therapy as at
 from adaptive_therapy.game.methods import load_grid
+from adaptive_therapy.support.files import archive
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -118,8 +119,8 @@ def test_a_foreign_or_missing_file_is_refused(tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade(stored):
-    with pytest.raises(at.InputError, match=r"format 4.*upgrade"):
-        at.load(rewritten(stored, format_version=4))
+    with pytest.raises(at.InputError, match=rf"format {archive.FORMAT + 1}.*upgrade"):
+        at.load(rewritten(stored, format_version=archive.FORMAT + 1))
 
 
 def test_arrays_must_match_the_header(stored):

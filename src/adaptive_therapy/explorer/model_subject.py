@@ -31,6 +31,8 @@ class ModelSubject(Subject[at.Model, Mapping[str, float]]):
 
     def __post_init__(self) -> None:
         self.model = at.Model.read(self.source)
+        with located(self.source):
+            self.model.system.require_grid()
         self.title = Path(self.source).name
         self.start_label = ", ".join(self.model.states)
         self.initial_texts = FieldTexts(self._texts(self.model), "")

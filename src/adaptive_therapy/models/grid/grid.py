@@ -165,12 +165,14 @@ class ModelGrid(Grid[Model]):
             "cut": self.layout.cut_cells,
             "rim": self.layout.boundary_points,
         }
-        archive.write(path, "grid", header, arrays, version=2)
+        # A release that reads only up to format 3 would not know the key "doses".
+        archive.write(path, "grid", header, arrays, 4 if "doses" in self.problem._keys else 2)
 
     @classmethod
     def read(cls, reader: archive.Reader) -> Self:
         header = reader.header
         model = Model(**json.loads(header["model"]))
+        model.system.require_grid()
         common = cls._fields_in(header, least_resolution=2)
         layout = _read_layout(reader, Box.of(*model.system.axes), common["resolution"])
         return cls(

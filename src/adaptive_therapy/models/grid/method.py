@@ -48,6 +48,7 @@ def model_spec(
     tolerance: float = TOLERANCE,
 ) -> ModelSpec:
     """Check a user's arguments to `solve`, and fill in the default resolution."""
+    problem.system.require_grid()
     if method not in ("logit", "arcs"):  # the default of `solve` is the game's form of this scheme
         raise InputError(f"a model is solved by the method 'arcs', not {method!r}")
     size = MODEL_RESOLUTION if resolution is None else resolution

@@ -19,7 +19,7 @@ try:  # a damaged member can claim to be compressed in this way
 except ImportError:  # Python was built without it, and zipfile raises a RuntimeError instead
     LZMAError = zlib.error  # type: ignore[assignment,misc]
 
-FORMAT = 3
+FORMAT = 4
 """The newest version of the format that this release reads.
 
 A file states the oldest version that can hold it, so that older releases read it if they can.
