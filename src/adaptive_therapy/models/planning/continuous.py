@@ -18,7 +18,7 @@ from adaptive_therapy.control.planner import Source
 from adaptive_therapy.models.planning.candidates import Candidate, best_first
 from adaptive_therapy.models.planning.direct import polish
 from adaptive_therapy.models.planning.direct.collocation import Optimum
-from adaptive_therapy.models.planning.sources import forward, plain, policy, rankings
+from adaptive_therapy.models.planning.sources import forward, nudging, plain, policy, rankings
 from adaptive_therapy.models.planning.task import CLOSE, ModelTask
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
@@ -29,6 +29,8 @@ MOST_RIVALS = 3
 """The most that are optimised beside the best of each source. Each costs a first stage."""
 CONTENDER = 0.01
 """The first stage of optimisation may misjudge a value by this fraction."""
+MOST_FINISHED = 4
+"""Of the first optima within that of the best, so many are finished. A flat problem has dozens."""
 SAME_DURATION = 3 * CONTENDER
 """Runs whose durations differ by less than this fraction may belong to one local optimum. Near an
 optimum the duration varies more than the value does."""
@@ -99,7 +101,7 @@ class Continuous(ModelTask):
 
     def first_optima(self, found: Sequence[Sequence[Candidate]]) -> list[Optimum]:
         """Run the first stage from each promising start, and return the optima, best first."""
-        optima = self._with_optima_from([], _shortlist(found))
+        optima = self._with_optima_from([], shortlist(found))
         if self.dynamics.survival or (optima and _is_found_by_both_searches(optima[0], found)):
             return optima
         if not optima:
@@ -155,16 +157,26 @@ class Continuous(ModelTask):
         results: list[polish.SecondStage] = []
         confirmed: list[Optimum] = []
         for optimum in self.first_optima(found):
-            if confirmed and optimum.value > confirmed[0].value + CONTENDER * abs(optimum.value):
+            if confirmed and optimum.value > confirmed[0].value + CONTENDER * optimum.scale:
                 break
-            if not any(_alike(optimum, other) for other in confirmed):
+            if len(confirmed) == MOST_FINISHED:
+                break
+            if not any(self._alike(optimum, other) for other in confirmed):
                 result = polish.second_stage(self.dynamics, optimum)
                 results.append(result)
-                if result.least < optimum.value + CLOSE * abs(optimum.value):
+                if result.least < optimum.value + CLOSE * optimum.scale:
                     confirmed.append(optimum)
         finished = [candidate for result in results for candidate in result.candidates]
+        if self.dynamics.model._equations.has_steps:
+            usable = best_first(each for each in finished if each.ended)
+            finished += [nudging.nudged(self.dynamics, each) for each in usable[:1]]
         self._note_doubts(best_first([*chain(*found), *finished])[0], results)
         return finished
+
+    def _alike(self, a: Optimum, b: Optimum) -> bool:
+        """Whether two first optima, on different meshes, are the same one."""
+        same_time = math.isclose(a.mesh.duration, b.mesh.duration, rel_tol=SAME_DURATION)
+        return same_time and math.isclose(a.value, b.value, rel_tol=SAME_OPTIMUM)
 
     def _note_doubts(self, best: Candidate, results: Sequence[polish.SecondStage]) -> None:
         """Add a note if local optimisation does not support the best candidate.
@@ -177,15 +189,16 @@ class Continuous(ModelTask):
         elif best.ended:
             converged = min((result.converged for result in results), default=math.inf)
             expected = min((result.expected for result in results), default=math.inf)
-            none_converged_near = converged > best.value + CONTENDER * abs(best.value)
-            better_was_promised = expected < best.value - CLOSE * abs(best.value)
+            scale = max([abs(best.value), *(result.scale for result in results[:1])])
+            none_converged_near = converged > best.value + CONTENDER * scale
+            better_was_promised = expected < best.value - CLOSE * scale
             if none_converged_near or better_was_promised:
                 self.notes.append(UNCONFIRMED)
             elif self.dynamics.model._equations.has_steps:
                 self.notes.append(ROUNDED)
 
 
-def _shortlist(found: Sequence[Sequence[Candidate]]) -> list[Candidate]:
+def shortlist(found: Sequence[Sequence[Candidate]]) -> list[Candidate]:
     """The best guess of each source, and rivals of the best that are of another duration."""
     usable = [best_first(c for c in own if c.ended and c.duration > 0) for own in found]
     every = best_first(chain(*usable))
@@ -212,9 +225,3 @@ def _is_found_by_both_searches(optimum: Optimum, found: Sequence[Sequence[Candid
     _plain, *searches = found
     time = optimum.mesh.duration
     return all(any(_agree(c, optimum.value, time) for c in own) for own in searches)
-
-
-def _alike(a: Optimum, b: Optimum) -> bool:
-    """Whether two first optima, on different meshes, are the same one."""
-    same_time = math.isclose(a.mesh.duration, b.mesh.duration, rel_tol=SAME_DURATION)
-    return same_time and math.isclose(a.value, b.value, rel_tol=SAME_OPTIMUM)

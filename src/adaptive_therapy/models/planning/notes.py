@@ -21,6 +21,11 @@ NONLINEAR = (
     "do better"
 )
 
+NONLINEAR_LEVELS = (
+    "a dose enters the rates or the cost non-linearly, and a plan uses only its levels: a range "
+    "may do better"
+)
+
 
 def about(task: ModelTask, run: Run) -> Iterator[str]:
     """The notes on a plan: reasons why it might not be the best.
@@ -31,9 +36,10 @@ def about(task: ModelTask, run: Run) -> Iterator[str]:
         return
     yield from task.notes
     if not task.dynamics.survey.is_linear_in_dose:
-        yield NONLINEAR
-    yield from _about_ranges(task, run)
-    yield from _about_grid(task, run)
+        yield NONLINEAR_LEVELS if "doses" in task.dynamics.model._keys else NONLINEAR
+    if task.dynamics.has_grid:
+        yield from _about_ranges(task, run)
+        yield from _about_grid(task, run)
 
 
 def _about_ranges(task: ModelTask, run: Run) -> Iterator[str]:

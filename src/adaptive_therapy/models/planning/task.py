@@ -4,15 +4,16 @@ They choose which candidates to replay, replay them, and fall back on a constant
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from adaptive_therapy.control.run import Run
+from adaptive_therapy.errors import InputError
 from adaptive_therapy.models.grid.grid import ModelGrid
-from adaptive_therapy.models.planning.candidates import Candidate
-from adaptive_therapy.models.planning.sources import plain, policy
+from adaptive_therapy.models.planning.candidates import Candidate, of_run
+from adaptive_therapy.models.planning.sources import plain, policy, sparing
 from adaptive_therapy.models.simulation import running
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 
@@ -26,7 +27,7 @@ WORTH_A_REPLAY = 1e-4
 """A later candidate is replayed only if it promises to beat the replays by this fraction."""
 
 NOT_OPTIMISED = (
-    "recovery takes more steps than the searches follow, so this is the cheapest constant dose, "
+    "a run takes more steps than the searches follow, so this is the cheapest constant dose, "
     "and a better schedule may exist"
 )
 
@@ -62,6 +63,16 @@ class ModelTask:
         if self.given and not self.given.problem.interval:
             return self.given
         return policy.own_grid(self.dynamics.model, self.threads)
+
+    @cached_property
+    def sparing_run(self) -> Run | None:
+        """For survival, the plain run that never progresses with the least drug, if any."""
+        return sparing.least_drug(self.dynamics, self.rule_runs)
+
+    def _sparing(self, _: Sequence[Candidate]) -> Iterator[Candidate]:
+        """That run as a source. Without a grid, nothing else looks for a feedback that holds."""
+        if self.dynamics.survival and self.sparing_run:
+            yield of_run(self.dynamics, self.sparing_run)
 
     def unbeatable(self, proposal: Candidate) -> Run | None:
         """The proposal's run, if the aim is survival and that run never fails."""
@@ -110,23 +121,43 @@ class ModelTask:
         """The value of a run. For survival, one that was left while drifting counts its time."""
         if not self.dynamics.survival:
             return run.cost
-        is_endless = run.outcome == "recovery" or run.certainty == "settled"
-        return -math.inf if is_endless else -run.total_time
+        return -math.inf if sparing.never_progresses(run) else -run.total_time
 
     def fallback(self) -> Run:
         """The best plain schedule: the cheapest that recovers, or else the first that never fails,
         or else the one that lasts longest.
 
         One may recover although no source found a recovery, since a replay is given far more steps
-        than a search's rough run.
+        than a search's rough run. For the objective "cost", a run that misses its goal is no
+        answer, and an error is raised instead.
         """
         schedules = plain.constants(self.dynamics, partial=False)
         runs = [running.replayed(self.dynamics, schedule) for schedule in schedules]
-        if cured := [run for run in runs if run.outcome == "recovery"]:
+        if cured := [run for run in runs if run.cost < math.inf]:
             self.notes.append(NOT_OPTIMISED)
             return min(cured, key=self.value)
+        if self.dynamics.horizon:
+            raise no_schedule(self.dynamics, keeps_limits=any(r.outcome == "neither" for r in runs))
         settled = [run for run in runs if run.certainty == "settled"]
         return settled[0] if settled else max(runs, key=lambda run: run.total_time)
+
+
+def no_schedule(dynamics: Dynamics, keeps_limits: bool) -> InputError:
+    """The error for a problem with a horizon, in which no schedule was found to reach the goal."""
+    equations, (earliest, latest) = dynamics.model._equations, dynamics.horizon or (0.0, 0.0)
+    when = f"at time {latest:g}" if earliest == latest else f"between {earliest:g} and {latest:g}"
+    if equations.recovery and (keeps_limits or not equations.failure):
+        within = ", within the limits" if equations.failure else ""
+        return InputError(
+            f"{equations.recovery.place}: no schedule was found to meet it {when}{within}"
+        )
+    if equations.failure and not keeps_limits:
+        until = f" until time {earliest:g}" if earliest else ""
+        also = ", and to meet recovery" if equations.recovery else ""
+        return InputError(
+            f"{equations.failure.place}: no schedule was found to avoid it{until}{also}"
+        )
+    return InputError(f"horizon: no schedule was found whose states and cost are finite {when}")
 
 
 def _complexity(candidate: Candidate) -> tuple[int, bool]:

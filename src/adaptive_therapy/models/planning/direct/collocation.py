@@ -1,8 +1,9 @@
 """The optimal control problem on a mesh, as a nonlinear program.
 
-    minimise    the integral of the cost's rate (for survival, minus the time)
+    minimise    the integral of the cost's rate (for survival, minus the time), plus any final cost
     subject to  z' = f(z, u) at every Radau point,
-                no face of failure crossed on the way, and every face of recovery at the end.
+                no face of failure crossed on the way, every face of recovery at the end,
+                and the end within any horizon.
 
 This is direct collocation. The variables are the coordinates at the Radau points, the controls, and
 the length of each arc. The limits bound the Bernstein coefficients of each face's level-set
@@ -22,17 +23,26 @@ from adaptive_therapy.models.planning.direct.mesh import (
     BERNSTEIN,
     DEGREE,
     DERIVATIVE,
+    INTERVAL_ENDS,
+    INTERVAL_STARTS,
     QUADRATURE,
     Mesh,
     magnitudes,
 )
 from adaptive_therapy.models.planning.direct.smooth import TINY, point_functions
-from adaptive_therapy.models.simulation.dynamics import CLEARANCE, Dynamics
-from adaptive_therapy.models.simulation.ode import NO_FACE
+from adaptive_therapy.models.simulation.dynamics import CLEARANCE, LONG_STRIDE, Dynamics, end_points
+from adaptive_therapy.models.simulation.ode import COST, NO_FACE, SIZE, STATES, TIME
 from adaptive_therapy.models.symbolic import LOCK, evaluated
 
 OBJECTIVE = 100.0
 """The cost is scaled to this, so that an interval's part is of the order of 1, like its states."""
+WELL_SCALED = 30.0
+"""A solve is repeated if the cost has changed by more than this factor, as a count of cells can."""
+NUDGE = 0.01
+"""A final cost is at least as large as its slope over this relative change of a state. A secant is
+taken because the tangent too is zero at the bottom of a quadratic."""
+NEAR_ZERO = 3e-3
+"""A value under this fraction of the cost's magnitude is compared as if it were that large."""
 STRETCH = 4.0
 """While all controls are free, an arc may shrink by this factor in one solve, or grow to this
 multiple of its unit of length."""
@@ -50,6 +60,9 @@ SHORT = 0.02
 """An arc shorter than this fraction of the run is scaled as if it were this long, so that one which
 has nearly vanished can still grow."""
 
+CHECKING_STEPS = 2000
+"""The most steps that are spent on measuring the error of one interval."""
+
 
 class Settings(NamedTuple):
     """What differs from one solve to another, apart from the mesh."""
@@ -60,6 +73,8 @@ class Settings(NamedTuple):
     rounding: float
     """The width over which a kink is rounded, as a fraction of its argument's typical size. That is
     taken as a third of its largest size along the guess."""
+    length_bounds: tuple[np.ndarray, np.ndarray] | None = None
+    """The least and the greatest length of each arc, if visits leave less room than usual."""
 
 
 class Optimum(NamedTuple):
@@ -78,6 +93,20 @@ class Optimum(NamedTuple):
     cost_to_go: np.ndarray
     costates: np.ndarray
     """At the start of each interval: the cost that is still to come, and its gradient."""
+    interval_costs: np.ndarray
+    cost_size: float
+    """The magnitude of the cost, in which terms of opposite sign do not cancel."""
+    is_well_scaled: bool
+    """Whether that is near enough to the guess's for IPOPT's tolerance to have meant what it
+    says."""
+
+    @property
+    def scale(self) -> float:
+        """What a difference from its value is measured against. The value itself may be zero."""
+        return max(abs(self.value), NEAR_ZERO * self.cost_size)
+
+    def is_near(self, value: float, fraction: float) -> bool:
+        return abs(value - self.value) <= fraction * self.scale
 
 
 class _Constraints(NamedTuple):
@@ -97,6 +126,29 @@ def optimised(dynamics: Dynamics, mesh: Mesh, settings: Settings) -> Optimum:
         result = ipopt.solved(program, settings.effort)
     missed = np.maximum(program.lower - result.constraints, result.constraints - program.upper)
     return transcription.optimum(result, float(np.nan_to_num(missed.max(), nan=np.inf)))
+
+
+def errors(dynamics: Dynamics, found: Optimum) -> np.ndarray:
+    """For each interval, how far its end is from where the true equations lead from its start.
+
+    That is a relative error of the states, or of a model's own running cost. A hold has no constant
+    control to follow, and is smooth, so its error is taken as none.
+    """
+    mesh = found.mesh
+    points = np.tile(dynamics.initial_point(), (len(mesh), 1))
+    points[:, TIME] = mesh.edges[:-1]
+    points[:, STATES:] = mesh.nodes[INTERVAL_STARTS]
+    unlimited = dynamics.ode()._replace(
+        failures=0, recoveries=0, stride=LONG_STRIDE, earliest_end=np.inf, latest_end=np.inf
+    )
+    ends = end_points(
+        unlimited, points, mesh.edges[1:, None], mesh.controls[:, None], CHECKING_STEPS
+    )
+    gaps = abs(ends[:, STATES:] - mesh.nodes[INTERVAL_ENDS])
+    relative = (gaps / magnitudes(dynamics, mesh.nodes)[INTERVAL_ENDS]).max(axis=1)
+    if dynamics.horizon:
+        relative = np.maximum(relative, abs(ends[:, COST] - found.interval_costs) / found.cost_size)
+    return np.where(mesh.varying, 0.0, np.nan_to_num(relative, nan=1.0))
 
 
 def _entries(shape: tuple[int, int], *blocks: tuple[Any, Any, Any]) -> Any:
@@ -123,13 +175,16 @@ class _Transcription:
         self.interval_of = np.maximum(np.arange(nodes) - 1, 0) // DEGREE
         """The interval to which each node belongs."""
         self.failures = dynamics.face_counts.failures
-        # The outputs at a node are the velocity of each state, the cost, and then the faces.
-        self.states, self.cost_column, self.first_face = states, states, states + 1
+        # The outputs at a node are the velocity of each state, the two costs, and then the faces.
+        self.states, self.cost_column = states, states
+        self.final_column, self.first_face = states + 1, states + 2
 
         # The Radau points of an interval share one control, unless it follows a limit.
         is_first = np.arange(nodes) % DEGREE == 1
         has_own_control = is_first | mesh.varying[self.interval_of]
         has_own_control[0] = False
+        if mesh.visits is not None:  # then so do all the intervals between two visits
+            has_own_control[1:] = np.diff(mesh.visits[self.interval_of[1:]], prepend=-1) > 0
         control_of = np.maximum(np.cumsum(has_own_control) - 1, 0)
         self.coordinate = np.arange(mesh.nodes.size).reshape(nodes, states)
         self.control = mesh.nodes.size + weights * control_of[:, None] + np.arange(weights)
@@ -166,10 +221,22 @@ class _Transcription:
     def output(self) -> np.ndarray:
         return np.arange(self.values.size).reshape(self.values.shape)
 
+    def _cost_size(self, mesh: Mesh) -> float:
+        """The magnitude of a run's cost. A cost that happens to be zero there still has a size."""
+        values = np.nan_to_num(self._at(mesh, self.functions.values, self.widths))
+        running = (abs(values[1:, self.cost_column]).reshape(-1, DEGREE) @ QUADRATURE).sum()
+        if not self.dynamics.horizon:
+            return float(running or 1.0)
+        end = mesh.nodes[-1]
+        nudges = np.diag(NUDGE * self.dynamics.magnitudes(end))
+        at_end, *nearby = np.nan_to_num(self.dynamics.final_costs(np.vstack([end, end + nudges])))
+        final = max(abs(at_end), abs(np.subtract(nearby, at_end)).max() / NUDGE)
+        size = max(running, self.dynamics.extents[SIZE, COST]) + final
+        return float(size) if size > 1e-200 else 1.0
+
     @cached_property
     def cost_unit(self) -> float:
-        rates = abs(self.values[1:, self.cost_column]).reshape(-1, DEGREE)
-        return float((rates @ QUADRATURE).sum() or 1.0) / OBJECTIVE
+        return self._cost_size(self.mesh) / OBJECTIVE
 
     @cached_property
     def face_units(self) -> np.ndarray:
@@ -180,8 +247,10 @@ class _Transcription:
     def program(self) -> ipopt.Program:
         objective = np.zeros(self.values.shape)
         objective[1:, self.cost_column] = np.tile(QUADRATURE, len(self.mesh)) / self.cost_unit
+        objective[-1, self.final_column] = 1 / self.cost_unit
         # `optimum` relies on the defects coming first, and the limits next.
-        blocks = [self._defects(), self._limits(), self._recovery(), self._weight_sums()]
+        blocks = [self._defects(), self._limits(), self._recovery()]
+        blocks += [self._share_sums(), self._horizon()]
         linear, from_points, lower, upper = zip(*blocks, strict=True)
         guess, least, most = self._variables()
         return ipopt.Program(
@@ -205,6 +274,8 @@ class _Transcription:
 
         An arc with fixed controls may vanish. One whose controls are free has no need to.
         """
+        if given := self.settings.length_bounds:
+            return given[0] / self.length_units, given[1] / self.length_units
         lengths = self.arc_lengths / self.length_units
         if self.mesh.free.all() and not self.mesh.has_holds:
             return lengths / STRETCH, np.full(len(lengths), STRETCH)
@@ -302,21 +373,33 @@ class _Transcription:
         entries = np.arange(len(units)), columns, 1 / units
         return self._rows(self.settings.margin, np.full(len(units), np.inf), from_points=entries)
 
-    def _weight_sums(self) -> _Constraints:
-        """Require the weights of each control to add up to at most 1."""
-        controls = np.unique(self.control, axis=0)
-        if self.control.shape[1] == 1:  # the bounds of a single weight see to that
-            controls = controls[:0]
-        entries = np.arange(len(controls))[:, None], controls, 1.0
-        return self._rows(-np.inf, np.ones(len(controls)), linear=entries)
+    def _share_sums(self) -> _Constraints:
+        """Require the shares of the levels in each free control to add up to at most 1."""
+        count = self.dynamics.doses.share_count
+        shares = np.unique(self.control[self.mesh.free[self.interval_of, 0]], axis=0)[:, :count]
+        if count < 2:  # the bounds of a single share see to that
+            shares = shares[:0]
+        entries = np.arange(len(shares))[:, None], shares, 1.0
+        return self._rows(-np.inf, np.ones(len(shares)), linear=entries)
+
+    def _horizon(self) -> _Constraints:
+        """Require the lengths to add up to a time within the horizon, unless their bounds do."""
+        horizon = self.dynamics.horizon
+        if not horizon or self.settings.length_bounds:
+            return self._rows(0.0, np.empty(0))
+        earliest, latest = np.divide(horizon, self.mesh.duration)
+        entries = 0, self.length, self.length_units / self.mesh.duration
+        return self._rows(earliest, np.array([latest]), linear=entries)
 
     def optimum(self, result: ipopt.Result, violation: float) -> Optimum:
         """Read IPOPT's result back into the units of the model."""
         mesh = self._moved_mesh(result.variables)
         defects = mesh.nodes[1:].size
         limits = len(mesh) * DEGREE * self.failures
-        rates = self._at(mesh, self.functions.values, self.widths)[1:, self.cost_column]
-        interval_costs = rates.reshape(-1, DEGREE) @ QUADRATURE
+        values = self._at(mesh, self.functions.values, self.widths)
+        interval_costs = values[1:, self.cost_column].reshape(-1, DEGREE) @ QUADRATURE
+        cost_size = self._cost_size(mesh)
+        change = cost_size / (OBJECTIVE * self.cost_unit)
         return Optimum(
             mesh=mesh,
             value=result.objective * self.cost_unit,
@@ -324,8 +407,11 @@ class _Transcription:
             converged=result.converged,
             active_face=self._active_faces(result.constraints[defects : defects + limits]),
             at_length_bound=self._is_at_length_bound(result.variables[self.length]),
-            cost_to_go=np.cumsum(interval_costs[::-1])[::-1].copy(),
+            cost_to_go=np.cumsum(interval_costs[::-1])[::-1] + values[-1, self.final_column],
             costates=self._costates(result.multipliers[:defects]),
+            interval_costs=interval_costs,
+            cost_size=cost_size,
+            is_well_scaled=not self.dynamics.horizon or 1 / WELL_SCALED < change < WELL_SCALED,
         )
 
     def _moved_mesh(self, variables: np.ndarray) -> Mesh:

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from adaptive_therapy.models.simulation import ode
-from adaptive_therapy.models.simulation.dynamics import LONG_STRIDE, Dynamics, end_points
+from adaptive_therapy.models.simulation.dynamics import Dynamics
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 from adaptive_therapy.models.simulation.trace import Trace
 
@@ -61,8 +61,6 @@ JITTER = 1e-3
 run at rest moves in no steady direction."""
 SIGNED_FLOOR = 0.25
 """A state that may change its sign is measured against at least this fraction of its peak."""
-CHECKING_STEPS = 2000
-"""The most steps that are spent on measuring the error of one interval."""
 LOCAL_ORDER = 6
 """The error of one interval goes as this power of its length: one more than the method's order."""
 MOST_PARTS = 4
@@ -89,6 +87,8 @@ class Mesh:
     varying: np.ndarray
     """Whether each Radau point of an interval has a control of its own. Following a limit needs
     that. Anywhere else the controls would chatter, to exploit the error of collocation."""
+    visits: np.ndarray | None = None
+    """For a model with visits, the one that each interval follows, counted from 0."""
 
     def __len__(self) -> int:
         return len(self.arcs)
@@ -100,6 +100,11 @@ class Mesh:
     @property
     def duration(self) -> float:
         return self.edges[-1]
+
+    @property
+    def schedule(self) -> Piecewise:
+        """The mean control of each interval, without any hold."""
+        return Piecewise.of(self.edges[:-1], self.controls)
 
     @property
     def has_holds(self) -> bool:
@@ -129,6 +134,7 @@ class Mesh:
             arcs=np.unique(self.arcs[sources], return_inverse=True)[1],
             held=self.held[sources],
             varying=self.varying[sources],
+            visits=None if self.visits is None else self.visits[sources],
         )
 
     def divided(self, parts: np.ndarray) -> "Mesh":
@@ -150,7 +156,7 @@ class Mesh:
         return replace(self, arcs=np.zeros_like(self.arcs))
 
 
-def _node_times(edges: np.ndarray) -> np.ndarray:
+def node_times(edges: np.ndarray) -> np.ndarray:
     return np.append(edges[0], edges[:-1, None] + np.diff(edges)[:, None] * RADAU)
 
 
@@ -185,12 +191,12 @@ def first_mesh(dynamics: Dynamics, schedule: Piecewise, duration: float) -> Mesh
     # The mean of a quantity over each interval comes from its integral up to each edge.
     per_step = controls[:-1] * np.diff(times)[:, None]
     given = np.cumsum(np.vstack([np.zeros_like(controls[:1]), per_step]), axis=0)
-    means = np.diff(_interpolated(edges, times, given), axis=0) / lengths[:, None]
+    means = np.diff(interpolated(edges, times, given), axis=0) / lengths[:, None]
     is_held = points[:-1, ode.RESCUE_SHARE] > 0
     time_held = np.append(0.0, np.cumsum(np.where(is_held, np.diff(times), 0.0)))
     return Mesh(
         edges=edges,
-        nodes=_interpolated(_node_times(edges), times, path),
+        nodes=interpolated(node_times(edges), times, path),
         controls=means.clip(0, 1),
         free=np.ones(means.shape, bool),
         arcs=np.unique(np.searchsorted(breaks, middles), return_inverse=True)[1],
@@ -244,25 +250,8 @@ def _turns(moves: np.ndarray, is_smooth: np.ndarray) -> np.ndarray:
     return np.append(0.0, np.where(is_smooth, angles, 0.0))
 
 
-def _interpolated(at: np.ndarray, times: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def interpolated(at: np.ndarray, times: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(at, times, column) for column in rows.T])
-
-
-def errors(dynamics: Dynamics, mesh: Mesh) -> np.ndarray:
-    """For each interval, how far its end is from where the true equations lead from its start.
-
-    A hold has no constant control to follow, and is smooth, so its error is taken as none.
-    """
-    points = np.tile(dynamics.initial_point(), (len(mesh), 1))
-    points[:, ode.TIME] = mesh.edges[:-1]
-    points[:, ode.STATES :] = mesh.nodes[INTERVAL_STARTS]
-    unlimited = dynamics.ode()._replace(failures=0, recoveries=0, stride=LONG_STRIDE)
-    ends = end_points(
-        unlimited, points, mesh.edges[1:, None], mesh.controls[:, None], CHECKING_STEPS
-    )
-    gaps = abs(ends[:, ode.STATES :] - mesh.nodes[INTERVAL_ENDS])
-    relative = (gaps / magnitudes(dynamics, mesh.nodes)[INTERVAL_ENDS]).max(axis=1)
-    return np.where(mesh.varying, 0.0, np.nan_to_num(relative, nan=1.0))
 
 
 def parts_needed(local_errors: np.ndarray, tolerance: float) -> np.ndarray:

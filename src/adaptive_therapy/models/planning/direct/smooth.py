@@ -30,7 +30,8 @@ class PointFunctions(NamedTuple):
     """
 
     values: Any
-    """h times the velocity, h times the rate of the cost, and each face's level-set function."""
+    """h times the velocity, h times the rate of the cost, the final cost of ending there, and each
+    face's level-set function."""
     jacobian: Any
     """The Jacobian of the values by the variables."""
     hessian: Any
@@ -45,7 +46,7 @@ class _Rounding:
     """Operations that round off abs, min, max and step, each kink over a width of its own."""
 
     def __init__(self) -> None:
-        self.coordinates: Any = None
+        self.variables: Any = None
         self.arguments: list[Any] = []
         self.widths: list[Any] = []
         self.algebra: Algebra = {
@@ -61,8 +62,8 @@ class _Rounding:
         }
 
     def width(self, argument: Any) -> Any:
-        """Record a kink, and return a symbol for its width; or None if no state moves it."""
-        if not casadi.depends_on(casadi.SX(argument), self.coordinates):
+        """Record a kink, and return a symbol for its width; or None if no variable moves it."""
+        if not casadi.depends_on(casadi.SX(argument), self.variables):
             return None
         self.arguments.append(argument)
         self.widths.append(casadi.SX.sym("width"))
@@ -101,13 +102,15 @@ def point_functions(structure: Structure) -> PointFunctions:
     """Build the functions for a model's structure. Hold the LOCK."""
     rounding = _Rounding()
     symbols = Symbols(structure, rounding.algebra)
-    rounding.coordinates = symbols.coordinates
+    rounding.variables = casadi.vertcat(symbols.coordinates, symbols.control)
     h = casadi.SX.sym("h")
     rates = symbols.rates()
     level_sets = symbols.values(symbols.faces())
     variables = casadi.vertcat(symbols.coordinates, symbols.control, h)
     inputs = [variables, symbols.constants, column(rounding.widths)]
-    values = casadi.cse(column([h * rates.coordinates, h * rates.cost, level_sets]))
+    values = casadi.cse(
+        column([h * rates.coordinates, h * rates.cost, symbols.final_cost(), level_sets])
+    )
     weights = casadi.SX.sym("weights", values.numel())
     hessian, _ = casadi.hessian(casadi.dot(weights, values), variables)
     steepness = symbols.steepness(casadi.jacobian(level_sets, symbols.coordinates))

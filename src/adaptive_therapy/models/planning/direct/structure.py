@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.models.doses import Doses
 from adaptive_therapy.models.planning.direct.collocation import Optimum
-from adaptive_therapy.models.planning.direct.mesh import MOST_PARTS, Mesh
+from adaptive_therapy.models.planning.direct.mesh import A_SWITCH, MOST_PARTS, Mesh
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 from adaptive_therapy.models.simulation.ode import NO_FACE
 from adaptive_therapy.models.simulation.piecewise import Piecewise
@@ -54,15 +55,13 @@ def stretch_numbers(rows: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum((rows[1:] != rows[:-1]).any(axis=1)))
 
 
-def with_arcs(
-    found: Optimum, vertices: np.ndarray, holds: bool, transition: int = TRANSITION
-) -> Mesh:
+def with_arcs(found: Optimum, doses: Doses, holds: bool, transition: int = TRANSITION) -> Mesh:
     """Make a mesh whose arcs are those of an optimum, with the control fixed on each bang arc.
 
     With `holds`, a boundary arc must follow its limit exactly. Otherwise it is treated as singular.
     Up to `transition` intervals of intermediate control are read as a switch.
     """
-    pieces = _pieces(found, vertices, holds, transition)
+    pieces = _pieces(found, doses, holds, transition)
     sources, fractions, controls, between, held = map(np.array, zip(*pieces, strict=True))
     mesh = replace(
         found.mesh.cut(sources, fractions),
@@ -74,13 +73,43 @@ def with_arcs(
     mesh = replace(mesh, arcs=stretch_numbers(kinds_of(mesh)))
 
     # Constant pieces follow a changing control only if there are enough of them.
+    parts = np.ceil(_jumps(mesh) / JUMP).clip(1, MOST_PARTS).astype(int)
+    return without_vanished(mesh.divided(parts))
+
+
+def _jumps(mesh: Mesh) -> np.ndarray:
+    """The most by which each constant control differs from a neighbour on the same arc."""
     is_within_arc = np.diff(mesh.arcs) == 0
-    jumps = np.pad(np.where(is_within_arc, abs(np.diff(controls, axis=0)).max(axis=1), 0.0), 1)
-    parts = np.ceil(np.maximum(jumps[:-1], jumps[1:]) / JUMP).clip(1, MOST_PARTS).astype(int)
-    return without_vanished(mesh.divided(np.where(mesh.varying, 1, parts)))
+    jumps = np.pad(np.where(is_within_arc, abs(np.diff(mesh.controls, axis=0)).max(axis=1), 0.0), 1)
+    return np.where(mesh.varying, 0.0, np.maximum(jumps[:-1], jumps[1:]))
 
 
-def _pieces(found: Optimum, vertices: np.ndarray, holds: bool, transition: int) -> list[Piece]:
+def parts_for_controls(found: Optimum) -> np.ndarray:
+    """The parts into which to divide each interval, so as to have twice the steps of the control.
+
+    Where the cost is curved in the control, a step of length h that stands for a ramp of height j
+    costs a multiple of h j^2 too much. Parts in proportion to its cube root make the sum least.
+    Along a limit, a step also sags away from it, and there the parts are of equal length.
+    """
+    mesh = found.mesh
+    jumps = _jumps(mesh)
+    need = np.cbrt(mesh.lengths * np.where(jumps > AT_LEVEL / 10, jumps, 0.0) ** 2)
+    parts = np.rint(2 * need / need[need > 0].mean()) if need.any() else need
+    sags = (found.active_face != NO_FACE) & (need > 0)
+    if sags.any():
+        even = np.rint(2 * mesh.lengths / mesh.lengths[sags].mean())
+        parts = np.where(sags, np.maximum(parts, even), parts)
+    # An arc of one interval has no neighbour to show how its control changes.
+    is_alone = (np.bincount(mesh.arcs)[mesh.arcs] == 1) & mesh.free.any(axis=1) & ~mesh.varying
+    return np.where(is_alone, MOST_PARTS, parts).clip(1, MOST_PARTS).astype(int)
+
+
+def parts_at_switches(mesh: Mesh) -> np.ndarray:
+    """The parts into which to divide each interval, so as to place the switches more exactly."""
+    return np.where(_jumps(mesh) > A_SWITCH, 2, 1)
+
+
+def _pieces(found: Optimum, doses: Doses, holds: bool, transition: int) -> list[Piece]:
     """The intervals of an optimum as pieces: whole ones, but for those that contain a switch."""
     mesh = found.mesh
     near = np.where(found.active_face != NO_FACE, AT_LEVEL_ON_LIMIT, AT_LEVEL)[:, None]
@@ -104,56 +133,56 @@ def _pieces(found: Optimum, vertices: np.ndarray, holds: bool, transition: int) 
         next_is_switching = k + 1 < len(mesh) and switching[k + 1]
         if next_is_switching and before and not before.is_between:
             # The first of two such intervals ends at the other level, so that they make one pulse.
-            after = piece._replace(control=_other_level(piece, before, vertices), is_between=False)
-        pieces += _resolved(piece, before, after, vertices)
+            after = piece._replace(control=_other_level(piece, before, doses), is_between=False)
+        pieces += _resolved(piece, before, after, doses)
     return pieces
 
 
-def _other_level(piece: Piece, before: Piece, vertices: np.ndarray) -> np.ndarray:
+def _other_level(piece: Piece, before: Piece, doses: Doses) -> np.ndarray:
     """The level towards which an interval's control departs from the one before."""
-    return vertices[np.argmax(vertices @ (piece.control - before.control))]
+    return doses.vertices[np.argmax(doses.vertices @ (piece.control - before.control))]
 
 
-def _resolved(
-    piece: Piece, before: Piece | None, after: Piece | None, vertices: np.ndarray
-) -> list[Piece]:
+def _resolved(piece: Piece, before: Piece | None, after: Piece | None, doses: Doses) -> list[Piece]:
     """Cut an interval of intermediate control into pieces that join up with its neighbours."""
     if before and before.is_between:
-        return _beside_arc(piece, before, vertices)
+        return _beside_arc(piece, before, doses)
     if after and after.is_between:
-        return _beside_arc(piece, after, vertices)[::-1]
+        return _beside_arc(piece, after, doses)[::-1]
 
     # Each level gets its weight's fraction of the time. A neighbour's level goes next to it.
-    weights = np.append(1 - piece.control.sum(), piece.control)
-    first = _nearest_level(before, vertices) if before else None
-    last = _nearest_level(after, vertices) if after else None
+    weights = doses.vertex_weights(piece.control)
+    first = _nearest_level(before, doses) if before else None
+    last = _nearest_level(after, doses) if after else None
     used: list[int] = np.flatnonzero(weights > UNUSED).tolist()
     levels = sorted(used, key=lambda level: (level == last, level != first))
     if first is not None and first == last and first in used:  # a pulse, which goes in the middle
         levels = [first, *(level for level in used if level != first), first]
         weights[first] /= 2
     total = weights[levels].sum()
-    return [Piece(piece.interval, weights[level] / total, vertices[level]) for level in levels]
+    return [
+        Piece(piece.interval, weights[level] / total, doses.vertices[level]) for level in levels
+    ]
 
 
-def _nearest_level(piece: Piece, vertices: np.ndarray) -> int:
-    return int(abs(vertices - piece.control).sum(axis=1).argmin())
+def _nearest_level(piece: Piece, doses: Doses) -> int:
+    return int(abs(doses.vertices - piece.control).sum(axis=1).argmin())
 
 
-def _beside_arc(piece: Piece, arc: Piece, vertices: np.ndarray) -> list[Piece]:
+def _beside_arc(piece: Piece, arc: Piece, doses: Doses) -> list[Piece]:
     """Cut an interval that follows a singular or boundary arc into more of that arc and one level.
 
     The level is that towards which the interval's control departs from the arc's. Its fraction
     comes from projecting the departure on the direction to that level.
     """
-    directions = vertices - arc.control
+    directions = doses.vertices - arc.control
     departure = piece.control - arc.control
     distances = np.linalg.norm(directions, axis=1) + 1e-100
     level = np.argmax(directions @ departure / distances)
     projection = directions[level] @ departure / distances[level] ** 2
     fraction = float(np.clip(projection, LEAST_PIECE, 1 - LEAST_PIECE))
     more = arc._replace(interval=piece.interval, fraction=1 - fraction)
-    return [more, Piece(piece.interval, fraction, vertices[level])]
+    return [more, Piece(piece.interval, fraction, doses.vertices[level])]
 
 
 def without_vanished(mesh: Mesh) -> Mesh:
@@ -199,4 +228,9 @@ def schedule_of(dynamics: Dynamics, mesh: Mesh) -> Piecewise:
         middle = intervals[len(intervals) // 2]
         z, face = mesh.nodes[mesh.by_interval[middle, MIDDLE_NODE]], mesh.held[middle]
         controls[intervals] = max(dynamics.vertices, key=lambda u: dynamics.faces(z, u).rates[face])
-    return Piecewise.of(mesh.edges[:-1], controls, guarded=mesh.has_holds)
+    shares = controls[:, : dynamics.doses.share_count]
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1.0)  # rounding may have passed 1
+    schedule = Piecewise.of(mesh.edges[:-1], controls, guarded=mesh.has_holds)
+    if not dynamics.horizon:
+        return schedule
+    return replace(schedule, end=float(np.clip(mesh.duration, *dynamics.horizon)))

@@ -1,9 +1,10 @@
 """A beam search forwards in time, over the states that can be reached. It needs no grid.
 
-Time is cut into stages of equal length. At each stage every kept run goes on under each dose level,
-on the true equations. When there are more runs than the beam's width, they are thinned by one or
-more rankings (see `thinning`). A run that already costs more than the best recovery is pruned, as
-in branch and bound, so a search that never has to thin is exhaustive.
+Time is cut into stages of equal length. At each stage every kept run goes on under each of the
+`Doses.choices`, on the true equations. When there are more runs than the beam's width, they are
+thinned by one or more rankings (see `thinning`). A run that already costs more than the best
+recovery is pruned, as in branch and bound, so a search that never has to thin is exhaustive. Under
+the objective "cost" nothing is pruned, since a cost may fall again.
 
 With visits a stage is the time between two of them, and the search is over the real schedules.
 Without, it gives first guesses for local optimisation.
@@ -16,12 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.models.planning.candidates import ABOUT_AS_NEAR, Candidate
+from adaptive_therapy.models.planning.candidates import ABOUT_AS_NEAR, Candidate, guess
 from adaptive_therapy.models.planning.sources import thinning
 from adaptive_therapy.models.planning.sources.rankings import Ranking
+from adaptive_therapy.models.planning.sources.rounding import VISIT_TOLERANCE
 from adaptive_therapy.models.simulation import kernels
 from adaptive_therapy.models.simulation.dynamics import MOST_STEPS, NO_LOG, Dynamics
+from adaptive_therapy.models.simulation.endings import IN_TIME
 from adaptive_therapy.models.simulation.ode import (
+    BEST_END,
+    BEST_VALUE,
     COST,
     DRUGS,
     LOST,
@@ -48,9 +53,6 @@ cannot hold up the rest, and the search is then not exhaustive."""
 LATER = 2.0
 """After a better recovery, the search goes on to at least this multiple of its time, since a slower
 run may be cheaper still."""
-VISIT_TOLERANCE = 1e-8
-"""With visits no hold guards a run, so one that grazes a limit in the search must keep that limit
-in the replay too. That takes a tighter tolerance than a rough run's."""
 STAGES_PER_REPORT = 64
 """Progress is reported seldom, since one stage of a narrow beam is very quick."""
 NO_CHILD = -1
@@ -62,8 +64,8 @@ class Leaf(NamedTuple):
     value: float
     stage: int
     child: int
-    """Its index among the children of its stage. With n dose levels, child c continues the kept run
-    c // n under the level c % n."""
+    """Its index among the children of its stage. With n choices of the dose, child c continues the
+    kept run c // n under the choice c % n."""
     time: float
     ended: bool = True
 
@@ -99,7 +101,7 @@ class Beam:
 
         A better recovery may put the horizon off, and sets one if there is none.
         """
-        dynamics, levels = self.dynamics, len(self.dynamics.vertices)
+        dynamics, levels = self.dynamics, len(self.dynamics.doses.choices)
         if dynamics.model.interval:
             equations = dynamics.rough_ode()._replace(tolerance=VISIT_TOLERANCE)
         else:
@@ -107,7 +109,7 @@ class Beam:
         extents = dynamics.extents[:, STATES:].copy()
         # Every stage uses these arrays, which have room for all the children of a full beam.
         most_children = levels * self.width
-        controls = np.tile(dynamics.vertices, (self.width, 1))[:, None]
+        controls = np.tile(dynamics.doses.choices, (self.width, 1))[:, None]
         ends = np.empty((most_children, 1))
         going = np.empty(most_children, np.int32)
         places = np.empty((most_children, extents.shape[1]))
@@ -118,17 +120,22 @@ class Beam:
             while len(points):
                 stage = len(self._kept)
                 until = (stage + 1) * self.stage_length
+                if until > IN_TIME * equations.latest_end:  # or rounding could add an empty stage
+                    until = equations.latest_end
                 children = points.repeat(levels, axis=0)
                 self._integrate(equations, children, until, ends, controls)
-                count, best = _sift(extents, children, dynamics.survival, self.bound, going, places)
-                if best != NO_CHILD:
+                bound = math.inf if dynamics.horizon else self.bound
+                count, best = _sift(extents, children, dynamics.survival, bound, going, places)
+                if dynamics.horizon:
+                    self._record_best_end(stage, children)
+                elif best != NO_CHILD:
                     bound_before = self.bound
                     self._record_ending(stage, best, children[best])
                     if self.bound < bound_before:
                         horizon = max(horizon or 0.0, LATER * until)
                 kept = going[:count].copy()
                 points = children[kept]
-                if count and not dynamics.survival:
+                if count and dynamics.face_counts.recoveries and not dynamics.survival:
                     k = points[:, NEAREST].argmin()
                     self._misses.append(Leaf(points[k, NEAREST], stage, kept[k], until))
                 if count and (until >= (horizon or math.inf) or self.steps > most_steps):
@@ -169,6 +176,13 @@ class Beam:
             self._leaves.append(Leaf(point[COST], stage, child, point[TIME]))
             self.bound = min(self.bound, point[COST])
 
+    def _record_best_end(self, stage: int, children: np.ndarray) -> None:
+        """For the objective "cost", keep the best way to end within a stage. The runs may go on."""
+        k = int(children[:, BEST_VALUE].argmin())
+        if children[k, BEST_VALUE] < math.inf:
+            self._leaves.append(Leaf(children[k, BEST_VALUE], stage, k, children[k, BEST_END]))
+        children[:, BEST_VALUE] = math.inf
+
     def _leave(self, stage: int, kept: np.ndarray, points: np.ndarray) -> None:
         """Stop with runs still going. For survival, the one with least drug stands for them."""
         self.exhaustive = False
@@ -190,15 +204,15 @@ class Beam:
 
     def _schedule(self, leaf: Leaf) -> Piecewise:
         """Trace a leaf's dose levels back to the start."""
-        vertices = self.dynamics.vertices
-        parent, level = divmod(int(leaf.child), len(vertices))
+        choices = self.dynamics.doses.choices
+        parent, level = divmod(int(leaf.child), len(choices))
         levels = [level]
         for kept in reversed(self._kept[: leaf.stage]):
-            parent, level = divmod(int(kept[parent]), len(vertices))
+            parent, level = divmod(int(kept[parent]), len(choices))
             levels.append(level)
         starts = self.stage_length * np.arange(len(levels))
         guarded = not self.dynamics.model.interval
-        return Piecewise.of(starts, vertices[levels[::-1]], guarded)
+        return Piecewise.of(starts, choices[levels[::-1]], guarded)
 
     def best(self, count: int = 1, apart: float = 1.0) -> list[Candidate]:
         """The best runs whose durations differ by at least the factor `apart`."""
@@ -215,7 +229,15 @@ class Beam:
             return []
         least = min(self._misses).value
         leaf = next(miss for miss in self._misses if miss.value <= ABOUT_AS_NEAR * abs(least))
-        return [Candidate(self._schedule(leaf), math.inf, leaf.time)]
+        return [guess(self.dynamics, self._schedule(leaf), leaf.time)]
+
+
+def width_for(dynamics: Dynamics, usual: int, rankings: int) -> int:
+    """Narrow a beam for a model with many choices of the dose, each of which takes a run.
+
+    The square root divides the burden between more work and fewer runs.
+    """
+    return max(int(usual * math.sqrt(2 / len(dynamics.doses.choices))), 2 * rankings)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptive_therapy.models.planning.candidates import Candidate
 from adaptive_therapy.models.planning.sources import rankings
-from adaptive_therapy.models.planning.sources.beam import Beam
+from adaptive_therapy.models.planning.sources.beam import Beam, width_for
 from adaptive_therapy.models.planning.sources.rankings import Ranking
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 
@@ -23,6 +23,8 @@ of a second."""
 STEPS_PER_STAGE = 900
 """The most integration steps in an average stage. This stops the search early only on a stiff
 model."""
+WITHOUT_GRID = 5
+"""A search is given this many times the steps if there is no grid's policy to fall back on."""
 RECOVERY_HORIZON, SURVIVAL_HORIZON = 1.5, 4
 """How far a search goes, in multiples of the expected time. For survival the longer run is the
 better, and only a recovery can put a horizon off, so that search is given more room."""
@@ -51,10 +53,11 @@ def guesses(
     if not time > 0:
         return []
     stages = max(stages, STAGES)
-    width = WIDTH if len(by) == 1 else 2 * WIDTH
+    width = width_for(dynamics, WIDTH if len(by) == 1 else 2 * WIDTH, len(by))
     beam = Beam(dynamics, stage_length=time / stages, width=width, rankings=by, bound=bound)
     horizon = (SURVIVAL_HORIZON if dynamics.survival else RECOVERY_HORIZON) * time
-    beam.search(horizon, most_steps=STEPS_PER_STAGE * stages)
+    patience = 1 if dynamics.has_grid else WITHOUT_GRID
+    beam.search(horizon, most_steps=patience * STEPS_PER_STAGE * stages)
     return beam.best(GUESSES, apart=DISTINCT) or beam.nearest_miss()
 
 
@@ -70,7 +73,9 @@ def unaided(dynamics: Dynamics) -> list[Candidate]:
     misses: list[Candidate] = []
     for by, steps in ((uninformed, UNAIDED_STEPS), (by_nearest_approach, SPIRAL_STEPS)):
         for speed in speeds:
-            beam = Beam(dynamics, STAGE_TRAVEL / speed, width=UNAIDED_WIDTH, rankings=by)
+            beam = Beam(
+                dynamics, STAGE_TRAVEL / speed, width_for(dynamics, UNAIDED_WIDTH, len(by)), by
+            )
             beam.search(horizon=None, most_steps=steps / len(speeds))
             if found := beam.best(UNAIDED_GUESSES, apart=DISTINCT):
                 return found

@@ -17,7 +17,7 @@ from adaptive_therapy.models.planning.candidates import (
     values,
 )
 from adaptive_therapy.models.simulation import ode, running
-from adaptive_therapy.models.simulation.dynamics import Dynamics, end_points
+from adaptive_therapy.models.simulation.dynamics import TRANSIENT, Dynamics, end_points
 from adaptive_therapy.models.simulation.piecewise import Piecewise
 
 SHARES = (0.03, 0.1, 0.25, 0.5, 0.75)
@@ -28,9 +28,6 @@ SWITCHES = np.array([*np.geomspace(1e-3, 0.5, 14), 0.6, 0.7, 0.8, 0.87, 0.93, 0.
 STEPS = 3000
 """The most steps for each of the many runs with one switch. A constant dose gets twice as many. A
 longer run is left to the other sources."""
-TRANSIENT = 20
-"""A run that never ends has shown its behaviour within this many of the slowest time scales, so a
-switch is tried no later."""
 
 
 def constants(dynamics: Dynamics, partial: bool = True) -> list[Piecewise]:
@@ -38,14 +35,17 @@ def constants(dynamics: Dynamics, partial: bool = True) -> list[Piecewise]:
 
     Without visits each dose level is also tried guarded, and with `partial` so are SHARES of MTD.
     """
+    doses = dynamics.doses
+    none = doses.untreated
+    others = [control for control in doses.choices if (control != none).any()]
     if dynamics.model.interval:
-        return [Piecewise.constant(vertex) for vertex in dynamics.vertices]
-    none, *others = dynamics.vertices
+        return [Piecewise.constant(control) for control in (none, *others)]
     schedules = [Piecewise.constant(none), Piecewise.constant(none, guarded=True)]
     if partial:
-        schedules += [Piecewise.constant(share * others[-1], guarded=True) for share in SHARES]
-    for vertex in others:
-        schedules += [Piecewise.constant(vertex), Piecewise.constant(vertex, guarded=True)]
+        between = none + np.outer(SHARES, doses.mtd - none)
+        schedules += [Piecewise.constant(control, guarded=True) for control in between]
+    for control in others:
+        schedules += [Piecewise.constant(control), Piecewise.constant(control, guarded=True)]
     return schedules
 
 
@@ -69,11 +69,11 @@ def _rules(dynamics: Dynamics, runs: dict[str, Run]) -> Iterator[Candidate]:
 
 
 def _with_one_switch(dynamics: Dynamics) -> Iterator[Candidate]:
-    """For each ordered pair of dose levels, find the best of the SWITCHES from one to the other."""
+    """For each ordered pair of extreme doses, find the best of the SWITCHES between them."""
     interval, horizon = dynamics.model.interval, dynamics.default_horizon
     equations = dynamics.rough_ode(guarded=not interval)
     start = dynamics.initial_point()
-    for first in dynamics.vertices:
+    for first in dynamics.doses.corners:
         (unswitched,) = end_points(equations, start, horizon, first, STEPS)
         span = unswitched[ode.TIME]
         if unswitched[ode.STATUS] == ode.RUNNING:
@@ -82,7 +82,7 @@ def _with_one_switch(dynamics: Dynamics) -> Iterator[Candidate]:
         if interval:
             times = np.ceil(times / interval) * interval
         ends = np.column_stack([times, times + horizon])
-        for second in dynamics.vertices:
+        for second in dynamics.doses.corners:
             if (second == first).all():
                 continue
             controls = np.array([first, second])

@@ -15,7 +15,7 @@ from adaptive_therapy.models.planning.direct.collocation import Optimum
 from adaptive_therapy.models.planning.direct.mesh import INTERVAL_STARTS, magnitudes
 from adaptive_therapy.models.simulation.dynamics import Dynamics
 from adaptive_therapy.models.simulation.feedback import grid_axes, on_grid
-from adaptive_therapy.models.simulation.ode import COST, LOW, NEAREST, STATES
+from adaptive_therapy.models.simulation.ode import COST, LOW, NEAREST, STATES, TIME
 from adaptive_therapy.support.runtime.jit import kernel
 
 Ranking = Callable[[np.ndarray], np.ndarray]
@@ -34,17 +34,23 @@ there, and its slope."""
 def uninformed(dynamics: Dynamics) -> list[Ranking]:
     """The rankings that know nothing of the future.
 
-    For recovery the first two are by the nearest approach and by the cost. Then each state is tried
-    in both directions, since by Pontryagin's principle an optimal run keeps to the boundary of the
-    reachable set.
+    The first are by the nearest approach to any recovery, and by the cost so far. Then each state
+    is tried in both directions, since by Pontryagin's principle an optimal run keeps to the
+    boundary of the reachable set.
     """
 
     def by(entry: int, sign: float) -> Ranking:
         return lambda points: sign * points[:, entry]
 
-    states = range(STATES, len(dynamics.initial_point()))
-    towards_recovery = [] if dynamics.survival else [by(NEAREST, 1.0), by(COST, 1.0)]
-    return [*towards_recovery, *(by(state, sign) for state in states for sign in (1.0, -1.0))]
+    found = []
+    if not dynamics.survival and dynamics.face_counts.recoveries:
+        found.append(by(NEAREST, 1.0))
+    if dynamics.horizon:
+        found.append(lambda points: points[:, COST] + dynamics.final_costs(points[:, STATES:]))
+    elif not dynamics.survival:
+        found.append(by(COST, 1.0))
+    states = range(STATES, STATES + dynamics.state_count)
+    return [*found, *(by(state, sign) for state in states for sign in (1.0, -1.0))]
 
 
 def by_grid(dynamics: Dynamics, grid: ModelGrid, weight: float = 1.0) -> Ranking:
@@ -96,6 +102,34 @@ def by_costates(dynamics: Dynamics, optimum: Optimum, weight: float = 1.0) -> Ra
         scores = np.empty(len(points))
         _read_planes(planes, values, floor, points, scores)
         return scores
+
+    return ranking
+
+
+def by_costates_in_time(dynamics: Dynamics, optimum: Optimum, stiffness: float) -> Ranking:
+    """Rank by the cost so far plus a model of the value, for a problem with a horizon.
+
+    The value then depends on the time too, so the tangent plane is that of the optimum at the same
+    time. The true curvature is not known. In its place, the square of the relative distance from
+    the optimum counts for `stiffness` times the cost: with none a search roams, and with much it
+    tracks the optimum.
+    """
+    mesh = optimum.mesh
+    along = np.hstack(
+        [
+            mesh.nodes[INTERVAL_STARTS],
+            optimum.costates,
+            magnitudes(dynamics, mesh.nodes)[INTERVAL_STARTS],
+        ]
+    )
+
+    def ranking(points: np.ndarray) -> np.ndarray:
+        place = np.interp(points[0, TIME], mesh.edges[:-1], np.arange(len(mesh)))
+        before, after = along[math.floor(place)], along[math.ceil(place)]
+        there, costate, magnitude = np.split(before + place % 1 * (after - before), 3)
+        offsets = points[:, STATES:] - there
+        curvature = stiffness * optimum.cost_size * ((offsets / magnitude) ** 2).sum(axis=1)
+        return points[:, COST] + offsets @ costate + curvature
 
     return ranking
 
