@@ -1,4 +1,4 @@
-"""Seeded random models of five families, and other ways to write the same model."""
+"""Seeded random models, of two states and of more, and other ways to write the same model."""
 
 import math
 import re
@@ -99,18 +99,104 @@ def _toxicity(draw):
 FAMILIES = (_competition, _saturating_drug, _predation, _immune, _toxicity)
 
 
+def _drawing(seed):
+    rng = np.random.default_rng(seed)
+    return lambda low, high: float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
 def random_model(seed):
-    rng = np.random.default_rng([22, seed])
+    """A negative seed gives a larger model."""
+    if seed < 0:
+        return larger_model(~seed)
+    return at.Model(**FAMILIES[seed % len(FAMILIES)](_drawing([22, seed])))
 
-    def draw(low, high):
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
-    return at.Model(**FAMILIES[seed % len(FAMILIES)](draw))
+def _clones(draw, count):
+    """Types that differ in their resistance to two drugs, under a limit on their sum."""
+    names = ["x", "y", *(f"z{k}" for k in range(2, count))]
+    total = " + ".join(names)
+    kills = [(draw(1.5, 3), draw(1.5, 3)), (0, 0), (draw(1.2, 2), 0), (0, draw(1.2, 2))]
+    kills += [(draw(0.3, 1.5), draw(0.3, 1.5)) for _ in names[4:]]
+    rates = (
+        f"{draw(0.7, 1):.4f} * {x} * (1 - ({total})) * (1 - {a:.4f} * a - {b:.4f} * b)"
+        for x, (a, b) in zip(names, kills, strict=False)
+    )
+    return {
+        "states": {x: _state(rate, 1e-6, 1, "log") for x, rate in zip(names, rates, strict=True)},
+        "doses": {"a": {"levels": [0, 1]}, "b": {"levels": [0, 1]}},
+        "parameters": {"limit": draw(0.6, 0.8)},
+        "start": {"x": draw(0.2, 0.4)} | {x: draw(1e-3, 2e-2) for x in names[1:]},
+        "failure": f"{total} > limit",
+        "objective": "survival",
+    }
+
+
+def _compartments(draw, count):
+    """A graded dose that reaches a tumour through a chain of compartments, with a price on it."""
+    chain = [*(f"z{k}" for k in range(2, count)), "y"]
+    states = {"x": _state("r * x * (1 - x) - kill * x * y / (half + y)", 1e-4, 1, "log")}
+    for source, name in zip(["u", *chain], chain, strict=False):
+        states[name] = _state(f"{count * draw(0.5, 2):.4f} * ({source} - {name})", 0, 1)
+    return {
+        "states": states,
+        "doses": {"u": {"range": [0, 1]}},
+        "parameters": {
+            **{"r": draw(0.05, 0.2), "kill": draw(0.5, 1.5), "half": draw(0.2, 0.8)},
+            **{"price": draw(0.05, 0.5), "cap": draw(0.4, 0.9)},
+        },
+        "start": {"x": draw(0.2, 0.9)} | dict.fromkeys(chain, 0),
+        "failure": "y > cap",
+        "objective": "cost",
+        "cost": {"running": "x + price * u^2", "final": "x"},
+        "horizon": 12,
+    }
+
+
+def _cell_cycle(draw, count):
+    """Cells that pass through phases, a drug with three levels that kills in one, and a budget."""
+    phases = ["x", *(f"z{k}" for k in range(3, count)), "y"]
+    speeds = [round(draw(0.3, 1.2), 4) for _ in phases]
+    inflows = [
+        f"2 * (1 - u) * {speeds[-1]} * y",
+        *(f"{a} * {x}" for a, x in zip(speeds, phases, strict=True)),
+    ]
+    states = {
+        x: _state(f"{inflow} - {a} * {x}", 1e-3, 10, "log")
+        for x, a, inflow in zip(phases, speeds, inflows, strict=False)
+    }
+    return {
+        "states": states | {"used": _state("u + u^2", 0, 20)},
+        "doses": {"u": {"levels": [0, 0.4, 0.9]}},
+        "parameters": {"budget": draw(5, 10)},
+        "start": {x: draw(0.1, 1) for x in phases} | {"used": 0},
+        "failure": "used > budget",
+        "objective": "cost",
+        "cost": {"running": f"0.02 * ({' + '.join(phases)})", "final": " + ".join(phases)},
+        "horizon": [10, 16],
+    }
+
+
+def _delayed_cure(draw, count):
+    """The immune family, with a drug that has to pass through compartments."""
+    keys, chain = _immune(draw), [f"z{k}" for k in range(2, count)]
+    keys = _rewritten(keys, {"d": chain[-1]})
+    for source, name in zip(["d", *chain], chain, strict=False):
+        keys["states"][name] = _state(f"{count * draw(0.5, 2):.4f} * ({source} - {name})", 0, 2)
+    return keys | {"start": keys["start"] | dict.fromkeys(chain, 0)}
+
+
+LARGER_FAMILIES = (_clones, _compartments, _cell_cycle, _delayed_cure)
+
+
+def larger_model(seed, count=None):
+    """A model of three to five states, unless their number is given."""
+    family = LARGER_FAMILIES[seed % len(LARGER_FAMILIES)]
+    return at.Model(**family(_drawing([24, seed]), count or 3 + seed % 3))
 
 
 def value(run):
     """What the objective minimises."""
-    if run.problem.objective == "recovery":
+    if run.problem.objective != "survival":
         return run.cost
     return -run.total_time if run.outcome == "failure" else -math.inf
 
@@ -123,6 +209,8 @@ def _rewritten(keys, texts):
 
     for state in keys["states"].values():
         state["rate"] = rewrite(state["rate"])
+    if "cost" in keys:
+        keys["cost"] = {kind: rewrite(formula) for kind, formula in keys["cost"].items()}
     return keys | {key: rewrite(keys[key]) for key in keys.keys() & {"failure", "recovery"}}
 
 
@@ -131,9 +219,13 @@ def in_other_units(model):
     factors, keys = {"x": 1e9, "y": 1e-3}, model.to_dict()
     keys = _rewritten(keys, {name: f"({name} / {factor})" for name, factor in factors.items()})
     for name, state in keys["states"].items():
-        state["rate"] = f"{factors[name]} * ({state['rate']}) / 86400"
-        state["range"] = [float(end) * factors[name] for end in state["range"]]
-        keys["start"][name] = float(keys["start"][name]) * factors[name]
+        factor = factors.get(name, 1)
+        state["rate"] = f"{factor} * ({state['rate']}) / 86400"
+        state["range"] = [float(end) * factor for end in state["range"]]
+        keys["start"][name] = float(keys["start"][name]) * factor
+    if "cost" in keys:
+        keys["cost"]["final"] = f"86400 * ({keys['cost']['final']})"
+        keys["horizon"] = [86400 * end for end in model._horizon]
     interval = model.interval and model.interval * 86400
     return at.Model(**keys | {"interval": interval}), 86400
 
@@ -146,12 +238,13 @@ def with_other_ranges_and_scales(model):
 
 
 def reordered_with_numbers(model):
-    """The states in the other order, and a number in place of each parameter."""
+    """The states and doses in the other order, and a number in place of each parameter."""
     keys = model.to_dict()
     kept = {name: v for name, v in model.parameters.items() if name in ("d_max", "sigma")}
     keys = _rewritten(keys, {k: repr(v) for k, v in model.parameters.items() if k not in kept})
-    states = dict(reversed(keys["states"].items()))
-    return at.Model(**keys | {"states": states, "parameters": kept}), 1
+    for key in keys.keys() & {"states", "doses"}:
+        keys[key] = dict(reversed(keys[key].items()))
+    return at.Model(**keys | {"parameters": kept}), 1
 
 
 REWRITINGS = (in_other_units, with_other_ranges_and_scales, reordered_with_numbers)

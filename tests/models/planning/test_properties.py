@@ -16,12 +16,15 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 
 
 def seeds(sample):
-    """`make test` takes one, CI one of each family, and `make test-long` thirty."""
+    """`make test` takes one, CI one of each family, and `make test-long` 54.
+
+    The negative ones give models of three to five states.
+    """
     return [
         pytest.param(
-            k, marks=[] if k == sample else pytest.mark.full if k < 5 else pytest.mark.long
+            k, marks=[] if k == sample else pytest.mark.full if -4 <= k < 5 else pytest.mark.long
         )
-        for k in range(30)
+        for k in range(-24, 30)
     ]
 
 
@@ -47,7 +50,7 @@ def test_the_way_a_model_is_written_changes_nothing(seed, rewriting):
     assert value(at.plan(model)) / factor == pytest.approx(value(run), rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", seeds(None)[:3])
+@pytest.mark.parametrize("seed", [p for p in seeds(None) if -2 <= p.values[0] < 3])
 def test_threads_change_no_bit(seed):
     code = (
         "from random_models import random_model\n"

@@ -1,14 +1,18 @@
 """The best run of a user's model from one start."""
 
+import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from adaptive_therapy.control import planner
 from adaptive_therapy.control.run import Run
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models.equations import Formula
 from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.planning import compiling, notes
 from adaptive_therapy.models.planning.continuous import Continuous
+from adaptive_therapy.models.planning.gridless import Gridless
 from adaptive_therapy.models.planning.visits import AtVisits
 from adaptive_therapy.models.simulation import running
 from adaptive_therapy.models.simulation.dynamics import Dynamics
@@ -19,7 +23,8 @@ def best_plan(
 ) -> Run:
     """Find the best run from a start.
 
-    If no grid is given a coarse one is solved, unless a plain schedule already survives for ever.
+    If the model can have a grid and none is given, a coarse one is solved, unless a plain schedule
+    already survives for ever.
     """
     return _planned(model, start, grid, threads)["plan"]
 
@@ -38,13 +43,18 @@ def _planned(
 ) -> dict[str, Run]:
     """The plan, and the runs of any rules that were tried on the way."""
     dynamics = Dynamics.of(model, start)
+    if dynamics.is_over and dynamics.horizon:
+        failure = cast(Formula, model._equations.failure)
+        raise InputError(f"{failure.place}: it holds at the start, so no schedule can avoid it")
     if dynamics.is_over:
         run = running.simulate(model, start, "untreated")
         return {"plan": replace(run, incurable=run.outcome == "failure" and not dynamics.survival)}
-    with compiling.in_second_process(threads) as wait:
-        kind = AtVisits if model.interval else Continuous
+    with compiling.in_second_process(threads if dynamics.has_grid else 1) as wait:
+        kind = AtVisits if model.interval else Continuous if dynamics.has_grid else Gridless
         task = kind(dynamics, given=grid, threads=threads, wait_for_kernels=wait)
         run = planner.best_run(task)
+    if task.value(run) == -math.inf and dynamics.survival and run.total_drugs:
+        run = task.sparing_run or run
     is_incurable = task.is_incurable and run.outcome == "failure"
     plan = replace(run, notes=(*run.notes, *notes.about(task, run)), incurable=is_incurable)
     return {"plan": plan, **task.rule_runs}

@@ -1,6 +1,8 @@
 """Local optimisation of a model's schedule by direct collocation, with CasADi and IPOPT.
 
 polish         the two stages of optimisation, and the refinement of the mesh
+at_visits      the optimisation of graded doses that change only at visits
+pulses         trains of pulses, where those beat a steady graded dose
 structure      reading the sequence of arcs off an optimum
 collocation    the optimal control problem on a mesh, as a nonlinear program
 mesh           the intervals, and the polynomials on them
