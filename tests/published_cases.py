@@ -1,4 +1,6 @@
-"""Published two-state models, with starts and the best known value from each.
+"""Published models, with starts and the best known value from each.
+
+CASES have two states and one on/off dose, and LARGER_CASES go beyond that.
 
 A value is that of a schedule that has been replayed, so it can be attained, but it is not proved
 optimal. It is infinite where no recovery, or no progression, is known. The head of each file says
@@ -41,11 +43,15 @@ class Case(NamedTuple):
     def shortfall(self, run):
         """The share by which a run is worse than the best known. It is negative if better."""
         best = float(self.best_known)
-        if run.problem.objective == "recovery":
-            return 0.0 if run.cost == best else run.cost / best - 1
+        if run.problem.objective != "survival":
+            return 0.0 if run.cost == best else (run.cost / best - 1) * math.copysign(1, best)
         time = math.inf if run.certainty == "settled" else run.total_time
         return 0.0 if time == best else best / time - 1
 
 
-with (FOLDER / "cases.csv").open() as stream:
-    CASES = [Case(**row) for row in csv.DictReader(stream)]
+def _cases(folder):
+    with (folder / "cases.csv").open() as stream:
+        return [Case(**row) for row in csv.DictReader(stream)]
+
+
+CASES, LARGER_CASES = _cases(FOLDER), _cases(FOLDER / "larger")
