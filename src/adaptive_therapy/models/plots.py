@@ -18,6 +18,7 @@ from scipy import ndimage
 
 from adaptive_therapy.control.path import stretches
 from adaptive_therapy.control.policy import policy_of
+from adaptive_therapy.control.problem import ShownRun
 from adaptive_therapy.models.axes import Axis
 from adaptive_therapy.models.grid.grid import ModelGrid
 from adaptive_therapy.models.model import Model
@@ -56,8 +57,8 @@ class Plane:
         if mark_framed(ax):
             return
         x_axis, y_axis = self.system.axes
-        _set_scale(ax, "x", x_axis)
-        _set_scale(ax, "y", y_axis)
+        set_scale(ax, "x", x_axis)
+        set_scale(ax, "y", y_axis)
         ax.set(xlim=(x_axis.low, x_axis.high), ylim=(y_axis.low, y_axis.high))
         if title:
             ax.set_title(title, parse_math=False)
@@ -153,7 +154,7 @@ def _ties(grid: ModelGrid) -> np.ndarray:
     return ndimage.zoom(TIE * weight - total, SAMPLES / len(gaps), order=1) > 0
 
 
-def _set_scale(ax: Axes, which: str, axis: Axis) -> None:
+def set_scale(ax: Axes, which: str, axis: Axis) -> None:
     """Give the "x" or the "y" axis of a panel the scale, the label and the ticks of a state."""
     ax.set(**{f"{which}scale": axis.scale})
     ticks = getattr(ax, f"{which}axis")
@@ -174,7 +175,7 @@ def _power_of_ten(value: float, _: int) -> str:
     return "10" + str(round(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
-def _footnote(page: Page, model: Model) -> None:
+def footnote(page: Page, model: Model) -> None:
     lines = textwrap.wrap(str(model), int(CHARACTERS_PER_INCH * page.get_figwidth()), max_lines=3)
     page.note("\n".join(lines).replace("$", r"\$"))
 
@@ -209,18 +210,15 @@ def policy(
         plane = Plane(panel, grid.problem, f"the policy for the {aim}")
         regions = _draw_policy_and_runs(plane, grid, paths)
         page.keys(*regions, *plane.limits, *_treatment_keys(paths), columns=4)
-        _footnote(page, grid.problem)
+        footnote(page, grid.problem)
     return page
 
 
-def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
-    """Draw a row for each run: the state plane on the left, and time series on the right.
-
-    Each run is given as its name, its path and its totals in words.
-    """
+def runs(model: Model, named: Sequence[ShownRun]) -> Page:
+    """Draw a row for each run: the state plane on the left, and time series on the right."""
     with style.own_style():
         page = Page(7.2, ROW_HEIGHT * len(named) + 1.0)
-        for name, path, totals in named:
+        for name, path, totals, _ in named:
             top = page.used + 0.3
             plane = Plane(page.box(left=0.7, top=top, width=2.1, height=1.85), model, name)
             plane.draw_run(path)
@@ -231,8 +229,8 @@ def runs(model: Model, named: Sequence[tuple[str, pd.DataFrame, str]]) -> Page:
             against_time(strips, model, path)
             strips[0].set_title(totals)
             page.used += ROW_HEIGHT
-        page.keys(*_treatment_keys([path for _, path, _ in named]), "start", *plane.limits)
-        _footnote(page, model)
+        page.keys(*_treatment_keys([run.path for run in named]), "start", *plane.limits)
+        footnote(page, model)
     return page
 
 
@@ -247,7 +245,7 @@ def against_time(
     for ax, axis in zip(strips, model.system.axes, strict=False):
         state = path[axis.name]
         is_linear = state.max() < LEAST_LOG_RATIO * state.min() or axis.scale == "logit"
-        _set_scale(ax, "y", axis._replace(scale="linear") if is_linear else axis)
+        set_scale(ax, "y", axis._replace(scale="linear") if is_linear else axis)
         ax.plot(path.time, state, color=style.INK, marker="")
         for rival in rivals:
             shown = rival[rival.time <= end]
@@ -257,6 +255,6 @@ def against_time(
     dose_ax.fill_between(
         path.time, path.dose, step="post", facecolor=style.PINK, edgecolor=style.RED, linewidth=0.6
     )
-    dose_ax.set(ylim=(0, DOSE_MARGIN * model.parameters["d_max"]), ylabel="dose", xlabel="time")
+    dose_ax.set(ylim=(0, DOSE_MARGIN * model.system.d_max), ylabel="dose", xlabel="time")
     for ax in strips:
         ax.set_xlim(0, end or 1)  # a run may end at once, and an axis needs a length

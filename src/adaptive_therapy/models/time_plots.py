@@ -1,0 +1,219 @@
+"""Pictures of a model that has no state plane: each state, limit and dose against time.
+
+There is a column for each run. Positions and sizes on a page are in inches.
+"""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from adaptive_therapy.control.problem import ShownRun
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.models import formulas
+from adaptive_therapy.models.axes import Axis
+from adaptive_therapy.models.formulas import Operation, Tree
+from adaptive_therapy.models.keys import TIME
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.plots import LEAST_LOG_RATIO, footnote, set_scale
+from adaptive_therapy.support.plots import style
+from adaptive_therapy.support.plots.page import Page
+
+MOST_COLUMNS = 4
+"""Further runs go in another band, below."""
+WIDTH, GAP, LEFT, RIGHT = 1.9, 0.2, 0.95, 0.15
+"""Of a column, between two, and the page's margins. One run alone gets a column twice as wide."""
+STATE_HEIGHT, DOSE_HEIGHT, ROW_GAP, TITLES, TIME_AXIS = 0.72, 0.5, 0.12, 0.62, 0.42
+FOOT, LABEL_OFFSET = 0.75, 0.48
+LABEL_WIDTH = 14
+"""The characters that fit along the side of a panel."""
+SAMPLES = 2001
+"""Values of a state among which its limits are sought. They are placed to a pixel."""
+SETTLED = 0.02
+"""A run that never ends is drawn for some time after its states come within this fraction of their
+span from where they stay."""
+SWITCHES_SHOWN = 12
+"""It is also drawn until its dose has changed this often, so that any cycle can be seen."""
+
+
+class Limit(NamedTuple):
+    """A face of a condition, which is met where two formulas are equal."""
+
+    key: str
+    """The condition: failure or recovery."""
+    label: str
+    side: Tree
+    bound: Tree
+    """The side that has fewer of the states: usually a number."""
+    variables: list[str]
+
+
+def runs(model: Model, named: Sequence[ShownRun]) -> Page:
+    """Draw a column for each run, with a row for each state, each joint limit and each dose."""
+    limits = list(_limits(model))
+    joint = [limit for limit in limits if not _is_of_one_state(model, limit)]
+    heights = [STATE_HEIGHT] * (len(model.states) + len(joint)) + [DOSE_HEIGHT] * len(model.doses)
+    tops = TITLES + np.cumsum([0, *np.add(heights, ROW_GAP)])
+    band_height = tops[-1] + TIME_AXIS
+    bands = [named[k : k + MOST_COLUMNS] for k in range(0, len(named), MOST_COLUMNS)]
+    columns = max(len(bands[0]), 2)
+    width = WIDTH if len(named) > 1 else 2 * WIDTH + GAP
+    with style.own_style():
+        page = Page(LEFT + columns * (WIDTH + GAP) - GAP + RIGHT, len(bands) * band_height + FOOT)
+        for band in bands:
+            panels = [
+                [
+                    page.box(LEFT + k * (WIDTH + GAP), page.used + top, width, height)
+                    for k in range(len(band))
+                ]
+                for top, height in zip(tops, heights, strict=False)
+            ]
+            _draw_band(panels, model, band, limits)
+            page.used += band_height
+        if keys := dict.fromkeys(limit.key for limit in limits):
+            page.keys(*(style.key(key, f"limit of {key}") for key in keys))
+        footnote(page, model)
+    return page
+
+
+def _draw_band(
+    panels: list[list[Axes]], model: Model, band: Sequence[ShownRun], limits: Sequence[Limit]
+) -> None:
+    """Fill the panels, which are given as [row][run]. Those of a row share their scale."""
+    paths = [
+        _until_settled(model, run.path) if _is_endless(model, run) else run.path for run in band
+    ]
+    for first, *others in panels:
+        for ax in others:
+            ax.sharey(first)
+    rows = iter(panels)
+    for axis, row in zip(model._axes, rows, strict=False):
+        own = [limit for limit in limits if limit.variables == [axis.name]]
+        _draw_state(row, model, axis, paths, own)
+    for limit in limits:
+        if not _is_of_one_state(model, limit):
+            _draw_joint_limit(next(rows), model, limit, paths)
+    for dose, row in zip(model._doses.each, rows, strict=True):
+        for ax, path in zip(row, paths, strict=True):
+            look: Any = {"facecolor": style.PINK, "edgecolor": style.RED, "linewidth": 0.6}
+            ax.fill_between(path.time, path[dose.name], step="post", **look)
+        margin = dose.span / 20
+        row[0].set_ylim(min(dose.values[0], 0) - margin, max(dose.values[-1], 0) + margin)
+        _label(row[0], f"dose {dose.name}")
+
+    last = len(band) - 1  # the last tick of any other column would run into the next one's first
+    for k, (run, path) in enumerate(zip(band, paths, strict=True)):
+        outcome, totals = run.totals.split(": ")
+        if len(path) < len(run.path):
+            outcome += " (the start is shown)"
+        title = "\n".join([*filter(None, [run.name]), outcome, totals])
+        panels[0][k].set_title(title, parse_math=False, size=7.5)
+        panels[-1][k].set_xlabel("time")
+        for row in panels:
+            row[k].set_xlim(0, path.time.iloc[-1] or 1)  # a run may end at once
+            row[k].xaxis.set_major_locator(MaxNLocator(4, prune="upper" if k < last else None))
+            row[k].tick_params(labelbottom=row is panels[-1], labelleft=k == 0)
+
+
+def _draw_state(
+    row: Sequence[Axes],
+    model: Model,
+    axis: Axis,
+    paths: Sequence[pd.DataFrame],
+    own: Sequence[Limit],
+) -> None:
+    """Draw one state in each run, with the limits that are on it alone."""
+    values = np.concatenate([path[axis.name] for path in paths])
+    is_log = axis.scale == "log" and values.max() > LEAST_LOG_RATIO * values.min()
+    set_scale(row[0], "y", axis._replace(scale="log" if is_log else "linear"))
+    samples = axis.state(np.linspace(*axis.ends, SAMPLES))
+    samples = np.sort(np.concatenate([samples, np.linspace(values.min(), values.max(), SAMPLES)]))
+    crossings: dict[float, str] = {}
+    for limit in own:
+        side, bound = _sides(model, limit, {axis.name: samples})
+        is_crossed = np.diff(np.sign(side - bound)) != 0
+        crossings |= dict.fromkeys(samples[1:][is_crossed], limit.key)
+    for ax, path in zip(row, paths, strict=True):
+        ax.plot(path.time, path[axis.name], color=style.INK, marker="")
+        for crossing, key in crossings.items():
+            ax.axhline(crossing, **style.line(key))
+    if is_log and values.min() < axis.low < values.max():  # how far it has died out tells nothing
+        row[0].set_ylim(axis.low, 2 * max([values.max(), *crossings]))
+    _label(row[0], axis.name)
+
+
+def _draw_joint_limit(
+    row: Sequence[Axes], model: Model, limit: Limit, paths: Sequence[pd.DataFrame]
+) -> None:
+    """Draw the two sides of a limit on several states, such as their sum and its bound."""
+    for ax, path in zip(row, paths, strict=True):
+        states = {TIME: path.time, **{name: path[name] for name in model.states}}
+        side, bound = _sides(model, limit, {name: v.to_numpy() for name, v in states.items()})
+        ax.plot(path.time, side, color=style.DARK_BLUE, marker="")
+        ax.plot(path.time, bound, **style.line(limit.key))
+    _label(row[0], limit.label)
+
+
+def _label(ax: Axes, text: str) -> None:
+    lines = textwrap.wrap(text, LABEL_WIDTH, max_lines=3, placeholder=" ...")
+    ax.set_ylabel("\n".join(lines), parse_math=False)
+    ax.yaxis.set_label_coords(-LABEL_OFFSET / (ax.bbox.width / ax.figure.dpi), 0.5)
+
+
+def _limits(model: Model) -> Iterator[Limit]:
+    equations = model._equations
+
+    def variables_in(tree: Tree) -> list[str]:
+        return [name for name in equations.variables if name in formulas.parts([tree])]
+
+    for key in ("failure", "recovery"):
+        faces = equations.faces(key)
+        for face in faces:
+            sides: Sequence[Tree] = (face, 0.0)
+            if isinstance(face, Operation) and face.symbol == "-" and len(face.arguments) == 2:
+                sides = sorted(face.arguments, key=lambda tree: -len(variables_in(tree)))
+            variables = variables_in(face)
+            label = getattr(equations, key).text if len(faces) == 1 else ", ".join(variables)
+            if variables:
+                yield Limit(key, label, sides[0], sides[1], variables)
+
+
+def _is_of_one_state(model: Model, limit: Limit) -> bool:
+    return len(limit.variables) == 1 and limit.variables[0] in model.states
+
+
+def _sides(model: Model, limit: Limit, states: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    shape = next(iter(states.values())).shape
+    known = {**states, **model.parameters}
+    found = (formulas.evaluate(tree, known) for tree in (limit.side, limit.bound))
+    return [np.broadcast_to(values, shape) for values in found]
+
+
+def _is_endless(model: Model, run: ShownRun) -> bool:
+    return run.outcome == "neither" and model.objective != "cost"
+
+
+def _until_settled(model: Model, path: pd.DataFrame) -> pd.DataFrame:
+    """The part of an endless run in which something happens."""
+    states, times = path[list(model.states)].to_numpy(), path.time.to_numpy()
+    late, slack = states[times >= times[-1] / 2], SETTLED * np.ptp(states, axis=0)
+    is_unsettled = ((states < late.min(axis=0) - slack) | (states > late.max(axis=0) + slack)).any(
+        axis=1
+    )
+    switches = times[1:][path.treatment.to_numpy()[1:] != path.treatment.to_numpy()[:-1]]
+    end = max(2 * times[is_unsettled].max(initial=0.0), switches[:SWITCHES_SHOWN].max(initial=0.0))
+    return path.iloc[: np.searchsorted(times, end) + 1] if end else path
+
+
+def draw_states(ax: Axes, model: Model, path: pd.DataFrame, line: Mapping[str, Any]) -> None:
+    """Draw every state against time on a user's axes. `line` overrides how they look."""
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}")
+    for name in model.states:
+        label = f"{line['label']}: {name}" if "label" in line else name
+        ax.plot(path.time, path[name], **{**line, "label": label})
+    ax.set_xlabel("time")
