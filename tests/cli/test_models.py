@@ -102,3 +102,31 @@ def test_an_interval_is_kept_until_it_is_set_to_none(root, tmp_path):
     for sweep, expected in (({}, 30), ({"interval": [7]}, 7)):
         project = Project({"study": study | {"sweep": sweep}})
         assert project.grid_spec(project.study["0001"].grid).problem.interval == expected
+
+
+@pytest.mark.slow
+def test_a_larger_plan_is_drawn_saved_as_a_table_and_replayed_from_it(cli, tmp_path):
+    flags = ("--model", "hahnfeldt", "--set", "budget=200")
+    done = cli("plan", *flags, "--plot", "plan.png", "--steps", "steps.csv", "--out", "plan.csv")
+    assert all(text in done.stdout for text in ("Dose u: 75 until", "completed", "constant MTD"))
+    assert (tmp_path / "plan.png").stat().st_size > 10_000
+    replay = json.loads(cli("simulate", "steps.csv", *flags, "--json").stdout)
+    planned = read_csv(tmp_path / "plan.csv").overall_cost[0]
+    assert replay["overall_cost"] == pytest.approx(planned, rel=1e-6)
+    assert replay["total_drugs"] == pytest.approx(200, rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.full
+def test_a_study_of_a_larger_model_needs_no_grid_and_keeps_a_point_without_a_plan(cli, tmp_path):
+    (tmp_path / "own.yaml").write_text(
+        "states: {x: {rate: r - u, range: [0, 9]}}\ndoses: {u: {range: [0, 1]}}\n"
+        "parameters: {r: 1}\nstart: {x: 0}\nfailure: x > 1\n"
+        "objective: cost\ncost: {running: u^2}\nhorizon: 2\n"
+    )
+    (tmp_path / "study.yaml").write_text("study: {model: own.yaml, sweep: {r: [1, 2]}}")
+    cli("reproduce", "study", "--config", "study.yaml", "--directory", "out")
+    table = read_csv(tmp_path / "out/results/studies/study/summary.csv")
+    assert table.overall_cost[0] == pytest.approx(0.5, rel=1e-5)
+    assert list(table.error.str.contains("no schedule was found")) == [False, True]
+    assert not list(tmp_path.glob("out/results/grids/*"))

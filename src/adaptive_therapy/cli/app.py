@@ -30,11 +30,12 @@ from adaptive_therapy.cli.options import (
     Resolution,
     Settings,
     Sigma,
+    Steps,
     Tolerance,
     Volatility,
     number,
 )
-from adaptive_therapy.errors import ConvergenceError, InputError, cause_of
+from adaptive_therapy.errors import ConvergenceError, InputError, cause_of, located
 from adaptive_therapy.support.runtime import progress
 
 app = typer.Typer(
@@ -82,6 +83,7 @@ def plan(
     ] = None,
     out: Annotated[Path | None, typer.Option(help="A .csv, .xlsx, .html or .json file.")] = None,
     picture: Picture = None,
+    steps: Steps = None,
     b_a: BA = None,
     b_v: BV = None,
     c: C = None,
@@ -121,6 +123,7 @@ def plan(
       adaptive-therapy plan --config examples/scenario.yaml --sigma 0.08 --json
       adaptive-therapy plan examples/tumours.csv --out plans.csv
       adaptive-therapy plan --model lotka-volterra --set cost=0.2 --interval 30
+      adaptive-therapy plan --model hahnfeldt --plot plan.png --steps doses.csv
       adaptive-therapy plan --start 0.04,0.9,0.06 --noise 0.15 --budget 2.5
     """
     from adaptive_therapy.cli import planning, scenarios
@@ -128,15 +131,52 @@ def plan(
 
     if table and (picture or (start and not model)):
         raise InputError("--start and --plot are for one tumour, and cannot go with a table")
+    if table and steps:
+        raise InputError("--steps is for one tumour, and cannot go with a table")
     scenarios.check_outputs(
-        [out, picture], inputs=[table, config, grid, Path(model) if model else None]
+        [out, picture, steps], inputs=[table, config, grid, Path(model) if model else None]
     )
     scenario = scenarios.gather(config, context.params, grid)
     command = planning.PlanCommand(scenario, cores or machine.cores())
     if table:
         command.plan_table(table, encoding, id_column, out, json)
     else:
-        command.plan_start(out, picture, json)
+        command.plan_start(out, picture, steps, json)
+
+
+@app.command()
+def simulate(
+    context: typer.Context,
+    control: Annotated[str, typer.Argument(help="A table of doses, or a baseline such as mtd.")],
+    model: ModelName = None,
+    start: Annotated[str | None, typer.Option(help="Like S=0.7,R=0.01.")] = None,
+    settings: Settings = None,
+    interval: Interval = None,
+    config: Config = None,
+    horizon: Annotated[str | None, number("The time at which to stop.")] = None,
+    picture: Picture = None,
+    steps: Steps = None,
+    json: Json = False,
+) -> None:
+    """Run a model under a table of doses, such as plan --steps writes.
+
+    The table has the column time, and one for each dose. A row holds until the next.
+
+    \b
+    Examples:
+      adaptive-therapy simulate examples/doses.csv --model hahnfeldt --plot run.png
+      adaptive-therapy simulate AT50 --model lotka-volterra --steps run.csv
+    """
+    from adaptive_therapy.cli import scenarios, simulating
+    from adaptive_therapy.support.files import numerals
+
+    inputs = [Path(control), config, Path(model) if model else None]
+    scenarios.check_outputs([picture, steps], inputs)
+    with located("--horizon"):
+        end = None if horizon is None else numerals.number(horizon)
+    simulating.simulate(
+        scenarios.gather(config, context.params), control, end, picture, steps, json
+    )
 
 
 @app.command()

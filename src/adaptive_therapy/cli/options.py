@@ -47,3 +47,6 @@ Volatility = Annotated[
     str | None, number("Let the tumour grow at random, with this volatility, or DEF,GLY,VOP.")
 ]
 Budget = Annotated[str | None, number("With --noise, the cost within which to recover.")]
+Steps = Annotated[
+    Path | None, typer.Option(help="A table of the run, step by step: its states and its doses.")
+]

@@ -1,13 +1,18 @@
-"""Results on the screen, as JSON and as HTML."""
+"""Results on the screen, and in files."""
 
 import json
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.support.files.atomic import write_text
+from adaptive_therapy.support.files.workbooks.writing import write_workbook
 
 STYLE = """
 body { font: 14px system-ui, sans-serif } table { border-collapse: collapse }
@@ -45,3 +50,33 @@ def html_text(rows: list[dict[str, Any]]) -> str:
     )
     head = f'<meta charset="utf-8">\n<title>Treatment plans</title>\n<style>{STYLE}</style>'
     return f'<!doctype html>\n<html lang="en">\n{head}\n{table}\n</html>\n'
+
+
+def check_table_suffix(out: Path | None) -> None:
+    if out and out.suffix.lower() not in ("", ".csv", ".txt", ".xlsx", ".html", ".json"):
+        raise InputError(f"cannot write {out}: the name must end in .csv, .xlsx, .html or .json")
+
+
+def write_rows(out: Path, rows: list[dict[str, Any]], sheet: str = "plans") -> None:
+    """Write a table in the format that its name asks for. A workbook has one sheet."""
+    if out.suffix.lower() == ".html":
+        write_text(out, html_text(rows))
+    elif out.suffix.lower() == ".json":
+        write_text(out, json_text([with_lists(row) for row in rows]))
+    elif out.suffix.lower() == ".xlsx":
+        write_workbook(out, rows, sheet)
+    else:
+        from adaptive_therapy.support.files.tables import write_csv
+
+        write_csv(out, rows)
+
+
+def with_lists(row: dict[str, Any]) -> dict[str, Any]:
+    """Turn the times that a row spells out as text, like "0..1.7 10..11", into lists for JSON."""
+    if "switch_times" not in row:  # a step of a run
+        return row
+    spans = {
+        name: [[float(time) for time in span.split("..")] for span in row[name].split()]
+        for name in ("drug_on", "held")
+    }
+    return row | spans | {"switch_times": [float(time) for time in row["switch_times"].split()]}

@@ -8,7 +8,13 @@ from typing import Any
 
 from adaptive_therapy.api import batch
 from adaptive_therapy.api.kinds import kind_of
-from adaptive_therapy.cli.output import html_text, json_text, print_table
+from adaptive_therapy.cli.output import (
+    check_table_suffix,
+    json_text,
+    print_table,
+    with_lists,
+    write_rows,
+)
 from adaptive_therapy.cli.scenarios import Scenario
 from adaptive_therapy.control.problem import ControlProblem
 from adaptive_therapy.control.rows import beside, notes_of
@@ -26,8 +32,7 @@ from adaptive_therapy.game.problem import State
 from adaptive_therapy.noise.batch import has_noise, odds_for_all, spec_for, without_noise
 from adaptive_therapy.noise.equations import NoisyProblem
 from adaptive_therapy.noise.odds import Odds, solved
-from adaptive_therapy.support.files.atomic import check_picture, write_text
-from adaptive_therapy.support.files.workbooks.writing import write_workbook
+from adaptive_therapy.support.files.atomic import check_picture
 from adaptive_therapy.support.inputs.tumours import Tumour, read_tumours
 
 
@@ -49,15 +54,18 @@ class PlanCommand:
             return scenario.solution._guide
         return scenario.grid_spec(problem) if scenario.asks_for_grid else None
 
-    def plan_start(self, out: Path | None, picture: Path | None, json: bool) -> None:
+    def plan_start(
+        self, out: Path | None, picture: Path | None, steps: Path | None, json: bool
+    ) -> None:
         """Plan the scenario's one tumour."""
         problem, start = self.scenario.problem, self.scenario.start
         if start is None:
             raise InputError("give a tumour with --start 0.04,0.9,0.06, or a CSV file of tumours")
-        problem.system.coordinates(start)  # raises if it is not a valid state
+        problem.system.check_state(start)
         if picture:
             check_picture(picture)
-        _check_table_suffix(out)
+        check_table_suffix(out)
+        check_table_suffix(steps)
         odds, chance = self._odds(start) if self.scenario.is_noisy else (None, {})
         guide = batch.guide_from(self.guide_source(problem), self.cores)
         runs = kind_of(problem).plan_and_baselines(problem, start, guide, self.cores)
@@ -65,14 +73,16 @@ class PlanCommand:
         for note in notes_of(runs):
             warnings.warn(note, InputWarning, stacklevel=1)
         if out:
-            _write(out, [row])
+            write_rows(out, [row])
+        if steps:
+            write_rows(steps, runs["plan"].to_frame().to_dict("records"), "steps")
         if picture:
             from adaptive_therapy.support.plots import page
 
             titled = {TITLES.get(name, name): run for name, run in runs.items()}
             page.save(odds._plot(row["budget"], start) if odds else plot(titled), picture)
         if json:
-            print(json_text(_with_lists(row)), end="")
+            print(json_text(with_lists(row)), end="")
         else:
             print(*sentences(runs["plan"]), sep="\n")
             print_table(*totals(runs))
@@ -94,7 +104,7 @@ class PlanCommand:
         json: bool,
     ) -> None:
         """Plan every row of a file. A row that fails is reported after the others are written."""
-        _check_table_suffix(out)
+        check_table_suffix(out)
         tumours = read_tumours(table, self.scenario.form, encoding, id_column)
         with located(table):
             sources = self._guide_sources(tumours)
@@ -105,9 +115,9 @@ class PlanCommand:
         rows = [{"id": tumour.id} | row for tumour, row in zip(tumours, planned, strict=True)]
         faults = [f"id {row['id']}: {row['error']}" for row in rows if row["error"]]
         if out:
-            _write(out, rows)
+            write_rows(out, rows)
         if json:
-            print(json_text([_with_lists(row) for row in rows]), end="")
+            print(json_text([with_lists(row) for row in rows]), end="")
         elif out:
             counts = tally(self.scenario.problem, rows)
             if has_noise(tumours[0].problem):
@@ -147,30 +157,3 @@ def _odds_in_words(asked: NoisyProblem, row: Mapping[str, Any]) -> str:
         f"Start with {dose}. Later doses depend on the state, and on the budget that is left.\n"
         "Once the budget cannot be met, follow the noise-free policy, with MTD if failure is near."
     )
-
-
-def _check_table_suffix(out: Path | None) -> None:
-    if out and out.suffix.lower() not in ("", ".csv", ".txt", ".xlsx", ".html", ".json"):
-        raise InputError(f"cannot write {out}: the name must end in .csv, .xlsx, .html or .json")
-
-
-def _write(out: Path, rows: list[dict[str, Any]]) -> None:
-    if out.suffix.lower() == ".html":
-        write_text(out, html_text(rows))
-    elif out.suffix.lower() == ".json":
-        write_text(out, json_text([_with_lists(row) for row in rows]))
-    elif out.suffix.lower() == ".xlsx":
-        write_workbook(out, rows, "plans")
-    else:
-        from adaptive_therapy.support.files.tables import write_csv
-
-        write_csv(out, rows)
-
-
-def _with_lists(row: dict[str, Any]) -> dict[str, Any]:
-    """Turn the times that a row spells out as text, like "0..1.7 10..11", into lists for JSON."""
-    spans = {
-        name: [[float(time) for time in span.split("..")] for span in row[name].split()]
-        for name in ("drug_on", "held")
-    }
-    return row | spans | {"switch_times": [float(time) for time in row["switch_times"].split()]}

@@ -1,4 +1,4 @@
-"""A *scenario* is all that `plan` or `solve` is asked to do. It is checked before any work.
+"""A *scenario* is all that a command is asked to do. It is checked before any work.
 
 Its settings come from up to four places, each of which overrides those before it: a stored grid,
 the scenario file (--config), flags such as --sigma, and --set.

@@ -18,7 +18,7 @@ def solve(scenario: Scenario, out: Path, picture: Path, cores: int | None, json:
     check_picture(picture)
     problem, start = scenario.problem, scenario.start
     if start:
-        problem.system.coordinates(start)  # raises if it is not a valid state
+        problem.system.check_state(start)
     if scenario.is_noisy:
         solution, facts = _with_noise(scenario, cores)
     else:
