@@ -14,15 +14,21 @@ def point_of(wildcards):
 
 
 def point_mb(wildcards):
-    """For planning and drawing, beside the grid."""
-    return 550 + PROJECT.grid_spec(PROJECT.study[wildcards.point].grid).memory / 1e6
+    """For planning and drawing, beside the grid or, without one, the larger searches."""
+    grid = PROJECT.study[wildcards.point].grid
+    return 550 + (PROJECT.grid_spec(grid).memory / 1e6 if grid else 350)
+
+
+def point_grid(wildcards):
+    grid = PROJECT.study[wildcards.point].grid
+    return [grid_file(grid)] if grid else []
 
 
 rule study_point:
     input:
         code("study_point", draws=True),
         kernels("arcs") if OWN_MODEL else kernels("runs", "extremals"),
-        grid=lambda wildcards: grid_file(PROJECT.study[wildcards.point].grid),
+        grid=point_grid,
     output:
         table=f"{STUDY}/points/{{point}}.csv",
         picture=f"{STUDY}/points/{{point}}.png",
@@ -72,8 +78,7 @@ rule draw_study:
             figures=STUDY,
             folder=STUDY,
             swept=list(SETTINGS.study.sweep),
-            survival=OWN_MODEL
-            and PROJECT.grid_spec(PROJECT.study["0001"].grid).problem.objective == "survival",
+            survival=PROJECT.study["0001"].problem.system.objective == "survival",
         ),
     script:
         "../scripts/notebook.py"

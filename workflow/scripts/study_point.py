@@ -9,13 +9,10 @@ from adaptive_therapy.pipeline.study import StudyPoint
 from adaptive_therapy.support.files.tables import write_csv
 from adaptive_therapy.support.plots import page
 
-MOST_DRAWN = 20  # more runs than this would hide the policy
-
 log_to(snakemake.log[0])
 point: StudyPoint
 point, starts = snakemake.params.given
-solution = load(snakemake.input.grid)
-about = {"point": snakemake.wildcards.point, **vars(point)}
-rows, runs = study_rows.tabulate(solution, starts, about)
+solution = load(snakemake.input.grid[0]) if point.grid else None
+rows, picture = study_rows.planned(snakemake.wildcards.point, point, starts, solution)
 write_csv(snakemake.output.table, rows)
-page.save(solution.plot(runs[:MOST_DRAWN]), snakemake.output.picture)
+page.save(picture, snakemake.output.picture)

@@ -1,7 +1,7 @@
 """A user's own parameter study, as the key `study` of the config describes it.
 
 A *point* of a study is one named scenario with one combination of the swept values. Each point is
-solved once, and planned from every start.
+solved once if it can have a grid, and planned from every start.
 """
 
 import math
@@ -36,10 +36,10 @@ def _folder_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class StudyPoint:
-    """The names of a point's scenario and of its grid. The grid determines its problem."""
-
     scenario: str
     grid: str
+    """The name of its grid, or nothing for a model that has none."""
+    problem: ControlProblem
 
 
 Swept = dict[str, Annotated[list[Number], *ONE_OR_MORE]]
@@ -76,11 +76,15 @@ class _StudyBase(Section):
             label = ", ".join(filter(None, [name, *(f"{k}={v:g}" for k, v in swept.items())]))
             with located(label or "base"):
                 problem = problem_with({**scenario, **swept})
-                spec = kind_of(problem).grid_spec(
-                    problem, self.method, self.resolution, catalogue.tolerance
-                )
-                grid = catalogue.add(spec)
-            yield f"{number:04d}", StudyPoint(name, grid)
+                grid = self._grid(catalogue, problem)
+            yield f"{number:04d}", StudyPoint(name, grid, problem)
+
+    def _grid(self, catalogue: Catalogue, problem: ControlProblem) -> str:
+        """Add a point's grid to the catalogue, and return its name."""
+        kind = kind_of(problem)
+        return catalogue.add(
+            kind.grid_spec(problem, self.method, self.resolution, catalogue.tolerance)
+        )
 
 
 def _in_the_games_names(sweep: Any) -> Any:
@@ -140,6 +144,12 @@ class ModelStudy(_StudyBase):
             return changed
 
         return self._points(catalogue, scenarios, model_with)
+
+    def _grid(self, catalogue: Catalogue, problem: Any) -> str:
+        """A larger model is planned without a grid. If the study sets one up, that is an error."""
+        if problem.system.obstacle_to_grid and not self.model_fields_set & {"method", "resolution"}:
+            return ""
+        return super()._grid(catalogue, problem)
 
 
 def study_of(given: Any) -> Study | ModelStudy | None:
