@@ -19,9 +19,9 @@ import adaptive_therapy as at
 from adaptive_therapy.game.methods import game_spec
 from adaptive_therapy.game.planning.switching_times import SwitchingTimeSearch
 from adaptive_therapy.models.planning import candidates
-from adaptive_therapy.models.planning.direct import polish
+from adaptive_therapy.models.planning.direct import polish, switching
 from adaptive_therapy.models.planning.sources import policy
-from adaptive_therapy.models.simulation import ode
+from adaptive_therapy.models.simulation import ode, schedules
 from adaptive_therapy.models.simulation.dynamics import ROUGH_TOLERANCE, Dynamics, end_points
 from adaptive_therapy.models.simulation.functions import Symbols
 from adaptive_therapy.models.simulation.piecewise import Piecewise
@@ -80,7 +80,7 @@ def libraries() -> None:
 
 
 def against_lsoda(dynamics: Dynamics, guess: Piecewise) -> None:
-    run = at.simulate(dynamics.model, dynamics.start, guess.to_schedule())
+    run = at.simulate(dynamics.model, dynamics.start, schedules.public(dynamics.model, guess))
     ours = least_time(lambda: candidates.simulated(dynamics, guess, HORIZON, exact=True))
     theirs = least_time(lambda: by_scipy(run))
     print(f"One run: {ours * 1e3:.2f} ms. SciPy's LSODA: {theirs / ours:.0f} x.")
@@ -105,7 +105,7 @@ def against_cvodes(dynamics: Dynamics) -> None:
 def against_ipopt(dynamics: Dynamics, guess: Piecewise) -> None:
     def by_ipopt() -> float:
         first = polish.first_stage(dynamics, candidates.simulated(dynamics, guess, HORIZON))
-        return polish.second_stage(dynamics, first).least
+        return switching.second_stage(dynamics, first).least
 
     search = SwitchingTimeSearch(BASE, START, HORIZON)
     ours = least_time(lambda: search.refine(GUESS))

@@ -16,7 +16,7 @@ import numpy as np
 
 from adaptive_therapy.control.planner import Source
 from adaptive_therapy.models.planning.candidates import Candidate, best_first
-from adaptive_therapy.models.planning.direct import polish
+from adaptive_therapy.models.planning.direct import polish, switching
 from adaptive_therapy.models.planning.direct.collocation import Optimum
 from adaptive_therapy.models.planning.sources import forward, nudging, plain, policy, rankings
 from adaptive_therapy.models.planning.task import CLOSE, ModelTask
@@ -154,7 +154,7 @@ class Continuous(ModelTask):
         An optimum is *confirmed* once a true run has come near its value. Only then does it rule
         out those behind it.
         """
-        results: list[polish.SecondStage] = []
+        results: list[switching.SecondStage] = []
         confirmed: list[Optimum] = []
         for optimum in self.first_optima(found):
             if confirmed and optimum.value > confirmed[0].value + CONTENDER * optimum.scale:
@@ -162,7 +162,7 @@ class Continuous(ModelTask):
             if len(confirmed) == MOST_FINISHED:
                 break
             if not any(self._alike(optimum, other) for other in confirmed):
-                result = polish.second_stage(self.dynamics, optimum)
+                result = switching.second_stage(self.dynamics, optimum)
                 results.append(result)
                 if result.least < optimum.value + CLOSE * optimum.scale:
                     confirmed.append(optimum)
@@ -178,7 +178,7 @@ class Continuous(ModelTask):
         same_time = math.isclose(a.mesh.duration, b.mesh.duration, rel_tol=SAME_DURATION)
         return same_time and math.isclose(a.value, b.value, rel_tol=SAME_OPTIMUM)
 
-    def _note_doubts(self, best: Candidate, results: Sequence[polish.SecondStage]) -> None:
+    def _note_doubts(self, best: Candidate, results: Sequence[switching.SecondStage]) -> None:
         """Add a note if local optimisation does not support the best candidate.
 
         It does if some solve has converged near that value, and none has promised a better one.

@@ -24,7 +24,7 @@ from adaptive_therapy.models.planning.continuous import (
     Continuous,
     shortlist,
 )
-from adaptive_therapy.models.planning.direct import polish, pulses
+from adaptive_therapy.models.planning.direct import polish, pulses, switching
 from adaptive_therapy.models.planning.direct.collocation import Optimum
 from adaptive_therapy.models.planning.sources import forward, rankings, sampled
 from adaptive_therapy.models.planning.task import CLOSE
@@ -202,7 +202,7 @@ class Gridless(Continuous):
 
         One of the very same value has nothing to add, whatever its schedule.
         """
-        if a.is_near(b.value, polish.ENOUGH):
+        if a.is_near(b.value, switching.ENOUGH):
             return True
         return _is_near(a, b)
 

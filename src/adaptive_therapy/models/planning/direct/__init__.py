@@ -1,6 +1,7 @@
 """Local optimisation of a model's schedule by direct collocation, with CasADi and IPOPT.
 
-polish         the two stages of optimisation, and the refinement of the mesh
+polish         the first stage, in which every control is free
+switching      the second, which optimises the switching times and refines the mesh
 at_visits      the optimisation of graded doses that change only at visits
 pulses         trains of pulses, where those beat a steady graded dose
 structure      reading the sequence of arcs off an optimum

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive_therapy.models.planning.candidates import Candidate
-from adaptive_therapy.models.planning.direct import polish
+from adaptive_therapy.models.planning.direct import polish, switching
 from adaptive_therapy.models.planning.direct.collocation import Optimum, Settings, errors
 from adaptive_therapy.models.planning.direct.mesh import (
     Mesh,
@@ -46,7 +46,7 @@ def optimised(dynamics: Dynamics, guess: Mesh, interval: float) -> Iterator[Cand
     if not (has_fixed_end or dynamics.doses.share_count) and mesh.duration > MANY_VISITS * interval:
         mesh = _near_best_end(dynamics, mesh, interval)
     found = _with_best_count(dynamics, mesh, interval)
-    for margin in polish.MARGINS:
+    for margin in switching.MARGINS:
         if found is None:
             return
         parts = parts_needed(errors(dynamics, found), polish.FINE_ERROR)
@@ -54,9 +54,9 @@ def optimised(dynamics: Dynamics, guess: Mesh, interval: float) -> Iterator[Cand
         mesh = found.mesh.divided(parts) if parts.sum() <= most else found.mesh
         found = _solved(dynamics, mesh, interval, polish.FINAL._replace(margin=margin))
         if found:
-            candidate = polish.true_run(dynamics, found.mesh, interval)
+            candidate = switching.true_run(dynamics, found.mesh, interval)
             yield candidate
-            if candidate.value <= found.value + polish.AGREES * found.scale:
+            if candidate.value <= found.value + switching.AGREES * found.scale:
                 return
 
 

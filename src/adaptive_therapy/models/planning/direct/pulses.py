@@ -20,7 +20,7 @@ from adaptive_therapy.models.doses import GRADES
 from adaptive_therapy.models.keys import tidied
 from adaptive_therapy.models.model import rebuilt
 from adaptive_therapy.models.planning.candidates import Candidate
-from adaptive_therapy.models.planning.direct import polish
+from adaptive_therapy.models.planning.direct import polish, switching
 from adaptive_therapy.models.planning.direct.at_visits import on_visits
 from adaptive_therapy.models.planning.direct.collocation import Optimum
 from adaptive_therapy.models.planning.direct.mesh import Mesh
@@ -47,15 +47,15 @@ def convexified_if_better(dynamics: Dynamics, near: Candidate) -> Dynamics | Non
     return levelled if found and _mixes_distant_levels(dynamics, levelled, found.mesh) else None
 
 
-def trains(dynamics: Dynamics, levelled: Dynamics, found: Optimum) -> polish.SecondStage:
+def trains(dynamics: Dynamics, levelled: Dynamics, found: Optimum) -> switching.SecondStage:
     """Round an optimum of the convexified problem to pulses, and optimise their heights."""
     duration = found.mesh.duration
     # A period of the train is laid out like the time between two visits.
     train = on_visits(levelled, found.mesh, duration / PERIODS, duration).as_one_arc()
     controls = dynamics.doses.controls_for(levelled.doses.amounts(train.controls))
     train = replace(train, controls=controls, free=np.ones(controls.shape, bool))
-    result = polish.SecondStage(found.value, found.scale)
-    result.candidates += (each for each, _ in polish.refinements(dynamics, train, result))
+    result = switching.SecondStage(found.value, found.scale)
+    result.candidates += (each for each, _ in switching.refinements(dynamics, train, result))
     return result
 
 
