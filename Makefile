@@ -59,6 +59,7 @@ benchmark: install
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/models.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/published.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/larger.py
 	$(BIN)/python benchmarks/noise.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/explorer.py
 
