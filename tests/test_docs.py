@@ -48,7 +48,7 @@ def starting(*openings):
     return [command for command in COMMANDS if command.startswith(openings)]
 
 
-OWN_TUMOURS = starting("adaptive-therapy plan", "adaptive-therapy solve")
+OWN_TUMOURS = starting(*(f"adaptive-therapy {name}" for name in ("plan", "solve", "simulate")))
 PAGES_SERVED, MAKES = starting("adaptive-therapy explore"), starting("make")
 PIPELINE = [command for command in COMMANDS if command not in OWN_TUMOURS + PAGES_SERVED + MAKES]
 STUDIES = [command for command in PIPELINE if "model-study" in command]

@@ -34,7 +34,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 ModelName = Annotated[
     str | None,
     typer.Option(
-        "--model", metavar="NAME|FILE", help="Your own, or lotka-volterra, gompertz, carrere."
+        "--model", metavar="NAME|FILE", help="Your own, or one such as lotka-volterra."
     ),
 ]
 Settings = Annotated[
