@@ -38,7 +38,9 @@ def read_csv(path: PathLike) -> pd.DataFrame:
         "changed",
         "certainty",
     )
-    texts += ("note", "error")
+    texts += ("note",)
+    if "note" in pd.read_csv(path, nrows=0):  # elsewhere an error is a number
+        texts += ("error",)
     table = pd.read_csv(
         path, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""]
     ).fillna(dict.fromkeys(texts, ""))
