@@ -33,9 +33,7 @@ Picture = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 ModelName = Annotated[
     str | None,
-    typer.Option(
-        "--model", metavar="NAME|FILE", help="Your own, or one such as lotka-volterra."
-    ),
+    typer.Option("--model", metavar="NAME|FILE", help="Your own, or one such as lotka-volterra."),
 ]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Any parameter. Repeatable.")
