@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11,<3.14
   - casadi>=3.7
   - contourpy>=1.3
+  - emcee>=3.1.6
   - ipython>=8.30
   - jinja2>=3.1
   - jupyter>=1.1

@@ -55,6 +55,11 @@ class Axis(NamedTuple):
         """The coordinates of the two ends of the range."""
         return float(self.coordinate(self.low)), float(self.coordinate(self.high))
 
+    def at_fractions(self, fractions: np.ndarray) -> np.ndarray:
+        """The states that are so far along the range, on its scale."""
+        first, last = self.ends
+        return np.asarray(self.state(first + (last - first) * fractions)).clip(self.low, self.high)
+
     def fault(self) -> str | None:
         """Why the range does not suit the scale, or None if it does.
 

@@ -6,6 +6,7 @@ and so does any code that is compiled from it.
 
 import json
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from graphlib import CycleError, TopologicalSorter
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 from adaptive_therapy.errors import InputError, located, unknown
 from adaptive_therapy.models import formulas, parser
 from adaptive_therapy.models.formulas import Operation, Tree
-from adaptive_therapy.models.keys import DOSE, OBJECTIVES, TIME, place
+from adaptive_therapy.models.keys import DOSE, MEASURED, OBJECTIVES, TIME, place
 from adaptive_therapy.support.files.text import plain_name
 
 FACES_PER_STATE = 4
@@ -63,6 +64,14 @@ class Rule(NamedTuple):
     """The time between the rule's visits, if it has its own."""
 
 
+class Unknown(NamedTuple):
+    """A parameter that is believed to lie anywhere in a range, evenly on a scale."""
+
+    name: str
+    scale: str
+    range: tuple[Formula, Formula]
+
+
 @dataclass(frozen=True, eq=False)
 class Equations:
     states: tuple[Variable, ...]
@@ -77,6 +86,13 @@ class Equations:
     horizon: tuple[Formula, ...]
     """For the objective "cost": the time of the end, or the earliest and the latest."""
     rules: dict[str, Rule]
+    """In these, `measured` has been replaced by the measure itself, without any error."""
+    measure: Formula | None
+    error: Formula | None
+    """What a test shows, and the standard deviation of its logarithm."""
+    unknowns: tuple[Unknown, ...]
+    rules_as_written: dict[str, Rule]
+    """In these, `measured` is still a name."""
 
     @property
     def integrands(self) -> list[Formula]:
@@ -102,7 +118,7 @@ class Equations:
             *(d.name for d in self.doses),
         ):
             return False
-        every = [*self.integrands, *self.conditions, self.final_cost]
+        every = [*self.integrands, *self.conditions, self.final_cost, self.measure]
         return any(TIME in formula.names for formula in every if formula)
 
     @property
@@ -118,7 +134,8 @@ class Equations:
         every += [formula for state in self.states for formula in (state.rate, *state.range)]
         every += [formula for rule in self.rules.values() for formula in rule]
         every += [formula for dose in self.doses for formula in dose.values]
-        every += [self.running_cost, self.final_cost, *self.horizon]
+        every += [self.running_cost, self.final_cost, *self.horizon, self.measure, self.error]
+        every += [end for unknown in self.unknowns for end in unknown.range]
         used = set(formulas.parts(formula.tree for formula in every if formula))
         if self.objective == "recovery":
             used.add("sigma")
@@ -239,8 +256,10 @@ def _parsed(form: str) -> Equations:
     start = keys.get("start", {})
     for name in start.keys() - scope.states:
         raise InputError(f"start: {unknown('state', name, scope.states)}")
-    rules = {name: _rule(scope, name, rule) for name, rule in keys.get("rules", {}).items()}
-    return Equations(
+    measure = None
+    if "measure" in keys:
+        measure = scope.without(scope.formula("measure", keys["measure"]), scope.doses)
+    equations = Equations(
         states=states,
         doses=tuple(_dose(scope, name, dose) for name, dose in doses.items()),
         parameters=tuple(keys["parameters"]),
@@ -251,8 +270,47 @@ def _parsed(form: str) -> Equations:
         running_cost=costs.get("running"),
         final_cost=scope.without(costs["final"], scope.doses) if "final" in costs else None,
         horizon=tuple(scope.constant("horizon", text) for text in horizon),
-        rules=rules,
+        rules=_rules(scope, keys, measure.tree if measure else None),
+        measure=measure,
+        error=scope.constant("error", keys["error"]) if "error" in keys else None,
+        unknowns=tuple(_unknown(scope, *each) for each in keys.get("unknown", {}).items()),
+        rules_as_written=_rules(scope, keys, MEASURED if measure else None),
     )
+    _check_measurement(equations)
+    return equations
+
+
+def _rules(scope: _Scope, keys: Mapping[str, Any], measured: Tree | None) -> dict[str, Rule]:
+    """Parse the rules, with this meaning for `measured` unless the file has one of its own."""
+    if measured is not None:
+        scope = copy(scope)
+        scope.trees = {MEASURED: measured, **scope.trees}
+        if MEASURED not in keys["parameters"]:
+            scope.varying = {MEASURED: "a measurement", **scope.varying}
+    return {name: _rule(scope, name, rule) for name, rule in keys.get("rules", {}).items()}
+
+
+def _unknown(scope: _Scope, name: str, belief: Mapping[str, Any]) -> Unknown:
+    low, high = (scope.constant(f"unknown.{name}.range", end) for end in belief["range"])
+    return Unknown(name, belief["scale"], (low, high))
+
+
+def _check_measurement(equations: Equations) -> None:
+    if equations.error and not equations.measure:
+        raise InputError("error: it needs the key 'measure', which says what a test shows")
+    names = [each.name for each in equations.unknowns]
+    for name in names:
+        if name == "error" and name not in equations.parameters:
+            raise InputError(
+                "unknown: make the error a parameter, as in 'error: noise', and list that"
+            )
+        if name not in equations.parameters:
+            raise InputError(f"unknown: {unknown('parameter', name, equations.parameters)}")
+    known = [value for dose in equations.doses for value in dose.values]
+    known += [end for each in equations.unknowns for end in each.range]
+    for formula in known:
+        for name in sorted(formula.names.intersection(names)):
+            raise InputError(f"{formula.place}: it may not depend on {name}, which is unknown")
 
 
 def _variable(scope: _Scope, name: str, state: Mapping[str, Any]) -> Variable:

@@ -20,6 +20,7 @@ from adaptive_therapy.support.files.text import plain_name
 KEYS = (
     *("name", "states", "doses", "define", "parameters", "start"),
     *("failure", "recovery", "objective", "cost", "horizon", "interval", "rules"),
+    *("measure", "error", "unknown"),
 )
 OBJECTIVES = ("recovery", "survival", "cost")
 CONTAINMENT = "containment"
@@ -28,6 +29,8 @@ DOSE = "d"
 """The name of the one dose of a model that does not list its own."""
 TIME = "t"
 """What the time is called, unless the file has taken that name for something of its own."""
+MEASURED = "measured"
+"""What a rule calls the last measurement, with the same exception."""
 
 MOST_STATES, MOST_DOSES = 8, 3
 """The planner has been tried up to these."""
@@ -77,10 +80,21 @@ def tidied(given: Mapping[Any, Any]) -> dict[str, Any]:
         name: number(value, f"parameters.{name}", keys)
         for name, value in keys["parameters"].items()
     }
-    for key in keys.keys() & {"name", "failure", "recovery", "objective", "interval"}:
+    for key in keys.keys() & {
+        "name",
+        "failure",
+        "recovery",
+        "objective",
+        "interval",
+        "measure",
+        "error",
+    }:
         keys[key] = _text(keys[key], key)
     if "rules" in keys:
         keys["rules"] = {k: _rule(v, k) for k, v in _mapping(keys["rules"], "rules").items()}
+    if "unknown" in keys:
+        beliefs = _named(keys["unknown"], "unknown", set())
+        keys["unknown"] = {k: _belief(v, f"unknown.{k}") for k, v in beliefs.items()}
     return {key: keys[key] for key in KEYS if key in keys}
 
 
@@ -174,14 +188,23 @@ def _named(given: Any, key: str, taken: Set[str]) -> dict[str, Any]:
 
 def _state(given: Any, key: str) -> dict[str, Any]:
     state = _keyed(given, known=("rate", "range", "scale"), key=key, needed=("rate", "range"))
-    ends = state["range"]
+    return {"rate": _text(state["rate"], f"{key}.rate"), **_range_and_scale(state, key)}
+
+
+def _belief(given: Any, key: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key}: expected a range, as in {{range: [0.1, 10], scale: log}}")
+    return _range_and_scale(_keyed(given, ("range", "scale"), key, needed=("range",)), key)
+
+
+def _range_and_scale(given: Mapping[str, Any], key: str) -> dict[str, Any]:
+    ends = given["range"]
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"{key}.range: expected two numbers, such as [0, 1]")
-    scale = plain_name(state.get("scale", "linear"))
+    scale = plain_name(given.get("scale", "linear"))
     if scale not in SCALES:
-        raise InputError(f"{key}.scale: {unknown('scale', state['scale'], SCALES)}")
-    ends = [_text(end, f"{key}.range") for end in ends]
-    return {"rate": _text(state["rate"], f"{key}.rate"), "range": ends, "scale": scale}
+        raise InputError(f"{key}.scale: {unknown('scale', given['scale'], SCALES)}")
+    return {"range": [_text(end, f"{key}.range") for end in ends], "scale": scale}
 
 
 def _doses(given: Any, taken: Set[str]) -> dict[str, dict[str, list[str]]]:

@@ -112,6 +112,17 @@ class Model:
                     f"states.{axis.name}.range: [{axis.low:g}, {axis.high:g}]: {fault}"
                 )
         self._axes = axes
+        self._unknowns = tuple(
+            Axis(each.name, each.scale, *map(self._constant, each.range))
+            for each in equations.unknowns
+        )
+        for axis in self._unknowns:
+            if fault := axis.fault():
+                raise InputError(
+                    f"unknown.{axis.name}.range: [{axis.low:g}, {axis.high:g}]: {fault}"
+                )
+        if equations.error and (error := self._constant(equations.error)) < 0:
+            raise InputError(f"error: a standard deviation cannot be negative, as {error:g} is")
         self._doses = _shared_doses(tuple(map(self._dose, equations.doses)))
         self._horizon = self._ends(equations.horizon) if equations.horizon else None
         if equations.uses_time:

@@ -165,8 +165,9 @@ class ModelGrid(Grid[Model]):
             "cut": self.layout.cut_cells,
             "rim": self.layout.boundary_points,
         }
-        # A release that reads only up to format 3 would not know the key "doses".
-        archive.write(path, "grid", header, arrays, 4 if "doses" in self.problem._keys else 2)
+        # A release that reads only up to format 3 would not know these keys.
+        has_newer_keys = self.problem._keys.keys() & {"doses", "measure", "unknown"}
+        archive.write(path, "grid", header, arrays, version=4 if has_newer_keys else 2)
 
     @classmethod
     def read(cls, reader: archive.Reader) -> Self:

@@ -13,12 +13,12 @@ import math
 from collections.abc import Sequence
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import casadi
 
 from adaptive_therapy.models import native
-from adaptive_therapy.models.equations import Equations
+from adaptive_therapy.models.equations import Equations, Formula
 from adaptive_therapy.models.formulas import Tree
 from adaptive_therapy.models.simulation.ode import COST, STATES, TIME
 from adaptive_therapy.models.symbolic import (
@@ -153,6 +153,12 @@ def ending_address(structure: Structure) -> int:
         return _ending_address(structure)
 
 
+def measure_address(structure: Structure) -> int:
+    """Compile a function of (point, anything, constants), which gives the model's `measure`."""
+    with LOCK:
+        return _measure_address(structure)
+
+
 def _as_point(coordinates: Any) -> Any:
     """Pad the coordinates to the layout of a point, with symbols that nothing depends on."""
     return casadi.vertcat(casadi.SX.sym("others", STATES), coordinates)
@@ -190,4 +196,12 @@ def _ending_address(structure: Structure) -> int:
     total = point[COST] + symbols.final_cost()
     out = column([total, casadi.jacobian(total, point) @ slope])
     function = casadi.Function("ending", [point, slope, symbols.constants], [out], {"cse": True})
+    return native.addresses([function])[0]
+
+
+@cache
+def _measure_address(structure: Structure) -> int:
+    symbols, measure = Symbols(structure), cast(Formula, structure.equations.measure)
+    inputs = [_as_point(symbols.coordinates), casadi.SX.sym("unused"), symbols.constants]
+    function = casadi.Function("measure", inputs, [symbols.values([measure.tree])], {"cse": True})
     return native.addresses([function])[0]
