@@ -74,6 +74,12 @@ class Reader:
     def header(self) -> dict[str, Any]:
         return dict(json.loads(self.array("header", "U", ()).item()))
 
+    @property
+    def kind(self) -> str | None:
+        """As it was given to `write`, or None if the file is another program's."""
+        ours, _, kind = str(self.header.get("kind")).partition(" ")
+        return kind if ours == "adaptive-therapy" else None
+
 
 def _layout(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
     """Read the shape and the type that a .npy states, and leave the stream at its data."""
@@ -91,9 +97,9 @@ def _layout(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any
 
 
 @contextmanager
-def reading(path: PathLike, kind: str) -> Iterator[Reader]:
-    """Open an archive. Whatever is wrong with it surfaces as one InputError."""
-    foreign = InputError(f"it is not a {kind} written by adaptive-therapy")
+def reading(path: PathLike, *kinds: str) -> Iterator[Reader]:
+    """Open an archive of one of some kinds. Whatever is wrong with it is one InputError."""
+    foreign = InputError(f"it is not a {kinds[0]} written by adaptive-therapy")
     try:
         with zipfile.ZipFile(path) as archive:
             reader = Reader(archive)
@@ -105,7 +111,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Reader]:
                     f"it has format {version}, newer than this release reads ({FORMAT}); "
                     "upgrade adaptive-therapy"
                 )
-            if reader.header.get("kind") != f"adaptive-therapy {kind}" or version < 1:
+            if reader.kind not in kinds or version < 1:
                 raise foreign
             yield reader
     except (InputError, OSError, MemoryError) as error:
