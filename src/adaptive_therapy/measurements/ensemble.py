@@ -1,0 +1,250 @@
+"""One model, run under many values of its unknown parameters at once.
+
+Each such run is a *member*. All share the model's compiled equations and the integrator of
+`models.simulation`, and differ only in the constants that those are given.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from adaptive_therapy.errors import InputError, and_list
+from adaptive_therapy.models import formulas
+from adaptive_therapy.models.equations import Formula
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.models.simulation import functions
+from adaptive_therapy.models.simulation.dynamics import Dynamics
+from adaptive_therapy.models.simulation.events import advance
+from adaptive_therapy.models.simulation.functions import Structure
+from adaptive_therapy.models.simulation.ode import (
+    AFTER,
+    ENDING,
+    LOST,
+    RUNNING,
+    STATES,
+    STATUS,
+    STEP,
+    TIME,
+    Ode,
+)
+from adaptive_therapy.support.checks import expect
+from adaptive_therapy.support.runtime.addresses import call_with
+from adaptive_therapy.support.runtime.jit import kernel
+
+TYPICAL = 0.4871
+"""The coordinates and scales of integration are read off the member at this fraction of each range.
+The file's own parameters may be a special case, such as a rate of zero, and so may the middle."""
+PROBES = 256
+"""The members whose starts and errors are checked beforehand."""
+STRIDE = 8.0
+"""`Ode.stride`. No path is drawn from the steps, so their error alone may limit them."""
+MOST_STEPS = 5000
+"""From one time of a history to the next. A member that needs more is LOST."""
+
+
+class Members(NamedTuple):
+    """Arrays with a row for each member."""
+
+    constants: np.ndarray
+    points: np.ndarray
+    """Where each run has got to, in the layout of `simulation.ode`."""
+    errors: np.ndarray
+    """The standard deviation of the logarithm of a measurement."""
+
+    def at(self, rows: Any) -> "Members":
+        """A copy of some rows, chosen by a mask or by their indices."""
+        return Members(self.constants[rows], self.points[rows], self.errors[rows])
+
+    def copy(self) -> "Members":
+        return self._replace(points=self.points.copy())
+
+
+class Readings(NamedTuple):
+    """What the members show at some times, as [member, time]. It is NaN once a run has stopped."""
+
+    log_measures: np.ndarray
+    """The logarithm of the measure, without error."""
+    distances: np.ndarray
+    """The distance past failure, which is negative on the safe side. If the run has failed since
+    the time before, it is the greatest distance since then."""
+
+
+@dataclass(frozen=True)
+class _SharedDynamics(Dynamics):
+    """The dynamics of a typical member, in coordinates that suit the start of every member."""
+
+    least: tuple[float, ...] = ()
+    most: tuple[float, ...] = ()
+
+    @cached_property
+    def structure(self) -> Structure:
+        equations, own = Dynamics(self.model, self.start).structure
+        scales = list(own)
+        for k, (least, most) in enumerate(zip(self.least, self.most, strict=True)):
+            if least <= 0:
+                scales[k] = "linear"
+            elif most >= 1 and scales[k] == "logit":
+                scales[k] = "log"
+        return Structure(equations, tuple(scales))
+
+
+class Ensemble:
+    """A model with the keys `measure`, `error` and `unknown`, ready to be run in any thread."""
+
+    def __init__(self, model: Model) -> None:
+        equations = model._equations
+        if missing := [key for key in ("measure", "error", "unknown") if not model._keys.get(key)]:
+            keys = and_list([f"'{key}'" for key in missing])
+            raise InputError(f"the model needs {keys}: see the shipped model psa for an example")
+        if missing := [name for name in model.states if name not in equations.start]:
+            raise InputError(f"start: {missing[0]} is missing; give it as a formula of parameters")
+        self.model = model
+        self.names = [axis.name for axis in model._unknowns]
+        self.is_in_error = np.isin(self.names, [*cast(Formula, equations.error).names])
+        """For each unknown, whether the error depends on it."""
+        probes = np.random.default_rng(0).random((PROBES, len(self.names)))
+        probes[: PROBES // 4] = probes[: PROBES // 4].round()  # faults are most often at corners
+        probes[0] = TYPICAL
+        parameters = self.parameters(probes)
+        self._check(parameters)
+        starts = self._starts(parameters)
+        typical = {name: float(parameters[name][0]) for name in self.names}
+        self.dynamics = _SharedDynamics(
+            model.with_parameters(**typical),
+            dict(zip(model.states, starts[0], strict=True)),
+            least=tuple(np.nanmin(starts, axis=0)),
+            most=tuple(np.nanmax(starts, axis=0)),
+        )
+        self._measure = functions.measure_address(self.dynamics.structure)
+        self._first_point = self.dynamics.initial_point()
+        self.typical_error = float(self.members(probes[:1]).errors[0])
+
+    @staticmethod
+    def of(model: Model) -> "Ensemble":
+        expect("the model", model, Model)
+        return _shared(model)
+
+    def _check(self, parameters: Mapping[str, Any]) -> None:
+        """Refuse a start, an error or a first measure that makes no sense for some member.
+
+        The corners are let off, since a member never lies on the very end of a range.
+        """
+        equations = self.model._equations
+        starts = dict(zip(self.model.states, self._starts(parameters).T, strict=True))
+        known = {"t": 0.0, **parameters, **starts}
+        wanted = [(formula, -math.inf) for formula in equations.start.values()]
+        wanted += [(cast(Formula, each), 0.0) for each in (equations.error, equations.measure)]
+        for formula, bound in wanted:
+            values = np.broadcast_to(formulas.evaluate(formula.tree, known), PROBES)
+            is_bad = ~(np.isfinite(values) & (values > bound))
+            is_bad[1 : PROBES // 4] = False
+            for k in np.flatnonzero(is_bad):
+                where = ", ".join(f"{name} = {parameters[name][k]:.3g}" for name in self.names)
+                need = "above 0" if bound == 0 else "finite"
+                raise InputError(
+                    f"{formula.place}: it must be {need}, and begins at {values[k]:g} with {where}"
+                )
+
+    def parameters(self, cube: np.ndarray) -> dict[str, Any]:
+        """Every parameter by name: a number, or if it is unknown, an array over the members."""
+        values: dict[str, Any] = dict(self.model.parameters)
+        for axis, fractions in zip(self.model._unknowns, cube.T, strict=True):
+            values[axis.name] = axis.at_fractions(fractions)
+        return values
+
+    def _starts(self, parameters: Mapping[str, Any]) -> np.ndarray:
+        starts = np.empty((len(parameters[self.names[0]]), len(self.model.states)))
+        for k, name in enumerate(self.model.states):
+            starts[:, k] = formulas.evaluate(self.model._equations.start[name].tree, parameters)
+        return starts
+
+    def members(self, cube: np.ndarray) -> Members:
+        """The members at some points of the unit cube, each at its start."""
+        parameters = self.parameters(cube)
+        constants = np.tile(self.dynamics.constants, (len(cube), 1))
+        for k, values in enumerate(parameters.values()):
+            constants[:, k] = values
+        points = np.tile(self._first_point, (len(cube), 1))
+        starts = np.zeros_like(points[:, STATES:])  # any clock, which comes last, stays at 0
+        starts[:, : len(self.model.states)] = self._starts(parameters)
+        points[:, STATES:] = self.dynamics.coordinates(starts)
+        points[:, STEP] = math.inf  # most runs reach the next visit in one step
+        error = formulas.evaluate(cast(Formula, self.model._equations.error).tree, parameters)
+        return Members(constants, points, np.full(len(cube), error))
+
+    def integrator(self, tolerance: float, ends_runs: bool = False) -> "Integrator":
+        """An integrator for one thread. With `ends_runs`, failure and recovery stop a run."""
+        ode = self.dynamics.ode()
+        limits = ode.failures
+        if not ends_runs:
+            ode = ode._replace(failures=0, recoveries=0)
+        ode = ode._replace(
+            constants=ode.constants.copy(),
+            tolerance=tolerance,
+            stride=1.0 if ends_runs else STRIDE,
+            earliest_end=math.inf,
+            latest_end=math.inf,
+        )
+        return Integrator(ode, self._measure, limits)
+
+
+_shared = lru_cache(maxsize=16)(Ensemble)
+
+
+class Integrator(NamedTuple):
+    ode: Ode
+    measure: int
+    """The address of the compiled measure."""
+    limits: int
+    """The number of faces of failure, whether or not they stop a run."""
+
+    def follow(self, members: Members, times: Any, controls: np.ndarray) -> Readings:
+        """Move the members, in place, to each of some times.
+
+        `controls` has the control that leads up to each time, as [time, entry] if all the members
+        share it, and otherwise as [member, time, entry].
+        """
+        times = np.array(times, float, ndmin=1)
+        controls = np.array(controls, float, ndmin=3, order="C")
+        out = np.empty((2, len(members.points), len(times)))
+        _follow(*self, members.constants, members.points, times, controls, out)
+        return Readings(*out)
+
+
+@kernel
+def _follow(
+    ode: Ode,
+    measure: int,
+    limits: int,
+    constants: np.ndarray,
+    points: np.ndarray,
+    times: np.ndarray,
+    controls: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The loop of `Integrator.follow`. `out` gets the two arrays of `Readings`."""
+    shown = ode.work[ENDING]
+    for k in range(len(points)):
+        point = points[k]
+        for i in range(len(ode.constants)):
+            ode.constants[i] = constants[k, i]
+        for j in range(len(times)):
+            steps, distance, peak = 0, -math.inf, -math.inf
+            while point[TIME] < times[j] and point[STATUS] == RUNNING:
+                advance(ode, point, controls[k % len(controls), j], times[j])
+                distance = -math.inf
+                for face in range(limits):
+                    distance = max(distance, ode.work[AFTER, face])
+                peak = max(peak, distance)
+                steps += 1
+                if steps > MOST_STEPS:
+                    point[STATUS] = LOST
+            if point[STATUS] == RUNNING:
+                call_with(measure, point, point, ode.constants, shown)
+                out[0, k, j], out[1, k, j] = np.log(shown[0]), peak if peak > 0 else distance
+            else:
+                out[0, k, j] = out[1, k, j] = math.nan
