@@ -1,0 +1,85 @@
+"""What the user should know about a fit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from adaptive_therapy.errors import and_list
+from adaptive_therapy.measurements.fitting.sampling import AGREEMENT, Posterior
+from adaptive_therapy.measurements.history import EXACT
+from adaptive_therapy.measurements.likelihood import Likelihood
+
+UNINFORMED = 0.7
+"""An unknown is not identified if its 90% interval covers this much of its range. The prior's
+covers 0.9, and a half of the range would be a real, if weak, finding."""
+RIDGE = 0.97
+"""Two unknowns whose draws are this closely correlated are known only in combination."""
+ON_BOUND = 1e-3
+"""As a fraction of a range. The searches approach a bound, and may not arrive."""
+UNLIKELY = 1e-3
+"""A misfit is reported if it has less than this chance. A cohort then seldom has a false alarm."""
+SAME_SIDE = 2.6
+"""The residuals run in streaks if their lag-1 autocorrelation is this many standard errors above 0,
+which has a chance of about 1 in 200."""
+ABSORBED = 0.5
+"""No assay is this far off, so an unknown error that has grown to it is covering for the model."""
+
+
+class Diagnosis(NamedTuple):
+    converged: bool
+    fits: bool
+    notes: tuple[str, ...]
+
+
+def diagnosed(likelihood: Likelihood, posterior: Posterior, best: np.ndarray) -> Diagnosis:
+    names = likelihood.ensemble.names
+    draws = np.concatenate(posterior.draws)
+    doubts = [*_of_sampler(likelihood, posterior, best)]
+    misfits = [*_of_residuals(likelihood, best)]
+    notes = [f"the sampler has not converged: {doubt}" for doubt in doubts[:1]]
+    notes += [f"the model does not fit: {misfit}" for misfit in misfits[:1]]
+    if (count := len(likelihood.log_values)) <= len(names):
+        notes.append(f"there are no more measurements ({count}) than unknowns ({len(names)})")
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    if vague := _among(names, high - low > UNINFORMED):
+        notes.append(f"not identified, with most of the range still plausible: {vague}")
+    correlations = np.triu(np.atleast_2d(np.corrcoef(draws.T)), 1)
+    for i, j in np.argwhere(abs(correlations) > RIDGE):
+        notes.append(f"{names[i]} and {names[j]} are identified only together")
+    if bounded := _among(names, np.minimum(best, 1 - best) < ON_BOUND):
+        notes.append(f"the best fit is on a bound of {bounded}")
+    return Diagnosis(converged=not doubts, fits=not misfits, notes=tuple(notes))
+
+
+def _among(names: Sequence[str], chosen: np.ndarray) -> str:
+    return and_list(np.array(names)[chosen].tolist()) if chosen.any() else ""
+
+
+def _of_sampler(likelihood: Likelihood, posterior: Posterior, best: np.ndarray) -> Iterator[str]:
+    names = likelihood.ensemble.names
+    if unsettled := _among(names, posterior.disagreements >= AGREEMENT):
+        yield f"two independent runs disagree on {unsettled}, so the intervals are rough"
+    # Twice the shortfall of a draw is about chi-squared, and one of thousands should come far
+    # nearer than this. With very few values the likelihood may have a spike of no mass, so those
+    # are let off.
+    shortfall = likelihood(best[None])[0] - likelihood(np.concatenate(posterior.draws)).max()
+    if len(likelihood.log_values) > 2 * len(names) and chdtrc(len(names), 2 * shortfall) < UNLIKELY:
+        yield "no draw comes near the best fit, so the intervals may leave out a mode"
+
+
+def _of_residuals(likelihood: Likelihood, best: np.ndarray) -> Iterator[str]:
+    misses = likelihood.misses(best)
+    _, ((error,),) = likelihood.residuals(best[None])
+    rms, count = math.sqrt(np.mean(misses**2)), len(misses)
+    by = f"it misses a typical value by a factor of {math.exp(min(rms, 100)):.3g}"
+    if chdtrc(count, count * (rms / error) ** 2) < UNLIKELY:
+        yield f"{by}, which an error of {error:.3g} cannot explain"
+    if likelihood.ensemble.is_in_error.any() and rms > ABSORBED:
+        yield f"{by}, and the unknown error has grown to cover that"
+    exact = misses[likelihood.sides == EXACT]
+    streaks = exact[1:] @ exact[:-1] * math.sqrt(len(exact)) > SAME_SIDE * (exact @ exact)
+    if streaks and rms > error / 2:  # a trend far within the error is no fault
+        yield f"{by}, and is too high or too low for many visits in a row"

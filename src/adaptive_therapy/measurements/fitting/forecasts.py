@@ -1,0 +1,144 @@
+"""What the measure will show under some doses, with bands from the posterior's draws."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from adaptive_therapy.errors import InputError, InputWarning, and_list, located
+from adaptive_therapy.measurements import dates
+from adaptive_therapy.measurements.ensemble import Ensemble
+from adaptive_therapy.measurements.histories import Layout, amount_in, read_histories
+from adaptive_therapy.measurements.history import History
+from adaptive_therapy.models.model import Model
+
+TOLERANCE = 1e-6
+"""Of the integrator. A forecast is made once, so it can afford more than the sampler."""
+SMOOTH_TIMES = 200
+"""The even times that are added to a history's own, so that a curve through them looks smooth."""
+
+
+def is_table(given: Any) -> bool:
+    """Whether a forecast is asked for with a table of times and doses, and not with times alone."""
+    if isinstance(given, str):
+        return Path(given).is_file() or given.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+    if isinstance(given, list | tuple) and given:
+        return isinstance(given[0], Mapping)
+    return isinstance(given, os.PathLike | Mapping) or hasattr(given, "columns")
+
+
+def smooth_times(history: History) -> np.ndarray:
+    return np.union1d(history.times, np.linspace(history.times[0], history.times[-1], SMOOTH_TIMES))
+
+
+def times_in(given: Any, history: History, order: str | None) -> np.ndarray:
+    """Read one time or several, as numbers or dates, on the history's own clock."""
+    is_many = np.iterable(given) and not isinstance(given, str)
+    cells = [str(each) for each in (given if is_many else [given])]
+    order = dates.order_in(cells, order)
+    with located("when"):
+        read = [dates.time_in(cell, order, ".") for cell in cells]
+    return np.array(
+        [_since_origin(time.value, history) if time.is_date else time.value for time in read]
+    )
+
+
+def _since_origin(date: float, history: History) -> float:
+    if history.origin is None:
+        raise InputError("when: the history's times are numbers, so these cannot be dates")
+    return round(date - history.origin, 9)
+
+
+def later_rows(model: Model, given: Any, history: History, layout: Layout, id: str) -> History:
+    """Read a table of times and doses, on the history's own clock.
+
+    Its columns may have the titles of the history's, or the usual ones.
+    """
+    own = layout._replace(id=None, measured=None)
+    try:
+        found = read_histories(model, given, own, needs_values=False)
+    except InputError:
+        usual = own._replace(time=None, dose=None)
+        found = read_histories(model, given, usual, needs_values=False)
+    if len(found) > 1 and id not in found:
+        raise InputError("when: the table has several patients, and this fit's is not among them")
+    rows = found[id] if id in found else next(iter(found.values()))
+    if isinstance(rows, InputError):
+        raise rows
+    if rows.origin is None:
+        return rows
+    return replace(rows, times=rows.times + _since_origin(rows.origin, history))
+
+
+def held_dose(model: Model, given: Any, history: History) -> History:
+    """One row, which gives this dose from the end of the history on."""
+    doses = model._doses.each
+    if isinstance(given, Mapping) and given.keys() == set(model.doses):
+        given = [given[name] for name in model.doses]
+    amounts = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if len(amounts) != len(doses) or isinstance(given, Mapping):
+        raise InputError(f"dose: give one amount for each of {and_list(model.doses)}")
+    with located("dose"):
+        row = [
+            amount_in(str(a) or "nan", dose, ".") for a, dose in zip(amounts, doses, strict=True)
+        ]
+    return History(history.times[-1:], np.full(1, np.nan), np.zeros(1, int), np.array([row]))
+
+
+def continued(history: History, later: History) -> History:
+    """The history, with the rows of `later` in place of its own from their first time on."""
+    if later.times[0] < history.times[0]:
+        raise _too_early(later.times[0], history)
+    kept = history.times < later.times[0]
+    parts = ("times", "values", "sides", "amounts")
+    times, values, sides, amounts = (
+        np.concatenate([getattr(history, part)[kept], getattr(later, part)]) for part in parts
+    )
+    return History(times, values, sides, amounts, history.origin)
+
+
+def _too_early(time: float, history: History) -> InputError:
+    return InputError(f"when: {time:g} is before the history begins, at {history.times[0]:g}")
+
+
+def forecast(
+    ensemble: Ensemble,
+    best: np.ndarray,
+    draws: np.ndarray,
+    doses: History,
+    times: np.ndarray,
+    level: float,
+) -> pd.DataFrame:
+    """The table of `Fit.forecast`. `best` and `draws` are points of the unit cube."""
+    if not len(times):
+        raise InputError("when: give at least one time")
+    if times.min() < doses.times[0]:
+        raise _too_early(times.min(), doses)
+    stops = np.union1d(doses.times[doses.times < times.max()], times)
+    controls = ensemble.model._doses.controls_for(doses.amounts_at(stops))
+    members = ensemble.members(np.vstack([best, draws]))
+    leading_up = np.roll(controls, 1, axis=0)  # nothing leads up to the first stop
+    found = ensemble.integrator(TOLERANCE).follow(members, stops - doses.times[0], leading_up)
+    log_measures = found.log_measures[:, np.searchsorted(stops, times)]
+    of_best, of_draws = log_measures[0], log_measures[1:]
+    if lost := np.isnan(of_draws).any(axis=1).sum():
+        message = (
+            f"{lost:,} of the {len(draws):,} draws cannot be followed to the end, or have a "
+            "measure below 0, and are then left out of the bands"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    # Each draw gets one of the normal's quantiles, in a fixed order, so that the band is smooth.
+    ranks = np.random.default_rng(0).permutation(len(draws))
+    errors = members.errors[1:] * ndtri((ranks + 0.5) / len(draws))
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    with warnings.catch_warnings(action="ignore"):  # where every draw is lost, there is no band
+        median, measure_low, measure_high = np.nanquantile(np.exp(of_draws), [0.5, *tails], axis=0)
+        low, high = np.nanquantile(np.exp(of_draws + errors[:, None]), tails, axis=0)
+    columns = {"time": times, "best": np.exp(of_best), "median": median, "low": low, "high": high}
+    return pd.DataFrame(columns | {"measure_low": measure_low, "measure_high": measure_high})

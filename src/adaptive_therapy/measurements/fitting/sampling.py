@@ -1,0 +1,146 @@
+"""Draws from the posterior, with emcee's ensemble sampler and differential-evolution moves.
+
+These posteriors have thin curved ridges, and often several modes, between which a walker hardly
+ever crosses. So the walkers are first brought from the prior by sequential Monte Carlo: the
+likelihood is raised to a power that grows from 0 to 1, and at each stage they are resampled and
+moved. That shares them out among the modes by their mass. See Del Moral, Doucet and Jasra,
+Sequential Monte Carlo samplers, 2006; ter Braak, A Markov chain Monte Carlo version of the genetic
+algorithm differential evolution, 2006; and Foreman-Mackey and others, emcee, 2013.
+
+All that is done twice, independently. Where the two *populations* differ, neither can be trusted.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import emcee
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import logsumexp, softmax
+
+from adaptive_therapy.errors import InputError
+from adaptive_therapy.support.runtime.interrupts import checkpoint
+
+LogLikelihood = Callable[[np.ndarray], np.ndarray]
+
+WALKERS, WALKERS_PER_UNKNOWN = 128, 12
+"""A population has at least the first number, and the second for each unknown."""
+FIRST_DRAWS = 16
+"""The first stage draws this many times as many from the prior, which is cheap and finds modes."""
+KEPT = 0.5
+"""Each stage raises the power until the effective number of walkers is this fraction of them."""
+STEPS_PER_STAGE = 25
+"""About a fifth of the moves are accepted, so each walker moves some five times."""
+MOST_STAGES = 100
+"""Each gains about a factor of two in every direction that the data determine. So more mean an
+error that is absurdly small for the misfit, and the rest of the way is then taken at once."""
+STEPS, MOST_DOUBLINGS = 200, 2
+"""The steps at the full power. They are doubled for as long as the populations differ, at most so
+often, and the later half is kept."""
+SNAPSHOTS = 8
+"""The states of a population that are kept as draws, evenly spaced."""
+AGREEMENT = 0.1
+"""The populations agree if the distribution functions of each unknown are everywhere within this.
+Two samples of 400 independent draws would be, about 29 times in 30."""
+JUMPS = ((1.0, 0.3), (0.3, 0.4), (0.08, 0.3))
+"""The lengths of the moves, as fractions of the one that is best for a Gaussian, and how often each
+is tried. The short ones follow a ridge that bends."""
+
+
+class Posterior(NamedTuple):
+    draws: np.ndarray
+    """Points of the unit cube, as [population, draw, unknown]."""
+    visited: np.ndarray
+    """The walkers of every stage, as starts for a search."""
+
+    @property
+    def disagreements(self) -> np.ndarray:
+        """For each unknown, the Kolmogorov-Smirnov distance between the two populations."""
+        distances = []
+        for first, second in np.sort(self.draws, axis=1).transpose(2, 0, 1):
+            both = np.append(first, second)
+            counts = [np.searchsorted(each, both, side="right") for each in (first, second)]
+            distances.append(abs(counts[0] - counts[1]).max() / len(first))
+        return np.array(distances)
+
+
+def sampled(log_likelihood: LogLikelihood, unknowns: int, random: np.random.Generator) -> Posterior:
+    """Sample the posterior, for a prior that is uniform on the unit cube."""
+    stages = [_tempered(log_likelihood, unknowns, random) for _ in range(2)]
+    walkers = [own[-1] for own in stages]
+    visited = np.concatenate([stage for own in stages for stage in own])
+    for doublings in range(MOST_DOUBLINGS + 1):
+        steps = STEPS * 2 ** max(doublings - 1, 0)
+        chains = np.array([_moved(log_likelihood, 1.0, each, steps, random) for each in walkers])
+        walkers = list(chains[:, -1])
+        first_kept = steps // 2 if doublings == 0 else 0
+        kept = np.linspace(first_kept, steps - 1, SNAPSHOTS).astype(int)
+        found = Posterior(chains[:, kept].reshape(2, -1, unknowns), visited)
+        if found.disagreements.max() < AGREEMENT:
+            break
+    return found
+
+
+def _tempered(
+    log_likelihood: LogLikelihood, unknowns: int, random: np.random.Generator
+) -> list[np.ndarray]:
+    """The walkers at each stage on the way from the prior to the posterior."""
+    count = max(WALKERS, WALKERS_PER_UNKNOWN * unknowns)
+    walkers, power = random.random((FIRST_DRAWS * count, unknowns)), 0.0
+    stages: list[np.ndarray] = []
+    while power < 1:
+        values = log_likelihood(walkers)
+        if (usable := np.isfinite(values).sum()) <= 2 * unknowns:
+            raise InputError(
+                "with almost all values of the unknowns, the model cannot be followed through this "
+                "history, or its measure is not above 0"
+            )
+        rise = 1 - power
+        if len(stages) < MOST_STAGES:
+            rise = _rise(values, rise, effective=KEPT * min(usable, count * (1 if stages else 4)))
+        power = 1.0 if rise == 1 - power else power + rise
+        marks = (np.arange(count) + random.random()) / count
+        parents = np.searchsorted(softmax(rise * values).cumsum(), marks).clip(max=len(values) - 1)
+        walkers = _moved(log_likelihood, power, walkers[parents], STEPS_PER_STAGE, random)[-1]
+        stages.append(walkers)
+    return stages
+
+
+def _rise(values: np.ndarray, most: float, effective: float) -> float:
+    """The rise of the power, up to `most`, whose weights have this effective sample size."""
+    values = values[np.isfinite(values)] - values.max()
+
+    def surplus(log_rise: float) -> float:
+        log_weights = math.exp(log_rise) * values
+        return float(2 * logsumexp(log_weights) - logsumexp(2 * log_weights)) - math.log(effective)
+
+    if surplus(math.log(most)) >= 0:
+        return most
+    negligible = -math.log(-100 * values.min())
+    return math.exp(brentq(surplus, negligible, math.log(most), xtol=0.01))
+
+
+def _moved(
+    log_likelihood: LogLikelihood,
+    power: float,
+    walkers: np.ndarray,
+    steps: int,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Run the sampler on a power of the likelihood, and return [step, walker, unknown]."""
+
+    def log_density(cube: np.ndarray) -> np.ndarray:
+        checkpoint()
+        return power * log_likelihood(cube)
+
+    count, unknowns = walkers.shape
+    best_jump = 2.38 / math.sqrt(2 * unknowns)
+    moves = [
+        (emcee.moves.DEMove(sigma=0.2, gamma0=length * best_jump), share) for length, share in JUMPS
+    ]
+    sampler = emcee.EnsembleSampler(count, unknowns, log_density, moves=moves, vectorize=True)
+    own_random = np.random.RandomState(random.integers(2**32)).get_state()
+    state = emcee.State(walkers, random_state=own_random)
+    sampler.run_mcmc(state, steps, skip_initial_state_check=True)  # resampling makes copies
+    return np.asarray(sampler.get_chain())
