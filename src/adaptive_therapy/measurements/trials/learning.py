@@ -1,0 +1,215 @@
+"""The learning policy: a particle filter, and the choice of dose that rests on it.
+
+Each patient has a cloud of *particles*: members of the ensemble that are given the patient's own
+doses. A measurement multiplies each one's weight by its likelihood, and a particle that has failed
+is all but ruled out, since the patient has not. When few particles carry the weight, the cloud is
+resampled, and each particle is offered a Metropolis-Hastings move whose proposal is a Gaussian
+fitted to the cloud. This is iterated batch importance sampling: see Chopin, A sequential particle
+filter method for static models, Biometrika 89, 2002.
+
+At each visit the cloud is run to the next without the drug. The drug is given if that adds more to
+the chance of failure than `stakes` allows.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from adaptive_therapy.measurements.ensemble import Members, Readings
+from adaptive_therapy.measurements.trials.cohort import Design
+from adaptive_therapy.measurements.trials.stakes import Stakes
+
+FEWEST_PARTICLES, PARTICLES_PER_ERROR, MOST_PARTICLES = 50, 2500, 400
+"""A cloud has the first number, plus the second times the typical error of a measurement. A small
+error makes it narrow, so that its precision matters less, and also makes it dearer to keep up."""
+RENEW_BELOW = 0.3
+"""The effective number of particles, as a fraction of all, below which a cloud is renewed."""
+FEWEST_EFFECTIVE = 30
+"""A Gaussian is fitted to at least this many effective particles, by flattening their weights."""
+COLLAPSED = 8
+"""A cloud with fewer effective particles than this gets a second move."""
+WIDENING = 1.15
+"""The proposal is wider than the cloud by this factor, so that it covers the posterior's tails."""
+LEAST_VARIANCE = 1e-8
+"""Added to the proposal's, which would be singular if the particles were copies of a few."""
+BANDWIDTH = 0.5
+"""A chance of a few in a thousand cannot be counted among so few particles. So each one's distance
+from failure is blurred by this fraction of their spread, which is itself kept the same."""
+FAILED_ALREADY, UNEXPLAINED = -25.0, -1e6
+"""The log-likelihood of a particle that has failed, and of one whose measure is undefined. They are
+finite so that a cloud in which all are such still has weights."""
+TOLERANCE = 1e-3
+"""For the particles. The integrator's estimate is cautious, and their true error is far below
+that of a measurement."""
+
+
+class Learner:
+    """The learning policy for some patients, each with a generator of random numbers.
+
+    It is a `cohort.Strategy`. Arrays are indexed [patient, particle], and the members are those of
+    one patient after another.
+    """
+
+    def __init__(self, design: Design, stakes: Stakes, randoms: list[np.random.Generator]) -> None:
+        self.design, self.stakes, self.randoms = design, stakes, randoms
+        self.times = design.times
+        self.integrator = design.ensemble.integrator(TOLERANCE)
+        wanted = FEWEST_PARTICLES + PARTICLES_PER_ERROR * design.ensemble.typical_error
+        self.count = int(min(wanted, MOST_PARTICLES))
+        """Of each patient's particles."""
+        cube = np.concatenate([design.belief.others(self.count, random) for random in randoms])
+        shape = len(randoms), self.count
+        self.members = design.ensemble.members(cube)
+        self.rows = np.arange(len(cube)).reshape(shape)
+        """The index of each particle among the members."""
+        self.scores = ndtri(cube).reshape(*shape, -1)
+        """The particles' parameters as normal scores, in which a uniform belief is Gaussian."""
+        self.outlooks = stakes.outlook(cube).reshape(*shape, -1)
+        self.log_weights = np.zeros(shape)
+        self.log_densities = design.belief.log_density(cube).reshape(shape)
+        """The belief's density times the likelihood of all that has been seen."""
+        first = self.integrator.follow(self.members, 0.0, np.zeros(1))
+        self.expected = Readings(*(each.reshape(shape) for each in first))
+        """What each particle shows at the coming visit."""
+        self.log_measured = np.zeros((len(randoms), len(self.times)))
+        self.controls = np.zeros((len(randoms), len(self.times), 1))
+        """The measurement at each [patient, visit], and the control that led up to it."""
+
+    def __call__(self, visit: int, patients: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            self.log_measured[patients, visit] = np.log(measured)
+        gained = _log_likelihoods(
+            Readings(*(each[patients] for each in self.expected)),
+            self.log_measured[patients, visit, None],
+            self.members.errors[self.rows[patients]],
+        )
+        self.log_weights[patients] += gained
+        self.log_densities[patients] += gained
+        effective = _effective_count(_normalised(self.log_weights[patients]))
+        for patient in patients[effective < RENEW_BELOW * self.count]:
+            self._renew(patient, visit)
+        is_on = self._chosen(patients, visit)
+        self.controls[patients, visit + 1, 0] = is_on
+        return is_on
+
+    def _chosen(self, patients: np.ndarray, visit: int) -> np.ndarray:
+        """Choose whom to treat, and move each cloud to the next visit under its dose.
+
+        The drug is tried only where a pause is too risky. It may be as risky, as with toxicity.
+        """
+        now, until = self.times[visit : visit + 2]
+        weights = _normalised(self.log_weights[patients])
+        allowed = self.stakes.allowed_risk(self.outlooks[patients], weights, now)
+        paused, if_paused, risks = self._tried(patients, until, dose=0.0)
+        is_on = risks > allowed
+        dosed, if_dosed, dosed_risks = self._tried(patients[is_on], until, dose=1.0)
+        is_better = _is_drug_better(risks[is_on], dosed_risks, allowed[is_on])
+        is_on[is_on] = is_better
+        self.members.points[self.rows[patients]] = paused
+        self.members.points[self.rows[patients[is_on]]] = dosed[is_better]
+        for expected, off, on in zip(self.expected, if_paused, if_dosed, strict=True):
+            expected[patients] = off
+            expected[patients[is_on]] = on[is_better]
+        return is_on
+
+    def _tried(
+        self, patients: np.ndarray, until: float, dose: float
+    ) -> tuple[np.ndarray, Readings, np.ndarray]:
+        """Run copies of some clouds on. Return their points, readings and chances of failure."""
+        rows = self.rows[patients]
+        members = self.members.at(rows.ravel())
+        found = self.integrator.follow(members, until, np.array([dose]))
+        readings = Readings(*(each.reshape(rows.shape) for each in found))
+        chances = _chance_of_failure(readings.distances, _normalised(self.log_weights[patients]))
+        return members.points.reshape(*rows.shape, members.points.shape[1]), readings, chances
+
+    def _renew(self, patient: int, visit: int) -> None:
+        """Resample one cloud systematically, and offer each particle a move."""
+        random, rows = self.randoms[patient], self.rows[patient]
+        weights = _normalised(self.log_weights[patient])
+        moves = 1 if _effective_count(weights) > COLLAPSED else 2
+        proposal = _fitted_gaussian(self.scores[patient], self.log_weights[patient])
+        marks = (np.arange(self.count) + random.random()) / self.count
+        parents = np.searchsorted(weights.cumsum(), marks).clip(max=self.count - 1)
+        for array in self.members:
+            array[rows] = array[rows[parents]]
+        self.scores[patient] = self.scores[patient, parents]
+        self.log_densities[patient] = self.log_densities[patient, parents]
+        self.log_weights[patient] = 0.0
+        for _ in range(moves):
+            self._move(patient, visit, *proposal)
+        self.outlooks[patient] = self.stakes.outlook(ndtr(self.scores[patient]))
+
+    def _move(self, patient: int, visit: int, mean: np.ndarray, root: np.ndarray) -> None:
+        """One step of the independence sampler, whose proposal has the covariance root root'."""
+        random, old = self.randoms[patient], self.scores[patient]
+        new_normals = random.standard_normal(old.shape)
+        old_normals = np.linalg.solve(root, (old - mean).T).T
+        new = mean + new_normals @ root.T
+        members, log_densities = self._replayed(ndtr(new), patient, visit)
+        # In normal scores the target has a further factor, the standard normal density.
+        log_ratio = log_densities - self.log_densities[patient]
+        log_ratio += (old**2 - new**2 + new_normals**2 - old_normals**2).sum(axis=1) / 2
+        with np.errstate(invalid="ignore"):
+            is_taken = -random.standard_exponential(self.count) < log_ratio
+        for array, offered in zip(self.members, members, strict=True):
+            array[self.rows[patient, is_taken]] = offered[is_taken]
+        self.scores[patient, is_taken] = new[is_taken]
+        self.log_densities[patient, is_taken] = log_densities[is_taken]
+
+    def _replayed(self, cube: np.ndarray, patient: int, visit: int) -> tuple[Members, np.ndarray]:
+        """New particles that have been through a patient's doses, and their `log_densities`."""
+        members, so_far = self.design.ensemble.members(cube), slice(visit + 1)
+        found = self.integrator.follow(members, self.times[so_far], self.controls[patient, so_far])
+        each = _log_likelihoods(found, self.log_measured[patient, so_far], members.errors[:, None])
+        return members, self.design.belief.log_density(cube) + each.sum(axis=1)
+
+
+def _is_drug_better(paused: np.ndarray, dosed: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """From the chances of failure without the drug and with it.
+
+    If both are all but certain, their difference says nothing, and the drug is given.
+    """
+    return np.asarray(paused - dosed > allowed * (1 - dosed)) | (paused + dosed > 2 - 1e-3)
+
+
+def _log_likelihoods(
+    expected: Readings, log_measured: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """Of a measurement, and of the patient's having lasted until it."""
+    with np.errstate(all="ignore"):
+        found = -(((expected.log_measures - log_measured) / errors) ** 2) / 2 - np.log(errors)
+    return np.fmax(found, UNEXPLAINED) + FAILED_ALREADY * (expected.distances > 0)
+
+
+def _normalised(log_weights: np.ndarray) -> np.ndarray:
+    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
+
+def _effective_count(weights: np.ndarray) -> np.ndarray:
+    """The number of equal weights that would give as precise a mean."""
+    return np.asarray(1 / (weights**2).sum(axis=-1))
+
+
+def _fitted_gaussian(scores: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of a weighted cloud, and the Cholesky factor of its widened covariance."""
+    while _effective_count(weights := _normalised(log_weights)) < FEWEST_EFFECTIVE:
+        log_weights = log_weights / 2
+    mean = weights @ scores
+    offsets = scores - mean
+    covariance = (offsets.T * weights) @ offsets + LEAST_VARIANCE * np.eye(len(mean))
+    return mean, WIDENING * np.linalg.cholesky(covariance)
+
+
+def _chance_of_failure(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each cloud, the weight beyond a distance of 0, by a kernel estimate with shrinkage.
+
+    A particle that has been lost counts as far beyond: a distance is a relative change.
+    """
+    distances = np.nan_to_num(distances, nan=1.0).clip(-1.0, 1.0)
+    mean = (weights * distances).sum(axis=1, keepdims=True)
+    spread = np.sqrt((weights * (distances - mean) ** 2).sum(axis=1, keepdims=True))
+    centres = mean + math.sqrt(1 - BANDWIDTH**2) * (distances - mean)
+    return np.asarray((weights * ndtr(centres / (BANDWIDTH * spread + 1e-300))).sum(axis=1))
