@@ -13,17 +13,23 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from adaptive_therapy.api.functions import load, plan, simulate, solve
+    from adaptive_therapy.api.measuring import fit, trial
     from adaptive_therapy.control.run import Run
     from adaptive_therapy.control.schedule import Schedule
     from adaptive_therapy.control.solution import Solution
     from adaptive_therapy.errors import ConvergenceError, InputError
     from adaptive_therapy.game.problem import Problem, State
+    from adaptive_therapy.measurements.fitting.cohort import Fits
+    from adaptive_therapy.measurements.fitting.fit import Fit
+    from adaptive_therapy.measurements.trials.results import Trial
     from adaptive_therapy.models.model import Model
     from adaptive_therapy.noise.odds import Odds, solve_noisy
 
 __version__ = "1.1.0"
 __all__ = [
     "ConvergenceError",
+    "Fit",
+    "Fits",
     "InputError",
     "Model",
     "Odds",
@@ -32,11 +38,14 @@ __all__ = [
     "Schedule",
     "Solution",
     "State",
+    "Trial",
+    "fit",
     "load",
     "plan",
     "simulate",
     "solve",
     "solve_noisy",
+    "trial",
 ]
 
 _IMPORTED_AT = time.time()
@@ -50,6 +59,10 @@ _HOMES = {
     "control.schedule": ("Schedule",),
     "control.solution": ("Solution",),
     "models.model": ("Model",),
+    "api.measuring": ("fit", "trial"),
+    "measurements.fitting.fit": ("Fit",),
+    "measurements.fitting.cohort": ("Fits",),
+    "measurements.trials.results": ("Trial",),
 }
 
 

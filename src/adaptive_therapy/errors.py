@@ -1,6 +1,7 @@
 """The errors and warnings that are meant for users to read."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -71,3 +72,9 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}" if place != "" else str(error)) from None
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    """Raise each note as a warning, at the line that called the caller."""
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=3)

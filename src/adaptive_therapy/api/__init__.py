@@ -1,1 +1,1 @@
-"""What users call: solving, loading and planning."""
+"""What users call: solving, loading, planning, fitting and trials."""

@@ -55,13 +55,13 @@ def solve(
 
 
 def load(path: PathLike) -> Any:
-    """Read a grid that `save`, the command line or the pipeline has written.
+    """Read a grid or a fit that `save`, the command line or the pipeline has written.
 
     Args:
         path: A .npz file from this or any earlier release.
 
     Returns:
-        A `Solution`, or the `Odds` of a problem that was solved with noise.
+        A `Solution`, the `Odds` of a problem that was solved with noise, or a `Fit`.
 
     Raises:
         InputError: If the file is missing, damaged, foreign or of a newer format.
@@ -72,7 +72,11 @@ def load(path: PathLike) -> Any:
         >>> at.load("grid.npz").resolution
         32
     """
-    with archive.reading(path, "grid") as reader:
+    with archive.reading(path, "grid", "fit") as reader:
+        if reader.kind == "fit":
+            from adaptive_therapy.measurements.fitting.fit import read_fit
+
+            return read_fit(reader)
         method = reader.header["method"]
         if method == NOISE_METHOD:
             from adaptive_therapy.noise.odds import Odds

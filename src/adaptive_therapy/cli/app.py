@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from adaptive_therapy import __version__
-from adaptive_therapy.cli import exit_codes
+from adaptive_therapy.cli import exit_codes, measurement_commands
 from adaptive_therapy.cli.options import (
     BA,
     BV,
@@ -216,6 +216,10 @@ def solve(
     picture = picture or out.parent / f"{out.stem}.png"
     scenarios.check_outputs([out, picture], inputs=[config])
     solving.solve(scenarios.gather(config, context.params), out, picture, cores, json)
+
+
+app.command()(measurement_commands.fit)
+app.command()(measurement_commands.trial)
 
 
 @app.command()

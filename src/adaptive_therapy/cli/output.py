@@ -42,13 +42,13 @@ def json_text(content: Any) -> str:
     return json.dumps(strict(content), indent=2) + "\n"
 
 
-def html_text(rows: list[dict[str, Any]]) -> str:
+def html_text(rows: list[dict[str, Any]], title: str) -> str:
     import pandas as pd
 
     table = pd.DataFrame(rows).to_html(
         index=False, border=0, na_rep="", float_format="{:.6g}".format
     )
-    head = f'<meta charset="utf-8">\n<title>Treatment plans</title>\n<style>{STYLE}</style>'
+    head = f'<meta charset="utf-8">\n<title>{title}</title>\n<style>{STYLE}</style>'
     return f'<!doctype html>\n<html lang="en">\n{head}\n{table}\n</html>\n'
 
 
@@ -60,7 +60,7 @@ def check_table_suffix(out: Path | None) -> None:
 def write_rows(out: Path, rows: list[dict[str, Any]], sheet: str = "plans") -> None:
     """Write a table in the format that its name asks for. A workbook has one sheet."""
     if out.suffix.lower() == ".html":
-        write_text(out, html_text(rows))
+        write_text(out, html_text(rows, "Treatment plans" if sheet == "plans" else sheet.title()))
     elif out.suffix.lower() == ".json":
         write_text(out, json_text([with_lists(row) for row in rows]))
     elif out.suffix.lower() == ".xlsx":

@@ -103,6 +103,8 @@ class Scenario:
 def gather(config: Path | None, flags: Mapping[str, Any], grid: Path | None = None) -> Scenario:
     """Combine a stored grid, a scenario file and the command's flags into one checked scenario."""
     stored = load(grid) if grid else None
+    if grid and not isinstance(stored, Solution | Odds):
+        raise InputError(f"{grid} is a fit, and not a grid: it is for trial --fit")
     given = read_yaml(config) if config else {}
     flags = {name: value for name, value in flags.items() if value not in (None, (), [])}
     with located("--set"):

@@ -1,0 +1,153 @@
+"""The public functions for a tumour that is known only by noisy measurements."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, overload
+
+import pandas as pd
+
+from adaptive_therapy.errors import InputError, listed, warn_of
+from adaptive_therapy.measurements.fitting.cohort import Fits, check_model, fitted_all
+from adaptive_therapy.measurements.fitting.fit import Fit, Patient, fitted
+from adaptive_therapy.measurements.histories import Layout, read_histories
+from adaptive_therapy.measurements.trials.results import Trial
+from adaptive_therapy.measurements.trials.trial import HORIZON, PATIENTS, Experiment
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.support.checks import whole
+from adaptive_therapy.support.runtime import machine
+
+
+def fit(
+    model: Model,
+    history: Any,
+    seed: int = 1,
+    *,
+    id: str | None = None,
+    time: str | None = None,
+    measured: str | None = None,
+    dose: str | Sequence[str] | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+) -> Any:
+    """Estimate a model's unknown parameters from what was measured and what was given.
+
+    It is for research, and says nothing of what dose to take next. Any doubt about a fit is a
+    warning, and is also among its `notes`.
+
+    Args:
+        model: One with the keys `measure`, `error` and `unknown`.
+        history: A DataFrame or other table, or a CSV or .xlsx file. A row has a time or a date, the
+            value then measured if there is one, and the dose from that row to the next.
+        seed: Of the sampler. The same seed gives the same fit.
+        id: The title of the column of patients' ids, if it is not a usual one such as "id".
+        time: The same for the times.
+        measured: The same for the values.
+        dose: The same for the dose, or with several doses, a title for each.
+        dates: "dmy" or "mdy", if the dates do not show which.
+        encoding: Of a CSV file, if it cannot be told.
+
+    Returns:
+        A `Fit`. If there are several patients, or `id` is given, it is their `Fits`, and a patient
+        who cannot be fitted is among its `errors`.
+
+    Raises:
+        InputError: If the model or the table cannot be used, or the history of the only patient.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> model = at.Model(
+        ...     states={"N": {"rate": "(growth - d) * N", "range": [1e-3, 1e3]}},
+        ...     parameters={"d_max": 1, "growth": 0.05},
+        ...     start={"N": 1}, failure="N > 10", objective="survival", measure="N", error=0.05,
+        ...     unknown={"growth": {"range": [0, 0.3]}},
+        ... )
+        >>> history = {"time": [0, 7, 14], "measured": [1.03, 1.9, 4.1], "dose": [0, 0, 0]}
+        >>> at.fit(model, history).summary().round(2)
+                best   low  high
+        growth   0.1  0.09   0.1
+    """
+    check_model(model)
+    seed = whole("seed", seed, least=0)
+    layout = Layout.of(id, time, measured, dose, dates, encoding)
+    histories = read_histories(model, history, layout)
+    if len(histories) > 1 or id is not None:
+        fits = fitted_all(model, histories, layout, seed, cores=1)
+        warn_of(_notes_on(fits))
+        return fits
+    ((name, only),) = histories.items()
+    if isinstance(only, InputError):
+        raise only
+    found = fitted(Patient(model, name, only, layout, seed))
+    warn_of(found.notes)
+    return found
+
+
+def _notes_on(fits: Fits) -> Iterable[str]:
+    if faults := [f"id {id}: {cause}" for id, cause in fits.errors.items()]:
+        yield f"no fit for {len(faults)} of {len(faults) + len(fits)} patients:{listed(faults)}"
+    yield from fits._tally()
+
+
+@overload
+def trial(
+    model: Model | Fit,
+    patients: int = ...,
+    horizon: float = ...,
+    seed: int = ...,
+    *,
+    interval: float | None = ...,
+    threads: int | None = ...,
+    details: Literal[False] = ...,
+) -> pd.DataFrame: ...
+@overload
+def trial(
+    model: Model | Fit,
+    patients: int = ...,
+    horizon: float = ...,
+    seed: int = ...,
+    *,
+    interval: float | None = ...,
+    threads: int | None = ...,
+    details: Literal[True],
+) -> Trial: ...
+def trial(
+    model: Model | Fit,
+    patients: int = PATIENTS,
+    horizon: float = HORIZON,
+    seed: int = 1,
+    *,
+    interval: float | None = None,
+    threads: int | None = None,
+    details: bool = False,
+) -> pd.DataFrame | Trial:
+    """Compare strategies of treatment on virtual patients, who are seen only through a noisy test.
+
+    The strategies are MTD, the model's rules, the best fixed threshold, a policy that learns from
+    each measurement, and a rule that knows the truth. All meet the same patients and errors.
+
+    Args:
+        model: A model, whose patients are drawn from its `unknown`; or a `Fit`, whose patients are
+            its draws, each from the model's start. The objective must be survival, with one on/off
+            dose.
+        patients: How many. The threshold and the learning policy are tuned on others.
+        horizon: The time at which the trial stops.
+        seed: The same seed gives the same numbers.
+        interval: The time between visits. By default the model's, or else 30, with a warning.
+        threads: All cores by default. The result does not depend on it.
+        details: Whether to return a `Trial`, with each patient and the Kaplan-Meier curves.
+
+    Returns:
+        A row for each strategy, with the columns that docs/measurements.md describes.
+
+    Raises:
+        InputError: If the model lacks something that a trial needs.
+
+    Example:
+        >>> import adaptive_therapy as at
+        >>> table = at.trial(at.Model.read("psa"), patients=20)
+        >>> table.strategy.tolist()
+        ['mtd', 'AT50', 'threshold', 'learning', 'informed']
+    """
+    experiment = Experiment.of(model, patients, interval, horizon, seed)
+    found = experiment.concluded(experiment.run(experiment.blocks, machine.threads(threads)))
+    warn_of(found.notes)
+    return found if details else found.table
