@@ -47,7 +47,7 @@ def fit(
     \b
     Examples:
       adaptive-therapy fit examples/histories.csv --model psa --out fits.csv --plot fits.pdf
-      adaptive-therapy fit examples/histories.csv --model psa --measured marker --save fits
+      adaptive-therapy fit examples/histories.csv --model psa --measured psa --save fits
     """
     from adaptive_therapy.cli import measuring
     from adaptive_therapy.measurements.histories import Layout
