@@ -14,7 +14,12 @@ include: "workflow/rules/grids.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/replication.smk"
 include: "workflow/rules/extensions.smk"
-include: "workflow/rules/study.smk"
+
+
+STUDY = f"{RESULTS}/studies/{SETTINGS.study.name if SETTINGS.study else 'study'}"
+
+
+include: f"workflow/rules/{'measured_study' if hasattr(SETTINGS.study, 'trial') else 'study'}.smk"
 
 
 rule all:
@@ -33,11 +38,6 @@ rule extensions:
     input:
         pictures(*extensions.NAMES),
         [table_file(name) for name in extensions.NAMES],
-
-
-rule study:
-    input:
-        study_outputs,
 
 
 # One target for each figure and each extension.

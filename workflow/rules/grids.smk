@@ -8,6 +8,7 @@ COMPILING = {
     "extremals": code("", "adaptive_therapy.game.planning.shooting"),
     "arcs": code("", "adaptive_therapy.models.planning.plan"),
     "noise": code("", "adaptive_therapy.noise.odds"),
+    "measurements": code("", "adaptive_therapy.measurements.ensemble"),
 }
 SOLVING = {
     "paper": code("solve", "adaptive_therapy.game.methods"),
@@ -34,7 +35,7 @@ rule compile:
     input:
         lambda wildcards: COMPILING[wildcards.kind],
     output:
-        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals|arcs|noise}}",
+        f"{RESULTS}/kernels/{{kind,paper|logit|runs|extremals|arcs|noise|measurements}}",
     log:
         f"{RESULTS}/logs/compile/{{kind}}.log",
     priority: 3

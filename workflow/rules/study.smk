@@ -1,4 +1,3 @@
-STUDY = f"{RESULTS}/studies/{SETTINGS.study.name if SETTINGS.study else 'study'}"
 OWN_MODEL = hasattr(SETTINGS.study, "model")
 
 
@@ -82,3 +81,8 @@ rule draw_study:
         ),
     script:
         "../scripts/notebook.py"
+
+
+rule study:
+    input:
+        study_outputs,

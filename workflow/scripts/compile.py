@@ -21,6 +21,10 @@ elif snakemake.wildcards.kind == "noise":
     odds = at.solve_noisy(at.Problem(), 0.4, 1.0, threads=1)
     odds.policy(at.State(0.25, 0.5, 0.25), 0.0)
     odds.sample(at.State(0.25, 0.5, 0.25), paths=1)
+elif snakemake.wildcards.kind == "measurements":
+    from adaptive_therapy.measurements.ensemble import compile_kernels as compile_ensemble
+
+    compile_ensemble()
 else:
     from adaptive_therapy.game.methods import game_spec
 

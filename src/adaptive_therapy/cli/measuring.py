@@ -61,8 +61,7 @@ def model_from(name: str | None, settings: Sequence[str] | None) -> Model:
     with located("--set"):
         for text in settings or ():
             values |= parameters_for(model, pairs(text))
-        for axis in (axis for axis in model._unknowns if axis.name in values):
-            raise InputError(f"{axis.name} is unknown, so no value is used: change its range")
+        model._refuse_unknowns(values)
     return model.with_parameters(**values)
 
 

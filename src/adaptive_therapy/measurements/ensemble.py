@@ -215,6 +215,13 @@ class Integrator(NamedTuple):
         return Readings(*out)
 
 
+def compile_kernels() -> None:
+    """Fill numba's cache, which serves every model."""
+    ensemble = Ensemble.of(Model.read("psa"))
+    members = ensemble.members(np.full((1, len(ensemble.names)), TYPICAL))
+    ensemble.integrator(tolerance=1e-3).follow(members, 1.0, np.zeros(1))
+
+
 @kernel
 def _follow(
     ode: Ode,

@@ -8,7 +8,7 @@ BELOW, EXACT, ABOVE = -1, 0, 1
 """Where the measurement lies beside the value that was written down, as with <0.1."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class History:
     """Arrays over the rows, in order of time. The model's start is at the first of them."""
 
@@ -21,6 +21,11 @@ class History:
     """Of each dose, from a row until the next, as [row, dose]."""
     origin: float | None = None
     """If the times were dates, the first of them, in days since 1970."""
+
+    def __repr__(self) -> str:
+        """Every digit, which NumPy's own would round or skip. The pipeline watches it."""
+        arrays = (self.times, self.values, self.sides, self.amounts)
+        return f"History({', '.join(str(each.tolist()) for each in arrays)}, {self.origin})"
 
     @property
     def is_measured(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence, Set, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set, Sized
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
@@ -241,6 +241,11 @@ class Model:
         from adaptive_therapy.models.system import system_for
 
         return system_for(self)
+
+    def _refuse_unknowns(self, names: Iterable[str]) -> None:
+        """In a fit or a trial, a value that is set for an unknown would have no effect."""
+        for name in sorted({axis.name for axis in self._unknowns}.intersection(names)):
+            raise InputError(f"{name} is unknown, so no value is used: change its range")
 
     def to_dict(self) -> dict[str, Any]:
         """The keys from which `Model(**keys)` makes this model again."""

@@ -1,6 +1,7 @@
 """The keys of config/config.yaml and of users' own config files, and how they are merged."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
@@ -29,15 +30,24 @@ class Settings(ReplicationSettings):
 def read_config(path: PathLike) -> dict[str, Any]:
     """Read a user's config file, replacing the name of any model in it by the model's own keys.
 
-    The result then means the same from any folder. A model may be named in a section at the top,
-    such as `study`, or in that of an extension.
+    A model may be named in a section at the top, such as `study`, or in that of an extension. The
+    path of a study's histories is made absolute. The result then means the same from any folder.
     """
     config = read_yaml(path)
     _write_out_models(config, path)
-    for key, section in config.items():
-        if plain_name(key) == "extensions" and isinstance(section, dict):
-            _write_out_models(section, path)
+    for section in _sections([config], "extensions"):
+        _write_out_models(section, path)
+    for fit in _sections(_sections([config], "study"), "fit"):
+        for key, value in fit.items():
+            if plain_name(key) == "histories" and isinstance(value, str):
+                fit[key] = str(Path(found_beside(path, value)).absolute())
     return config
+
+
+def _sections(parents: list[dict[str, Any]], name: str) -> list[dict[str, Any]]:
+    """The mappings that stand under a key, however it is spelled."""
+    pairs = (pair for parent in parents for pair in parent.items())
+    return [value for key, value in pairs if plain_name(key) == name and isinstance(value, dict)]
 
 
 def _write_out_models(sections: dict[str, Any], path: PathLike) -> None:

@@ -7,6 +7,7 @@ solved once if it can have a grid, and planned from every start.
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Annotated, Any, Self
 
@@ -130,20 +131,28 @@ class ModelStudy(_StudyBase):
         return self
 
     def points(self, catalogue: Catalogue) -> Iterator[tuple[str, StudyPoint]]:
-        model, scenarios = Model(**self.model), {}
+        model, scenarios = self._model, {}
         with located("base"):
-            base = parameters_for(model, self.base)
+            parameters_for(model, self.base)
         for name, scenario in self.scenarios.items():
             with located(f"scenarios.{name}"):
                 scenarios[name] = parameters_for(model, scenario or {})
+        return self._points(catalogue, scenarios, self._model_with)
 
-        def model_with(values: dict[str, Any]) -> Model:
-            changed = model.with_parameters(**{**base, **values})
-            for name, start in self.starts.items():
-                changed.state(start, f"starts.{name}")  # raises if it is out of range
-            return changed
+    @cached_property
+    def _model(self) -> Model:
+        return Model(**self.model)
 
-        return self._points(catalogue, scenarios, model_with)
+    def _model_with(self, own: dict[str, Any]) -> Model:
+        """The checked model of a point that sets these values, over those of `base`."""
+        values = {**parameters_for(self._model, self.base), **own}
+        changed = self._model.with_parameters(**values)
+        self._check_values(changed, values)
+        return changed
+
+    def _check_values(self, model: Model, values: dict[str, Any]) -> None:
+        for name, start in self.starts.items():
+            model.state(start, f"starts.{name}")  # raises if it is out of range
 
     def _grid(self, catalogue: Catalogue, problem: Any) -> str:
         """A larger model is planned without a grid. If the study sets one up, that is an error."""
@@ -156,6 +165,12 @@ def study_of(given: Any) -> Study | ModelStudy | None:
     """Check the config's `study`. It is about a user's model if it has the key `model`."""
     if given is None:
         return None
-    if isinstance(given, Mapping) and "model" in map(plain_name, given):
+    keys = set(map(plain_name, given)) if isinstance(given, Mapping) else set()
+    if keys & {"fit", "trial"}:
+        # Imported late, since it loads the sampler and the integrator.
+        from adaptive_therapy.pipeline.measured_study import MeasuredStudy
+
+        return MeasuredStudy.model_validate(given)
+    if "model" in keys:
         return ModelStudy.model_validate(given)
     return Study.model_validate(given)

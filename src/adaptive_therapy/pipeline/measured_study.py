@@ -1,0 +1,145 @@
+"""A study that fits patients' histories, runs virtual trials, or does both.
+
+Each patient's fit is a job of its own, and so is each *part* of a trial, so that a cluster can
+share them out. Without `fit` there is a trial for each point of the study. With it, there is one
+for each patient, over the draws of that patient's fit.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import model_validator
+
+from adaptive_therapy.errors import InputError, located
+from adaptive_therapy.measurements.fitting import cohort
+from adaptive_therapy.measurements.fitting.fit import Patient
+from adaptive_therapy.measurements.histories import Layout, read_histories
+from adaptive_therapy.measurements.history import History
+from adaptive_therapy.measurements.trials.trial import BLOCK, HORIZON, PATIENTS, Experiment
+from adaptive_therapy.models.model import Model
+from adaptive_therapy.pipeline.study import ModelStudy, StudyPoint
+from adaptive_therapy.replication.catalogue import Catalogue
+from adaptive_therapy.support.schema import ONE_OR_MORE, Count, Positive, Section, Seed
+
+BLOCKS_IN_PART = 64
+"""That is about a minute's work, beside which starting a job and tuning again are cheap."""
+
+
+class FitKeys(Section):
+    """The arguments of `fit`."""
+
+    histories: str
+    id: str | None = None
+    time: str | None = None
+    measured: str | None = None
+    dose: Annotated[list[str], *ONE_OR_MORE] | None = None
+    dates: str | None = None
+    encoding: str | None = None
+    seed: Seed = 1
+
+
+class TrialKeys(Section):
+    """The arguments of `trial`."""
+
+    patients: Count = PATIENTS
+    horizon: Positive = HORIZON
+    interval: Positive | None = None
+    seed: Seed = 1
+
+    def experiment(self, source: Any) -> Experiment:
+        return Experiment.of(source, self.patients, self.interval, self.horizon, self.seed)
+
+    @property
+    def parts(self) -> list[range]:
+        """The blocks of patients that each job runs."""
+        blocks = range(math.ceil(self.patients / BLOCK))
+        return [blocks[first : first + BLOCKS_IN_PART] for first in blocks[::BLOCKS_IN_PART]]
+
+
+class Unreadable(NamedTuple):
+    """Takes the place of a patient whose rows have a fault."""
+
+    model: Model
+    id: str
+    cause: str
+
+
+class Subject(NamedTuple):
+    """What one trial is about."""
+
+    model: Model
+    labels: dict[str, Any]
+    """The first columns of its rows in the study's table."""
+
+
+class MeasuredStudy(ModelStudy):
+    """A study of a user's model that has the key `fit`, or `trial`, or both."""
+
+    fit: FitKeys | None = None
+    trial: TrialKeys = TrialKeys()
+
+    @model_validator(mode="after")
+    def _every_key_is_used(self) -> Self:
+        given = self.model_fields_set
+        if "fit" in given and self.fit is None:
+            raise InputError("fit: name the file of histories, with the key histories")
+        for key in sorted(given & {"starts", "method", "resolution"}):
+            raise InputError(f"{key} is for planning, and has no use in a fit or a trial")
+        for key in sorted(given & {"sweep", "scenarios"}) if self.fit else ():
+            raise InputError(f"{key} cannot go with fit: make a study for each model to be fitted")
+        return self
+
+    @property
+    def has_trials(self) -> bool:
+        return "trial" in self.model_fields_set
+
+    def points(self, catalogue: Catalogue) -> Iterator[tuple[str, StudyPoint]]:
+        """Check all that the jobs will need, the table of histories too."""
+        yield from super().points(catalogue)
+        if self.fit:
+            with located("fit"):
+                _ = self.patients
+
+    def _check_values(self, model: Model, values: dict[str, Any]) -> None:
+        model._refuse_unknowns(values)
+        if self.has_trials:
+            if self.trial.interval and "interval" in values:
+                raise InputError("the interval is set here, and under trial too")
+            self.trial.experiment(model)
+        if self.fit:
+            cohort.check_model(model)
+
+    def _grid(self, catalogue: Catalogue, problem: Any) -> str:
+        return ""
+
+    @cached_property
+    def patients(self) -> dict[str, Patient | Unreadable]:
+        """Each patient of the file, by the name of that patient's folder."""
+        if not self.fit:
+            return {}
+        keys, model = self.fit, self._model_with({})
+        layout = Layout(keys.id, keys.time, keys.measured, keys.dose, keys.dates, keys.encoding)
+        histories = read_histories(model, keys.histories, layout)
+        stems = cohort.file_stems(histories)
+        return {
+            stems[id]: Patient(model, id, history, layout, keys.seed)
+            if isinstance(history, History)
+            else Unreadable(model, id, str(history))
+            for id, history in histories.items()
+        }
+
+    def subjects(self, points: dict[str, Any]) -> dict[str, Subject]:
+        """The trials, by the names of their files. `points` are those of this study."""
+        if not self.has_trials:
+            return {}
+        if self.fit:
+            return {stem: Subject(p.model, {"id": p.id}) for stem, p in self.patients.items()}
+        subjects = {}
+        for number, point in points.items():
+            values = {**point.problem.parameters, "interval": point.problem.interval}
+            swept = {name: values[name] for name in self.sweep}
+            labels = {"point": number, "scenario": point.scenario, **swept}
+            subjects[number] = Subject(point.problem, labels)
+        return subjects

@@ -1,0 +1,113 @@
+# Included only for a study that has `fit` or `trial`.
+
+PATIENTS, SUBJECTS = SETTINGS.study.patients, SETTINGS.study.subjects(PROJECT.study)
+TRIAL = SETTINGS.study.trial
+MEASURING = code("measured_study", draws=True)
+
+
+def patient_of(wildcards):
+    return PATIENTS[wildcards.patient]
+
+
+def subject_of(wildcards):
+    return TRIAL, SUBJECTS[wildcards.subject]
+
+
+def fit_behind(wildcards):
+    return [f"{STUDY}/patients/{wildcards.subject}"] if PATIENTS else []
+
+
+rule fit_patient:
+    input:
+        MEASURING,
+        kernels("measurements"),
+    output:
+        directory(f"{STUDY}/patients/{{patient,[\\w-]+}}"),
+    log:
+        f"{STUDY}/logs/fit/{{patient}}.log",
+    resources:
+        mem_mb=memory(600),
+        runtime=lambda _, attempt: 20 * attempt,
+    params:
+        **watched(patient_of),
+        job="fit",
+    script:
+        "../scripts/measured_study.py"
+
+
+rule join_fits:
+    input:
+        MEASURING,
+        folders=[f"{STUDY}/patients/{patient}" for patient in PATIENTS],
+    output:
+        report(f"{STUDY}/fits.csv", caption=CAPTION, category="Study"),
+        report(f"{STUDY}/fits.png", caption=CAPTION, category="Study"),
+    log:
+        f"{STUDY}/logs/fits.log",
+    resources:
+        mem_mb=memory(1200),
+    params:
+        job="join fits",
+        caption="The best fit to each patient's history, with 90% intervals.",
+    script:
+        "../scripts/measured_study.py"
+
+
+rule trial_part:
+    input:
+        MEASURING,
+        kernels("measurements"),
+        fit=fit_behind,
+    output:
+        f"{STUDY}/parts/{{subject,[\\w-]+}}/{{part,\\d+}}.npz",
+    log:
+        f"{STUDY}/logs/trial/{{subject}}/{{part}}.log",
+    resources:
+        mem_mb=memory(600),
+        runtime=lambda _, attempt: 60 * attempt,
+    params:
+        **watched(subject_of),
+        job="part",
+    script:
+        "../scripts/measured_study.py"
+
+
+rule conclude_trial:
+    input:
+        MEASURING,
+        fit=fit_behind,
+        parts=[f"{STUDY}/parts/{{subject}}/{part}.npz" for part in range(len(TRIAL.parts))],
+    output:
+        directory(f"{STUDY}/trials/{{subject,[\\w-]+}}"),
+    log:
+        f"{STUDY}/logs/trial/{{subject}}/all.log",
+    resources:
+        mem_mb=memory(600 + TRIAL.patients / 500),
+    params:
+        **watched(subject_of),
+        job="conclude",
+    script:
+        "../scripts/measured_study.py"
+
+
+rule join_trials:
+    input:
+        MEASURING,
+        folders=[f"{STUDY}/trials/{subject}" for subject in SUBJECTS],
+    output:
+        report(f"{STUDY}/trials.csv", caption=CAPTION, category="Study"),
+    log:
+        f"{STUDY}/logs/trials.log",
+    resources:
+        mem_mb=memory(600),
+    params:
+        job="join trials",
+        caption="Each strategy of each virtual trial, with 95% intervals.",
+    script:
+        "../scripts/measured_study.py"
+
+
+rule study:
+    input:
+        rules.join_fits.output if PATIENTS else [],
+        rules.join_trials.output if SUBJECTS else [],

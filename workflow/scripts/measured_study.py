@@ -1,0 +1,25 @@
+"""Do one job of a study that has fits or trials."""
+
+import adaptive_therapy.support.runtime.short_lived  # isort: skip
+
+from pathlib import Path
+
+from adaptive_therapy.pipeline import measured_jobs as jobs
+from adaptive_therapy.pipeline.jobs import log_to
+
+log_to(snakemake.log[0])
+job, output = snakemake.params.job, Path(snakemake.output[0])
+if job == "fit":
+    jobs.fit_patient(snakemake.params.given, output)
+elif job == "join fits":
+    jobs.join_fits([*map(Path, snakemake.input.folders)], output, Path(snakemake.output[1]))
+elif job == "join trials":
+    jobs.join_trials([*map(Path, snakemake.input.folders)], output)
+else:
+    keys, subject = snakemake.params.given
+    experiment = jobs.experiment_of(keys, subject, snakemake.input.fit)
+    if job == "part":
+        blocks = keys.parts[int(snakemake.wildcards.part)]
+        jobs.run_part(experiment, blocks, snakemake.threads, output)
+    else:
+        jobs.conclude(experiment, subject, [*map(Path, snakemake.input.parts)], output)
