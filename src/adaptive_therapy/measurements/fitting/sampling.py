@@ -1,4 +1,4 @@
-"""Draws from the posterior, with emcee's ensemble sampler and differential-evolution moves.
+"""Draws from the posterior, with emcee's ensemble sampler.
 
 These posteriors have thin curved ridges, and often several modes, between which a walker hardly
 ever crosses. So the walkers are first brought from the prior by sequential Monte Carlo: the
@@ -7,11 +7,14 @@ moved. That shares them out among the modes by their mass. See Del Moral, Doucet
 Sequential Monte Carlo samplers, 2006; ter Braak, A Markov chain Monte Carlo version of the genetic
 algorithm differential evolution, 2006; and Foreman-Mackey and others, emcee, 2013.
 
+The walkers then go on at the full power, mostly with the moves of `mixture`.
+
 All that is done twice, independently. Where the two *populations* differ, neither can be trusted.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import emcee
@@ -20,9 +23,12 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from adaptive_therapy.errors import InputError
+from adaptive_therapy.measurements.fitting.mixture import Mixture
 from adaptive_therapy.support.runtime.interrupts import checkpoint
 
 LogLikelihood = Callable[[np.ndarray], np.ndarray]
+Moves = list[tuple[emcee.moves.Move, float]]
+"""Each with how often it is tried."""
 
 WALKERS, WALKERS_PER_UNKNOWN = 128, 12
 """A population has at least the first number, and the second for each unknown."""
@@ -35,9 +41,14 @@ STEPS_PER_STAGE = 25
 MOST_STAGES = 100
 """Each gains about a factor of two in every direction that the data determine. So more mean an
 error that is absurdly small for the misfit, and the rest of the way is then taken at once."""
-STEPS, MOST_DOUBLINGS = 200, 2
-"""The steps at the full power. They are doubled for as long as the populations differ, at most so
-often, and the later half is kept."""
+STEPS_PER_ROUND, FEWEST_ROUNDS, MOST_ROUNDS = 50, 3, 12
+"""At the full power, each round fits a new mixture to the chain so far. They go on while the
+populations differ."""
+TRAINING = 16
+"""The states of a population that a mixture is fitted to."""
+MEMORIES, DIFFERENTIAL = ((0.0, 0.4), (0.7, 0.3), (0.95, 0.15)), 0.15
+"""The moves of `Mixture.proposal`, with how often each is tried. The rest are differential, and can
+reach where the mixture has nothing."""
 SNAPSHOTS = 8
 """The states of a population that are kept as draws, evenly spaced."""
 AGREEMENT = 0.1
@@ -68,24 +79,34 @@ class Posterior(NamedTuple):
 def sampled(log_likelihood: LogLikelihood, unknowns: int, random: np.random.Generator) -> Posterior:
     """Sample the posterior, for a prior that is uniform on the unit cube."""
     stages = [_tempered(log_likelihood, unknowns, random) for _ in range(2)]
-    walkers = [own[-1] for own in stages]
-    visited = np.concatenate([stage for own in stages for stage in own])
-    for doublings in range(MOST_DOUBLINGS + 1):
-        steps = STEPS * 2 ** max(doublings - 1, 0)
-        chains = np.array([_moved(log_likelihood, 1.0, each, steps, random) for each in walkers])
-        walkers = list(chains[:, -1])
-        first_kept = steps // 2 if doublings == 0 else 0
-        kept = np.linspace(first_kept, steps - 1, SNAPSHOTS).astype(int)
-        found = Posterior(chains[:, kept].reshape(2, -1, unknowns), visited)
-        if found.disagreements.max() < AGREEMENT:
+    visited = np.concatenate([stage[-1] for own in stages for stage in own])
+    chains = [own[-1] for own in stages]  # each as [step, walker, unknown]
+    for rounds in range(1, MOST_ROUNDS + 1):
+        for k, chain in enumerate(chains):
+            mixture = Mixture.fitted_to(_snapshots(chain, TRAINING), random)
+            moves = [
+                (emcee.moves.MHMove(partial(mixture.proposal, memory)), share)
+                for memory, share in MEMORIES
+            ]
+            moves += [(move, DIFFERENTIAL * share) for move, share in _differential(unknowns)]
+            more = _moved(log_likelihood, 1.0, chain[-1], moves, STEPS_PER_ROUND, random)
+            chains[k] = np.concatenate([chain, more])
+        found = Posterior(np.array([_snapshots(chain, SNAPSHOTS) for chain in chains]), visited)
+        if rounds >= FEWEST_ROUNDS and found.disagreements.max() < AGREEMENT:
             break
     return found
+
+
+def _snapshots(chain: np.ndarray, count: int) -> np.ndarray:
+    """The walkers at so many even steps of a chain, once its first third has been dropped."""
+    steps = np.linspace(len(chain) // 3, len(chain) - 1, count).astype(int)
+    return np.concatenate(chain[steps])
 
 
 def _tempered(
     log_likelihood: LogLikelihood, unknowns: int, random: np.random.Generator
 ) -> list[np.ndarray]:
-    """The walkers at each stage on the way from the prior to the posterior."""
+    """The chain of each stage on the way from the prior to the posterior."""
     count = max(WALKERS, WALKERS_PER_UNKNOWN * unknowns)
     walkers, power = random.random((FIRST_DRAWS * count, unknowns)), 0.0
     stages: list[np.ndarray] = []
@@ -102,8 +123,11 @@ def _tempered(
         power = 1.0 if rise == 1 - power else power + rise
         marks = (np.arange(count) + random.random()) / count
         parents = np.searchsorted(softmax(rise * values).cumsum(), marks).clip(max=len(values) - 1)
-        walkers = _moved(log_likelihood, power, walkers[parents], STEPS_PER_STAGE, random)[-1]
-        stages.append(walkers)
+        moves = _differential(unknowns)
+        stages.append(
+            _moved(log_likelihood, power, walkers[parents], moves, STEPS_PER_STAGE, random)
+        )
+        walkers = stages[-1][-1]
     return stages
 
 
@@ -121,10 +145,19 @@ def _rise(values: np.ndarray, most: float, effective: float) -> float:
     return math.exp(brentq(surplus, negligible, math.log(most), xtol=0.01))
 
 
+def _differential(unknowns: int) -> Moves:
+    """Differential evolution, which steps along the difference of two other walkers."""
+    best_jump = 2.38 / math.sqrt(2 * unknowns)
+    return [
+        (emcee.moves.DEMove(sigma=0.2, gamma0=length * best_jump), share) for length, share in JUMPS
+    ]
+
+
 def _moved(
     log_likelihood: LogLikelihood,
     power: float,
     walkers: np.ndarray,
+    moves: Moves,
     steps: int,
     random: np.random.Generator,
 ) -> np.ndarray:
@@ -135,10 +168,6 @@ def _moved(
         return power * log_likelihood(cube)
 
     count, unknowns = walkers.shape
-    best_jump = 2.38 / math.sqrt(2 * unknowns)
-    moves = [
-        (emcee.moves.DEMove(sigma=0.2, gamma0=length * best_jump), share) for length, share in JUMPS
-    ]
     sampler = emcee.EnsembleSampler(count, unknowns, log_density, moves=moves, vectorize=True)
     own_random = np.random.RandomState(random.integers(2**32)).get_state()
     state = emcee.State(walkers, random_state=own_random)
