@@ -1,6 +1,7 @@
 """Tumours that are known only by noisy measurements.
 
     ensemble          one model, run under many values of its unknown parameters at once
+    integrator        moving those runs through time
     histories, dates  reading what was measured and what was given
     likelihood        how well some parameters explain a history
     fitting           the best fit and the posterior of a patient

@@ -8,32 +8,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
 from adaptive_therapy.errors import InputError, and_list
+from adaptive_therapy.measurements.integrator import Integrator, Members
 from adaptive_therapy.models import formulas
 from adaptive_therapy.models.equations import Formula
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.models.simulation import functions
 from adaptive_therapy.models.simulation.dynamics import Dynamics
-from adaptive_therapy.models.simulation.events import advance
 from adaptive_therapy.models.simulation.functions import Structure
 from adaptive_therapy.models.simulation.ode import (
-    AFTER,
-    ENDING,
-    LOST,
-    RUNNING,
     STATES,
-    STATUS,
     STEP,
-    TIME,
-    Ode,
 )
 from adaptive_therapy.support.checks import expect
-from adaptive_therapy.support.runtime.addresses import call_with
-from adaptive_therapy.support.runtime.jit import kernel
 
 TYPICAL = 0.4871
 """The coordinates and scales of integration are read off the member at this fraction of each range.
@@ -42,35 +33,6 @@ PROBES = 256
 """The members whose starts and errors are checked beforehand."""
 STRIDE = 8.0
 """`Ode.stride`. No path is drawn from the steps, so their error alone may limit them."""
-MOST_STEPS = 5000
-"""From one time of a history to the next. A member that needs more is LOST."""
-
-
-class Members(NamedTuple):
-    """Arrays with a row for each member."""
-
-    constants: np.ndarray
-    points: np.ndarray
-    """Where each run has got to, in the layout of `simulation.ode`."""
-    errors: np.ndarray
-    """The standard deviation of the logarithm of a measurement."""
-
-    def at(self, rows: Any) -> "Members":
-        """A copy of some rows, chosen by a mask or by their indices."""
-        return Members(self.constants[rows], self.points[rows], self.errors[rows])
-
-    def copy(self) -> "Members":
-        return self._replace(points=self.points.copy())
-
-
-class Readings(NamedTuple):
-    """What the members show at some times, as [member, time]. It is NaN once a run has stopped."""
-
-    log_measures: np.ndarray
-    """The logarithm of the measure, without error."""
-    distances: np.ndarray
-    """The distance past failure, which is negative on the safe side. If the run has failed since
-    the time before, it is the greatest distance since then."""
 
 
 @dataclass(frozen=True)
@@ -195,63 +157,8 @@ class Ensemble:
 _shared = lru_cache(maxsize=16)(Ensemble)
 
 
-class Integrator(NamedTuple):
-    ode: Ode
-    measure: int
-    """The address of the compiled measure."""
-    limits: int
-    """The number of faces of failure, whether or not they stop a run."""
-
-    def follow(self, members: Members, times: Any, controls: np.ndarray) -> Readings:
-        """Move the members, in place, to each of some times.
-
-        `controls` has the control that leads up to each time, as [time, entry] if all the members
-        share it, and otherwise as [member, time, entry].
-        """
-        times = np.array(times, float, ndmin=1)
-        controls = np.array(controls, float, ndmin=3, order="C")
-        out = np.empty((2, len(members.points), len(times)))
-        _follow(*self, members.constants, members.points, times, controls, out)
-        return Readings(*out)
-
-
 def compile_kernels() -> None:
     """Fill numba's cache, which serves every model."""
     ensemble = Ensemble.of(Model.read("psa"))
     members = ensemble.members(np.full((1, len(ensemble.names)), TYPICAL))
     ensemble.integrator(tolerance=1e-3).follow(members, 1.0, np.zeros(1))
-
-
-@kernel
-def _follow(
-    ode: Ode,
-    measure: int,
-    limits: int,
-    constants: np.ndarray,
-    points: np.ndarray,
-    times: np.ndarray,
-    controls: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """The loop of `Integrator.follow`. `out` gets the two arrays of `Readings`."""
-    shown = ode.work[ENDING]
-    for k in range(len(points)):
-        point = points[k]
-        for i in range(len(ode.constants)):
-            ode.constants[i] = constants[k, i]
-        for j in range(len(times)):
-            steps, distance, peak = 0, -math.inf, -math.inf
-            while point[TIME] < times[j] and point[STATUS] == RUNNING:
-                advance(ode, point, controls[k % len(controls), j], times[j])
-                distance = -math.inf
-                for face in range(limits):
-                    distance = max(distance, ode.work[AFTER, face])
-                peak = max(peak, distance)
-                steps += 1
-                if steps > MOST_STEPS:
-                    point[STATUS] = LOST
-            if point[STATUS] == RUNNING:
-                call_with(measure, point, point, ode.constants, shown)
-                out[0, k, j], out[1, k, j] = np.log(shown[0]), peak if peak > 0 else distance
-            else:
-                out[0, k, j] = out[1, k, j] = math.nan

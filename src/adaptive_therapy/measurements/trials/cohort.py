@@ -11,7 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from adaptive_therapy.measurements.ensemble import Ensemble, Members
+from adaptive_therapy.measurements.ensemble import Ensemble
+from adaptive_therapy.measurements.integrator import Members
 from adaptive_therapy.models.simulation.endings import IN_TIME
 from adaptive_therapy.models.simulation.ode import (
     DRUGS,

@@ -16,7 +16,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adaptive_therapy.measurements.ensemble import Members, Readings
+from adaptive_therapy.measurements.integrator import Members, Readings
 from adaptive_therapy.measurements.trials.cohort import Design
 from adaptive_therapy.measurements.trials.stakes import Stakes
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_therapy.measurements.ensemble import Members
+from adaptive_therapy.measurements.integrator import Members
 from adaptive_therapy.measurements.trials.cohort import TOLERANCE, Design, Strategy
 from adaptive_therapy.models import formulas
 from adaptive_therapy.models.keys import MEASURED, TIME
