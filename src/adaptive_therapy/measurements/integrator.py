@@ -5,18 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptive_therapy.models.simulation import steps
 from adaptive_therapy.models.simulation.events import advance
 from adaptive_therapy.models.simulation.ode import (
     AFTER,
+    END,
+    END_SLOPE,
     ENDING,
     LOST,
+    REACH,
     RUNNING,
+    SLOPE,
+    STATES,
     STATUS,
+    STEP,
+    STIFFNESS,
     TIME,
     Ode,
 )
+from adaptive_therapy.models.simulation.slopes import measure_faces, no_hold, velocity
 from adaptive_therapy.support.runtime.addresses import call_with
-from adaptive_therapy.support.runtime.jit import kernel
+from adaptive_therapy.support.runtime.interrupts import checkpoint
+from adaptive_therapy.support.runtime.jit import inline, kernel
 
 MOST_STEPS = 5000
 """From one time of a history to the next. A member that needs more is LOST."""
@@ -60,7 +70,7 @@ class Integrator(NamedTuple):
         """Move the members, in place, to each of some times.
 
         `controls` has the control that leads up to each time, as [time, entry] if all the members
-        share it, and otherwise as [member, time, entry].
+        share it, and otherwise as [group, time, entry], for equal groups of consecutive members.
         """
         times = np.array(times, float, ndmin=1)
         controls = np.array(controls, float, ndmin=3, order="C")
@@ -83,22 +93,48 @@ def _follow(
     """The loop of `Integrator.follow`. `out` gets the two arrays of `Readings`."""
     shown = ode.work[ENDING]
     for k in range(len(points)):
-        point = points[k]
+        checkpoint()
+        point, group = points[k], k * len(controls) // len(points)
         for i in range(len(ode.constants)):
             ode.constants[i] = constants[k, i]
         for j in range(len(times)):
-            steps, distance, peak = 0, -math.inf, -math.inf
+            control = controls[group, j]
+            count, distance, peak = 0, -math.inf, -math.inf
             while point[TIME] < times[j] and point[STATUS] == RUNNING:
-                advance(ode, point, controls[k % len(controls), j], times[j])
+                if not _leaped(ode, point, control, times[j]):
+                    advance(ode, point, control, times[j])
                 distance = -math.inf
                 for face in range(limits):
                     distance = max(distance, ode.work[AFTER, face])
                 peak = max(peak, distance)
-                steps += 1
-                if steps > MOST_STEPS:
+                count += 1
+                if count > MOST_STEPS:
                     point[STATUS] = LOST
             if point[STATUS] == RUNNING:
                 call_with(measure, point, point, ode.constants, shown)
                 out[0, k, j], out[1, k, j] = np.log(shown[0]), peak if peak > 0 else distance
             else:
                 out[0, k, j] = out[1, k, j] = math.nan
+
+
+@inline
+def _leaped(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> bool:
+    """Try to reach a time in one explicit step, and say whether that was done.
+
+    It usually can be. With no events to look for, it takes half as long as `advance`.
+    """
+    h = until - point[TIME]
+    if ode.failures or ode.recoveries or point[STEP] < h or point[STIFFNESS]:
+        return False
+    velocity(ode, point, control, ode.work[SLOPE])
+    for i in range(STATES, len(point)):
+        if h * abs(ode.work[SLOPE, i]) > ode.stride * ode.extents[REACH, i]:
+            return False
+    if not steps.explicit(ode, point, control, no_hold(), h).error <= 1:  # also if it is NaN
+        point[STEP] = h / 2
+        return False
+    for i in range(TIME, len(point)):
+        point[i] = ode.work[END, i]
+    point[TIME] = until
+    measure_faces(ode, point, ode.work[END_SLOPE], ode.work[AFTER])
+    return True

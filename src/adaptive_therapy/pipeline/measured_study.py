@@ -23,7 +23,7 @@ from adaptive_therapy.pipeline.study import ModelStudy, StudyPoint
 from adaptive_therapy.replication.catalogue import Catalogue
 from adaptive_therapy.support.schema import ONE_OR_MORE, Count, Positive, Section, Seed
 
-BLOCKS_IN_PART = 64
+BLOCKS_IN_PART = 32
 """That is about a minute's work, beside which starting a job and tuning again are cheap."""
 
 

@@ -24,6 +24,7 @@ from scipy.special import logsumexp, softmax
 
 from adaptive_therapy.errors import InputError
 from adaptive_therapy.measurements.fitting.mixture import Mixture
+from adaptive_therapy.measurements.resampling import systematic
 from adaptive_therapy.support.runtime.interrupts import checkpoint
 
 LogLikelihood = Callable[[np.ndarray], np.ndarray]
@@ -121,8 +122,7 @@ def _tempered(
         if len(stages) < MOST_STAGES:
             rise = _rise(values, rise, effective=KEPT * min(usable, count * (1 if stages else 4)))
         power = 1.0 if rise == 1 - power else power + rise
-        marks = (np.arange(count) + random.random()) / count
-        parents = np.searchsorted(softmax(rise * values).cumsum(), marks).clip(max=len(values) - 1)
+        parents = systematic(softmax(rise * values), count, random)
         moves = _differential(unknowns)
         stages.append(
             _moved(log_likelihood, power, walkers[parents], moves, STEPS_PER_STAGE, random)

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adaptive_therapy.measurements.integrator import Members, Readings
+from adaptive_therapy.measurements.resampling import systematic
 from adaptive_therapy.measurements.trials.cohort import Design
 from adaptive_therapy.measurements.trials.stakes import Stakes
 
@@ -87,8 +88,8 @@ class Learner:
         self.log_weights[patients] += gained
         self.log_densities[patients] += gained
         effective = _effective_count(_normalised(self.log_weights[patients]))
-        for patient in patients[effective < RENEW_BELOW * self.count]:
-            self._renew(patient, visit)
+        if (is_thin := effective < RENEW_BELOW * self.count).any():
+            self._renew(patients[is_thin], visit)
         is_on = self._chosen(patients, visit)
         self.controls[patients, visit + 1, 0] = is_on
         return is_on
@@ -124,46 +125,64 @@ class Learner:
         chances = _chance_of_failure(readings.distances, _normalised(self.log_weights[patients]))
         return members.points.reshape(*rows.shape, members.points.shape[1]), readings, chances
 
-    def _renew(self, patient: int, visit: int) -> None:
-        """Resample one cloud systematically, and offer each particle a move."""
-        random, rows = self.randoms[patient], self.rows[patient]
-        weights = _normalised(self.log_weights[patient])
-        moves = 1 if _effective_count(weights) > COLLAPSED else 2
-        proposal = _fitted_gaussian(self.scores[patient], self.log_weights[patient])
-        marks = (np.arange(self.count) + random.random()) / self.count
-        parents = np.searchsorted(weights.cumsum(), marks).clip(max=self.count - 1)
+    def _renew(self, patients: np.ndarray, visit: int) -> None:
+        """Resample some clouds systematically, and offer each particle a move."""
+        weights = _normalised(self.log_weights[patients])
+        means, roots = _fitted_gaussians(self.scores[patients], self.log_weights[patients])
+        parents = np.array(
+            [
+                systematic(own, self.count, self.randoms[patient])
+                for patient, own in zip(patients, weights, strict=True)
+            ]
+        )
+        rows, parent_rows = self.rows[patients], self.rows[patients[:, None], parents]
         for array in self.members:
-            array[rows] = array[rows[parents]]
-        self.scores[patient] = self.scores[patient, parents]
-        self.log_densities[patient] = self.log_densities[patient, parents]
-        self.log_weights[patient] = 0.0
-        for _ in range(moves):
-            self._move(patient, visit, *proposal)
-        self.outlooks[patient] = self.stakes.outlook(ndtr(self.scores[patient]))
+            array[rows] = array[parent_rows]
+        for array in (self.scores, self.log_densities):
+            array[patients] = array[patients[:, None], parents]
+        self.log_weights[patients] = 0.0
+        self._move(patients, visit, means, roots)
+        if (again := _effective_count(weights) <= COLLAPSED).any():
+            self._move(patients[again], visit, means[again], roots[again])
+        self.outlooks[patients] = self.stakes.outlook(ndtr(self.scores[patients]))
 
-    def _move(self, patient: int, visit: int, mean: np.ndarray, root: np.ndarray) -> None:
-        """One step of the independence sampler, whose proposal has the covariance root root'."""
-        random, old = self.randoms[patient], self.scores[patient]
-        new_normals = random.standard_normal(old.shape)
-        old_normals = np.linalg.solve(root, (old - mean).T).T
-        new = mean + new_normals @ root.T
-        members, log_densities = self._replayed(ndtr(new), patient, visit)
-        # In normal scores the target has a further factor, the standard normal density.
-        log_ratio = log_densities - self.log_densities[patient]
-        log_ratio += (old**2 - new**2 + new_normals**2 - old_normals**2).sum(axis=1) / 2
+    def _move(self, patients: np.ndarray, visit: int, means: np.ndarray, roots: np.ndarray) -> None:
+        """One step of the independence sampler, in each of some clouds.
+
+        A cloud's proposal is its mean plus its root times standard normal numbers.
+        """
+        randoms, old = [self.randoms[patient] for patient in patients], self.scores[patients]
+        new_normals = np.array([random.standard_normal(old.shape[1:]) for random in randoms])
+        log_uniforms = -np.array([random.standard_exponential(self.count) for random in randoms])
+        old_normals = (old - means) @ np.linalg.inv(roots).mT
+        new = means + new_normals @ roots.mT
+        members, log_densities = self._replayed(ndtr(new), patients, visit)
+        # The squares of the normals give the proposal's density. Those of the scores give a further
+        # factor that the target has in normal scores: the standard normal density.
+        squares = (old**2 - new**2 + new_normals**2 - old_normals**2).sum(axis=-1)
         with np.errstate(invalid="ignore"):
-            is_taken = -random.standard_exponential(self.count) < log_ratio
+            is_taken = log_uniforms < log_densities - self.log_densities[patients] + squares / 2
+        taken_rows = self.rows[patients][is_taken]
         for array, offered in zip(self.members, members, strict=True):
-            array[self.rows[patient, is_taken]] = offered[is_taken]
-        self.scores[patient, is_taken] = new[is_taken]
-        self.log_densities[patient, is_taken] = log_densities[is_taken]
+            array[taken_rows] = offered[is_taken.ravel()]
+        taken = np.divmod(taken_rows, self.count)  # as (patient, particle)
+        self.scores[taken], self.log_densities[taken] = new[is_taken], log_densities[is_taken]
 
-    def _replayed(self, cube: np.ndarray, patient: int, visit: int) -> tuple[Members, np.ndarray]:
-        """New particles that have been through a patient's doses, and their `log_densities`."""
-        members, so_far = self.design.ensemble.members(cube), slice(visit + 1)
-        found = self.integrator.follow(members, self.times[so_far], self.controls[patient, so_far])
-        each = _log_likelihoods(found, self.log_measured[patient, so_far], members.errors[:, None])
-        return members, self.design.belief.log_density(cube) + each.sum(axis=1)
+    def _replayed(
+        self, cube: np.ndarray, patients: np.ndarray, visit: int
+    ) -> tuple[Members, np.ndarray]:
+        """New particles that have been through their patients' doses, and their `log_densities`."""
+        flat, so_far = cube.reshape(-1, cube.shape[-1]), slice(visit + 1)
+        members = self.design.ensemble.members(flat)
+        found = self.integrator.follow(members, self.times[so_far], self.controls[patients, so_far])
+        shape = len(patients), self.count, -1
+        of_visits = _log_likelihoods(
+            Readings(*(each.reshape(shape) for each in found)),
+            self.log_measured[patients, None, so_far],
+            members.errors.reshape(shape),
+        )
+        beforehand = self.design.belief.log_density(flat).reshape(shape[:2])
+        return members, beforehand + of_visits.sum(axis=-1)
 
 
 def _is_drug_better(paused: np.ndarray, dosed: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -193,14 +212,15 @@ def _effective_count(weights: np.ndarray) -> np.ndarray:
     return np.asarray(1 / (weights**2).sum(axis=-1))
 
 
-def _fitted_gaussian(scores: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of a weighted cloud, and the Cholesky factor of its widened covariance."""
-    while _effective_count(weights := _normalised(log_weights)) < FEWEST_EFFECTIVE:
-        log_weights = log_weights / 2
-    mean = weights @ scores
-    offsets = scores - mean
-    covariance = (offsets.T * weights) @ offsets + LEAST_VARIANCE * np.eye(len(mean))
-    return mean, WIDENING * np.linalg.cholesky(covariance)
+def _fitted_gaussians(scores: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each weighted cloud, and the Cholesky factor of its widened covariance."""
+    while (is_few := _effective_count(_normalised(log_weights)) < FEWEST_EFFECTIVE).any():
+        log_weights = np.where(is_few[:, None], log_weights / 2, log_weights)
+    weights = _normalised(log_weights)[:, None]
+    means = weights @ scores
+    offsets = scores - means
+    covariances = (offsets.mT * weights) @ offsets + LEAST_VARIANCE * np.eye(scores.shape[-1])
+    return means, WIDENING * np.linalg.cholesky(covariances)
 
 
 def _chance_of_failure(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ class Stakes(NamedTuple):
         return Stakes(coefficients, float(scatter), float(gain), interval, horizon)
 
     def outlook(self, cube: np.ndarray) -> np.ndarray:
-        """The two times that are predicted for some points of the unit cube, as [point, 2]."""
+        """The two times that are predicted for some points of the unit cube, as [..., 2]."""
         return np.exp(np.minimum(_terms(cube) @ self.coefficients, np.log(self.horizon)))
 
     def allowed_risk(self, outlooks: np.ndarray, weights: np.ndarray, time: float) -> np.ndarray:
@@ -74,7 +74,9 @@ class Stakes(NamedTuple):
 
 
 def _terms(cube: np.ndarray) -> np.ndarray:
-    count = cube.shape[1]
+    """Those of the regression, along the last axis: 1, each unknown, and products of two."""
+    count = cube.shape[-1]
     first, second = np.triu_indices(count) if count <= MOST_CROSSED else np.diag_indices(count)
     centred = cube - 0.5
-    return np.column_stack([np.ones(len(cube)), centred, centred[:, first] * centred[:, second]])
+    products = centred[..., first] * centred[..., second]
+    return np.concatenate([np.ones_like(cube[..., :1]), centred, products], axis=-1)

@@ -35,7 +35,7 @@ from adaptive_therapy.support.runtime.progress import progress
 
 PATIENTS, HORIZON, INTERVAL = 1000, 3650.0, 30.0
 """The defaults. The last two are ten years and a month, if the model's time is in days."""
-BLOCK = 32
+BLOCK = 64
 """The patients who are run together. That shares out Python's overhead, and their particles still
 fit in a core's cache."""
 MOST_VISITS, MOST_PATIENTS = 5000, 10_000_000
