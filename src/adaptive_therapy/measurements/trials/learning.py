@@ -21,20 +21,20 @@ from adaptive_therapy.measurements.resampling import systematic
 from adaptive_therapy.measurements.trials.cohort import Design
 from adaptive_therapy.measurements.trials.stakes import Stakes
 
-FEWEST_PARTICLES, PARTICLES_PER_ERROR, MOST_PARTICLES = 50, 2500, 400
+FEWEST_PARTICLES, PARTICLES_PER_ERROR, MOST_PARTICLES = 90, 2100, 400
 """A cloud has the first number, plus the second times the typical error of a measurement. A small
 error makes it narrow, so that its precision matters less, and also makes it dearer to keep up."""
-RENEW_BELOW = 0.3
+RENEW_BELOW = 0.4
 """The effective number of particles, as a fraction of all, below which a cloud is renewed."""
-FEWEST_EFFECTIVE = 30
+FEWEST_EFFECTIVE = 15
 """A Gaussian is fitted to at least this many effective particles, by flattening their weights."""
-COLLAPSED = 8
+COLLAPSED = 20
 """A cloud with fewer effective particles than this gets a second move."""
 WIDENING = 1.15
 """The proposal is wider than the cloud by this factor, so that it covers the posterior's tails."""
 LEAST_VARIANCE = 1e-8
 """Added to the proposal's, which would be singular if the particles were copies of a few."""
-BANDWIDTH = 0.5
+BANDWIDTH = 0.35
 """A chance of a few in a thousand cannot be counted among so few particles. So each one's distance
 from failure is blurred by this fraction of their spread, which is itself kept the same."""
 FAILED_ALREADY, UNEXPLAINED = -25.0, -1e6
@@ -101,10 +101,10 @@ class Learner:
         """
         now, until = self.times[visit : visit + 2]
         weights = _normalised(self.log_weights[patients])
-        allowed = self.stakes.allowed_risk(self.outlooks[patients], weights, now)
-        paused, if_paused, risks = self._tried(patients, until, dose=0.0)
+        allowed, shares = self.stakes.weighed(self.outlooks[patients], weights, now)
+        paused, if_paused, risks = self._tried(patients, shares, until, dose=0.0)
         is_on = risks > allowed
-        dosed, if_dosed, dosed_risks = self._tried(patients[is_on], until, dose=1.0)
+        dosed, if_dosed, dosed_risks = self._tried(patients[is_on], shares[is_on], until, dose=1.0)
         is_better = _is_drug_better(risks[is_on], dosed_risks, allowed[is_on])
         is_on[is_on] = is_better
         self.members.points[self.rows[patients]] = paused
@@ -115,14 +115,17 @@ class Learner:
         return is_on
 
     def _tried(
-        self, patients: np.ndarray, until: float, dose: float
+        self, patients: np.ndarray, shares: np.ndarray, until: float, dose: float
     ) -> tuple[np.ndarray, Readings, np.ndarray]:
-        """Run copies of some clouds on. Return their points, readings and chances of failure."""
+        """Run copies of some clouds on. Return their points, readings and chances of failure.
+
+        In those chances the particles are weighted by their `shares` of what is at stake.
+        """
         rows = self.rows[patients]
         members = self.members.at(rows.ravel())
         found = self.integrator.follow(members, until, np.array([dose]))
         readings = Readings(*(each.reshape(rows.shape) for each in found))
-        chances = _chance_of_failure(readings.distances, _normalised(self.log_weights[patients]))
+        chances = _chance_of_failure(readings.distances, shares)
         return members.points.reshape(*rows.shape, members.points.shape[1]), readings, chances
 
     def _renew(self, patients: np.ndarray, visit: int) -> None:

@@ -10,7 +10,8 @@ The gain is in proportion to the time between visits, and to the share of its ti
 informed rule outlasts MTD. The time left is the informed rule's. The harm is a further price on
 failing sooner than MTD would have, which lapses once that time has passed. Each is a mean over what
 is believed about the patient, so more is risked late than early, and more where there is more to
-gain.
+gain. A particle's failure counts in proportion to what that particle has at stake: little is lost
+if a pause fails only for tumours that were about to progress anyway.
 
 The two times of failure would be dear to simulate for every particle. They are predicted from its
 parameters, by a quadratic regression over other patients.
@@ -21,10 +22,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-GAIN, HARM = 4.0, 10.0
-"""The factor on the gain, and the harm as a multiple of MTD's time. They were chosen on the model
-psa, with errors of 0.03 and 0.1. The first puts the risk at a few percent once no harm can be done,
-and the second at a few in a thousand before."""
+GAIN, HARM = 1.6, 5.0
+"""The factor on the gain, and the harm as a multiple of MTD's time. They put the risk at a few in
+a thousand while harm can be done, and at a few percent after. They were chosen on the model psa,
+where halving the harm adds a few days to the mean, and about half as many again to those harmed."""
 LEAST_GAIN = 0.3
 """A patient is credited with at least this fraction of the cohort's gain. Where both times reach
 the horizon the regression sees none, and is at its least reliable."""
@@ -32,6 +33,7 @@ LEAST_LEFT = 0.15
 """The time left counts as at least this fraction of the time so far, since a patient may outlive
 the prediction."""
 MOST_RISK = 0.2
+"""A cap for the last visits, where so little is predicted to be left that any risk would do."""
 MOST_CROSSED = 12
 """With more unknowns the regression has no products of two, which would be too many to estimate."""
 
@@ -61,16 +63,23 @@ class Stakes(NamedTuple):
         """The two times that are predicted for some points of the unit cube, as [..., 2]."""
         return np.exp(np.minimum(_terms(cube) @ self.coefficients, np.log(self.horizon)))
 
-    def allowed_risk(self, outlooks: np.ndarray, weights: np.ndarray, time: float) -> np.ndarray:
-        """For each patient, from the outlooks and the weights of [patient, particle]."""
+    def weighed(
+        self, outlooks: np.ndarray, weights: np.ndarray, time: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From the outlooks and the weights of [patient, particle], return two arrays.
+
+        The first is the risk that is allowed to each patient. The second is each particle's share
+        of what is at stake, by which its failure counts towards that risk.
+        """
         mtd, informed = outlooks[..., 0], outlooks[..., 1]
         gain = (weights * (1 - mtd / informed)).sum(axis=1)
         if self.cohort_gain > 0:
             gain = np.maximum(gain, LEAST_GAIN * self.cohort_gain)
         left = np.maximum(informed - time, max(LEAST_LEFT * time, self.interval))
         mtd_would_last = ndtr(np.log(mtd / (time + self.interval / 2)) / self.scatter)
-        at_stake = (weights * (left + HARM * mtd * mtd_would_last)).sum(axis=1)
-        return np.minimum(GAIN * self.interval * gain / at_stake, MOST_RISK)
+        at_stake = weights * (left + HARM * mtd * mtd_would_last)
+        total = at_stake.sum(axis=1)
+        return np.minimum(GAIN * self.interval * gain / total, MOST_RISK), at_stake / total[:, None]
 
 
 def _terms(cube: np.ndarray) -> np.ndarray:
