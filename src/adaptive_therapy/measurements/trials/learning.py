@@ -26,10 +26,15 @@ FEWEST_PARTICLES, PARTICLES_PER_ERROR, MOST_PARTICLES = 90, 2100, 400
 error makes it narrow, so that its precision matters less, and also makes it dearer to keep up."""
 RENEW_BELOW = 0.4
 """The effective number of particles, as a fraction of all, below which a cloud is renewed."""
-FEWEST_EFFECTIVE = 15
-"""A Gaussian is fitted to at least this many effective particles, by flattening their weights."""
-COLLAPSED = 20
-"""A cloud with fewer effective particles than this gets a second move."""
+LEAST_KEPT, MOST_STAGES, MOST_HALVINGS = 0.15, 8, 24
+"""No stage of a measurement may leave less than this fraction, since a Gaussian must be fitted to
+what is left. The last stage takes all the rest, and the halvings can bear even UNEXPLAINED."""
+ENOUGH_MOVED, MOST_MOVES = 0.25, 3
+"""A renewal offers moves until this fraction of the particles have taken one. Each is dear, since
+it replays the whole history."""
+LEAST_ERROR = 0.02
+"""The filter takes a smaller error to be this. The posterior would otherwise be a thin bent sheet,
+which a Gaussian proposal hardly ever hits, and the cloud would shrink to a wrong point."""
 WIDENING = 1.15
 """The proposal is wider than the cloud by this factor, so that it covers the posterior's tails."""
 LEAST_VARIANCE = 1e-8
@@ -69,7 +74,9 @@ class Learner:
         self.outlooks = stakes.outlook(cube).reshape(*shape, -1)
         self.log_weights = np.zeros(shape)
         self.log_densities = design.belief.log_density(cube).reshape(shape)
-        """The belief's density times the likelihood of all that has been seen."""
+        """The belief's density times the likelihood of the visits before the latest."""
+        self.latest, self.powers = np.zeros(shape), np.zeros(len(randoms))
+        """The log-likelihood of the latest visit, and the part of it that each cloud has taken."""
         first = self.integrator.follow(self.members, 0.0, np.zeros(1))
         self.expected = Readings(*(each.reshape(shape) for each in first))
         """What each particle shows at the coming visit."""
@@ -80,19 +87,36 @@ class Learner:
     def __call__(self, visit: int, patients: np.ndarray, measured: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
             self.log_measured[patients, visit] = np.log(measured)
-        gained = _log_likelihoods(
+        self.latest[patients] = _log_likelihoods(
             Readings(*(each[patients] for each in self.expected)),
             self.log_measured[patients, visit, None],
             self.members.errors[self.rows[patients]],
         )
-        self.log_weights[patients] += gained
-        self.log_densities[patients] += gained
-        effective = _effective_count(_normalised(self.log_weights[patients]))
-        if (is_thin := effective < RENEW_BELOW * self.count).any():
-            self._renew(patients[is_thin], visit)
+        self._absorb(patients, visit)
         is_on = self._chosen(patients, visit)
         self.controls[patients, visit + 1, 0] = is_on
         return is_on
+
+    def _absorb(self, patients: np.ndarray, visit: int) -> None:
+        """Weigh the particles by the `latest` likelihood, renewing the clouds that grow thin.
+
+        A likelihood that would leave too few particles is taken in stages, as a rising power.
+        """
+        self.powers[patients], unfinished = 0.0, patients
+        for stage in range(1, MOST_STAGES + 1):
+            log_weights, latest = self.log_weights[unfinished], self.latest[unfinished]
+            rises = rest = 1 - self.powers[unfinished]
+            if stage < MOST_STAGES:
+                rises = _bearable(log_weights, latest, rest)
+            self.log_weights[unfinished] = log_weights + rises[:, None] * latest
+            self.powers[unfinished] += rises
+            is_partial = rises < rest
+            is_thin = _effective_share(self.log_weights[unfinished]) < RENEW_BELOW
+            if (is_due := is_thin | is_partial).any():
+                self._renew(unfinished[is_due], visit)
+            if not len(unfinished := unfinished[is_partial]):
+                break
+        self.log_densities[patients] += self.latest[patients]
 
     def _chosen(self, patients: np.ndarray, visit: int) -> np.ndarray:
         """Choose whom to treat, and move each cloud to the next visit under its dose.
@@ -131,7 +155,7 @@ class Learner:
     def _renew(self, patients: np.ndarray, visit: int) -> None:
         """Resample some clouds systematically, and offer each particle a move."""
         weights = _normalised(self.log_weights[patients])
-        means, roots = _fitted_gaussians(self.scores[patients], self.log_weights[patients])
+        means, roots = _fitted_gaussians(self.scores[patients], weights)
         parents = np.array(
             [
                 systematic(own, self.count, self.randoms[patient])
@@ -141,16 +165,19 @@ class Learner:
         rows, parent_rows = self.rows[patients], self.rows[patients[:, None], parents]
         for array in self.members:
             array[rows] = array[parent_rows]
-        for array in (self.scores, self.log_densities):
+        for array in (self.scores, self.log_densities, self.latest):
             array[patients] = array[patients[:, None], parents]
         self.log_weights[patients] = 0.0
-        self._move(patients, visit, means, roots)
-        if (again := _effective_count(weights) <= COLLAPSED).any():
-            self._move(patients[again], visit, means[again], roots[again])
+        has_moved = np.zeros(parents.shape, bool)
+        for _ in range(MOST_MOVES):
+            if (stuck := has_moved.mean(axis=1) < ENOUGH_MOVED).any():
+                has_moved[stuck] |= self._move(patients[stuck], visit, means[stuck], roots[stuck])
         self.outlooks[patients] = self.stakes.outlook(ndtr(self.scores[patients]))
 
-    def _move(self, patients: np.ndarray, visit: int, means: np.ndarray, roots: np.ndarray) -> None:
-        """One step of the independence sampler, in each of some clouds.
+    def _move(
+        self, patients: np.ndarray, visit: int, means: np.ndarray, roots: np.ndarray
+    ) -> np.ndarray:
+        """One step of the independence sampler, in each of some clouds. Say which have moved.
 
         A cloud's proposal is its mean plus its root times standard normal numbers.
         """
@@ -159,22 +186,26 @@ class Learner:
         log_uniforms = -np.array([random.standard_exponential(self.count) for random in randoms])
         old_normals = (old - means) @ np.linalg.inv(roots).mT
         new = means + new_normals @ roots.mT
-        members, log_densities = self._replayed(ndtr(new), patients, visit)
+        members, log_densities, latest = self._replayed(ndtr(new), patients, visit)
         # The squares of the normals give the proposal's density. Those of the scores give a further
         # factor that the target has in normal scores: the standard normal density.
         squares = (old**2 - new**2 + new_normals**2 - old_normals**2).sum(axis=-1)
         with np.errstate(invalid="ignore"):
-            is_taken = log_uniforms < log_densities - self.log_densities[patients] + squares / 2
+            log_ratios = log_densities - self.log_densities[patients] + squares / 2
+            log_ratios += self.powers[patients, None] * (latest - self.latest[patients])
+            is_taken = log_uniforms < log_ratios
         taken_rows = self.rows[patients][is_taken]
         for array, offered in zip(self.members, members, strict=True):
             array[taken_rows] = offered[is_taken.ravel()]
         taken = np.divmod(taken_rows, self.count)  # as (patient, particle)
         self.scores[taken], self.log_densities[taken] = new[is_taken], log_densities[is_taken]
+        self.latest[taken] = latest[is_taken]
+        return np.asarray(is_taken)
 
     def _replayed(
         self, cube: np.ndarray, patients: np.ndarray, visit: int
-    ) -> tuple[Members, np.ndarray]:
-        """New particles that have been through their patients' doses, and their `log_densities`."""
+    ) -> tuple[Members, np.ndarray, np.ndarray]:
+        """New particles that have had their patients' doses, with `log_densities` and `latest`."""
         flat, so_far = cube.reshape(-1, cube.shape[-1]), slice(visit + 1)
         members = self.design.ensemble.members(flat)
         found = self.integrator.follow(members, self.times[so_far], self.controls[patients, so_far])
@@ -185,7 +216,7 @@ class Learner:
             members.errors.reshape(shape),
         )
         beforehand = self.design.belief.log_density(flat).reshape(shape[:2])
-        return members, beforehand + of_visits.sum(axis=-1)
+        return members, beforehand + of_visits[..., :-1].sum(axis=-1), of_visits[..., -1]
 
 
 def _is_drug_better(paused: np.ndarray, dosed: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -200,6 +231,7 @@ def _log_likelihoods(
     expected: Readings, log_measured: np.ndarray, errors: np.ndarray
 ) -> np.ndarray:
     """Of a measurement, and of the patient's having lasted until it."""
+    errors = np.maximum(errors, LEAST_ERROR)
     with np.errstate(all="ignore"):
         found = -(((expected.log_measures - log_measured) / errors) ** 2) / 2 - np.log(errors)
     return np.fmax(found, UNEXPLAINED) + FAILED_ALREADY * (expected.distances > 0)
@@ -210,16 +242,24 @@ def _normalised(log_weights: np.ndarray) -> np.ndarray:
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
-def _effective_count(weights: np.ndarray) -> np.ndarray:
-    """The number of equal weights that would give as precise a mean."""
-    return np.asarray(1 / (weights**2).sum(axis=-1))
+def _effective_share(log_weights: np.ndarray) -> np.ndarray:
+    """The number of equal weights that would give as precise a mean, over the actual number."""
+    return np.asarray(1 / (_normalised(log_weights) ** 2).sum(axis=-1) / log_weights.shape[-1])
 
 
-def _fitted_gaussians(scores: np.ndarray, log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _bearable(log_weights: np.ndarray, latest: np.ndarray, rises: np.ndarray) -> np.ndarray:
+    """Halve each cloud's rise of the power until it leaves enough effective particles."""
+    for _ in range(MOST_HALVINGS):
+        is_steep = _effective_share(log_weights + rises[:, None] * latest) < LEAST_KEPT
+        if not is_steep.any():
+            break
+        rises = np.where(is_steep, rises / 2, rises)
+    return rises
+
+
+def _fitted_gaussians(scores: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean of each weighted cloud, and the Cholesky factor of its widened covariance."""
-    while (is_few := _effective_count(_normalised(log_weights)) < FEWEST_EFFECTIVE).any():
-        log_weights = np.where(is_few[:, None], log_weights / 2, log_weights)
-    weights = _normalised(log_weights)[:, None]
+    weights = weights[:, None]
     means = weights @ scores
     offsets = scores - means
     covariances = (offsets.mT * weights) @ offsets + LEAST_VARIANCE * np.eye(scores.shape[-1])

@@ -22,10 +22,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-GAIN, HARM = 1.6, 5.0
+GAIN, HARM = 1.0, 3.2
 """The factor on the gain, and the harm as a multiple of MTD's time. They put the risk at a few in
-a thousand while harm can be done, and at a few percent after. They were chosen on the model psa,
-where halving the harm adds a few days to the mean, and about half as many again to those harmed."""
+a thousand while harm can be done, and at one or two percent after. They were chosen on variants of
+the model psa. There the mean time is flat in the first, and the second trades a few days of it
+for fewer patients who are harmed."""
 LEAST_GAIN = 0.3
 """A patient is credited with at least this fraction of the cohort's gain. Where both times reach
 the horizon the regression sees none, and is at its least reliable."""
