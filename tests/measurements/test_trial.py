@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+from histories_made import exponential, exponential_history, quietly
+from scipy import stats
+
+import adaptive_therapy as at
+from adaptive_therapy.measurements.trials import cohort, strategies
+from adaptive_therapy.measurements.trials.learning import Learner
+from adaptive_therapy.measurements.trials.trial import BLOCK, Experiment
+
+pytestmark = pytest.mark.slow
+PSA = at.Model.read("psa")
+
+
+@pytest.fixture(scope="module")
+def experiment():
+    return Experiment.of(PSA, BLOCK + 8, None, 1500, 1)
+
+
+@pytest.fixture(scope="module")
+def trial(experiment):
+    return experiment.concluded(experiment.run(experiment.blocks, threads=2))
+
+
+def test_the_numbers_are_the_same_on_any_cores_and_in_a_longer_trial(trial):
+    shorter = at.trial(PSA, BLOCK + 3, 1500, threads=1, details=True).outcomes
+    assert shorter.equals(trial.outcomes[: len(shorter)])
+
+
+def test_each_patients_time_under_mtd_is_that_of_a_simulation(trial):
+    times = trial.outcomes.query("strategy == 'mtd'").time.tolist()
+    for patient, values in trial.patients[:5].iterrows():
+        run = at.simulate(PSA.with_parameters(**values), None, "mtd")
+        assert times[patient] == pytest.approx(min(run.total_time, 1500), rel=1e-4)
+
+
+def test_the_table_and_the_curves_follow_from_the_patients(trial):
+    times = trial.outcomes.pivot(index="patient", columns="strategy", values="time")
+    for row in trial.table.itertuples():
+        own = times[row.strategy]
+        interval = stats.ttest_1samp(own, 0).confidence_interval()
+        assert (row.mean_time_low, row.mean_time_high) == pytest.approx(interval)
+        assert row.sooner_than_mtd == np.mean(own < times.mtd - 1)
+        curve = trial.curves[trial.curves.strategy == row.strategy]
+        estimate = stats.ecdf(stats.CensoredData.right_censored(own, own >= 1500)).sf
+        np.testing.assert_allclose(curve.survival, estimate.evaluate(curve.time))
+
+
+@pytest.mark.parametrize("name", ["AT50", "threshold", "learning"])
+def test_a_strategy_cannot_see_the_truth(name, experiment):
+    """It repeats every choice from the measurements alone, in a run that has no patients at all."""
+    design, count, random = experiment.design, 6, np.random.default_rng(4)
+
+    def made():
+        if name == "learning":
+            randoms = [np.random.default_rng(k) for k in range(count)]
+            return Learner(design, experiment.tuning.stakes, randoms)
+        if name == "threshold":
+            return strategies.thresholds([experiment.tuning.threshold], count)
+        return strategies.rule(design, name, count)
+
+    strategy, record = made(), []
+
+    def recorded(*seen):
+        record.append((seen, strategy(*seen).copy()))
+        return record[-1][1]
+
+    cohort.treated(design, cohort.Patients.of(design, random.random((count, 5)), random), recorded)
+    again = made()
+    assert all(np.array_equal(again(*seen), chosen) for seen, chosen in record)
+    assert 0.2 < np.concatenate([chosen for _, chosen in record]).mean() < 0.9
+
+
+def test_nothing_that_is_tuned_or_learnt_comes_from_the_judged_patients(monkeypatch):
+    """Other tumours are put in their place. With a measure that hides them, no dose changes."""
+    keys = PSA.to_dict() | {"measure": "1 + 0 * N"}
+    before = quietly(at.trial, at.Model(**keys), 8, 30, details=True)
+    drawn = cohort.Uniform.patients
+    monkeypatch.setattr(cohort.Uniform, "others", drawn)
+    monkeypatch.setattr(cohort.Uniform, "patients", lambda *given: 1 - drawn(*given))
+    after = quietly(at.trial, at.Model(**keys), 8, 30, details=True)
+    assert not np.isclose(before.patients, after.patients).any()
+    assert before.table.threshold.equals(after.table.threshold)
+    treated = [each.outcomes.set_index("strategy").drugs > 0 for each in (before, after)]
+    assert treated[0].drop("informed").equals(treated[1].drop("informed"))
+    assert not treated[0]["informed"].equals(treated[1]["informed"])
+
+
+def test_a_rule_that_looks_at_the_truth_is_left_out_with_a_note():
+    keys = PSA.to_dict()
+    keys["rules"]["peeking"] = {"stop": "N < 0.2", "resume": "N > 0.4"}
+    with pytest.warns(UserWarning) as caught:
+        table = at.trial(at.Model(**keys), 4, 90)
+    assert "peeking" not in table.strategy.tolist()
+    assert "the rule peeking is left out" in str(caught[0].message)
+
+
+def test_a_trial_over_a_fit_has_its_draws_as_patients():
+    fit = quietly(at.fit, exponential(), exponential_history()[0])
+    trial = quietly(at.trial, fit, 16, 70, interval=7, details=True)
+    assert np.isin(trial.patients.kill, fit.draws.kill).all()
+    table = trial.table.set_index("strategy")
+    assert table.mean_time["learning"] == 70 and table.mean_drugs["learning"] < 35
+
+
+@pytest.mark.parametrize(("error", "interval"), [(0.003, 30), (0.01, 60)])
+def test_a_very_precise_test_does_not_collapse_the_filter(error, interval):
+    table = at.trial(PSA.with_parameters(noise=error), 128, interval=interval).set_index("strategy")
+    assert table.mean_time["learning"] > table.mean_time["threshold"]
+    assert table.sooner_than_mtd["learning"] < 0.06
+
+
+def test_a_marker_that_falls_as_the_tumour_grows_gets_a_threshold_the_other_way():
+    keys = PSA.to_dict() | {"measure": "40 * n0 / N", "rules": {}}
+    row = quietly(at.trial, at.Model(**keys), 2).set_index("strategy").loc["threshold"]
+    assert "below" in row.note and 40 / 0.82 < row.threshold < 40 / 0.66
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "cause"),
+    [
+        ("carrere", {}, "needs the objective survival"),
+        ("gompertz", {}, "the model needs 'measure', 'error' and 'unknown'"),
+        ("psa", {"patients": 0}, "patients"),
+        ("psa", {"horizon": float("nan")}, "horizon"),
+        ("psa", {"interval": 1e-3}, "over 5,000 visits"),
+    ],
+)
+def test_a_trial_that_cannot_be_run_is_refused(model, options, cause):
+    with pytest.raises(at.InputError, match=cause):
+        at.trial(at.Model.read(model), **options)
+
+
+REFERENCE = {
+    0.03: {"AT50": (1027, 0.44), "threshold": (1257, 0.12), "learning": (1358, 0.026)},
+    0.1: {"AT50": (895, 0.56), "threshold": (1229, 0.10), "learning": (1290, 0.011)},
+}
+"""Mean days, and the share who progress sooner than under MTD, from a separate program with its own
+integrator. Its learning policy weighs 40,000 fixed draws, and takes a fixed risk of 0.5%."""
+REFERENCE_MTD, REFERENCE_INFORMED = 1035, 1503
+
+
+@pytest.mark.parametrize("patients", [128, pytest.param(6000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("error", REFERENCE)
+def test_the_table_matches_a_separate_program(error, patients):
+    """Within three standard errors, of which the reference has 6 days, or 10 for learning."""
+    table = at.trial(PSA.with_parameters(noise=error), patients).set_index("strategy")
+    expected = REFERENCE[error] | {"mtd": (REFERENCE_MTD, 0), "informed": (REFERENCE_INFORMED, 0)}
+    for name, (time, harm) in expected.items():
+        row = table.loc[name]
+        margin = 3 * np.hypot((row.mean_time_high - row.mean_time_low) / 4, 10)
+        harm_margin = 3 * np.sqrt(harm * (1 - harm) / patients) + 0.005
+        if name == "learning":
+            assert row.mean_time > time - margin and row.sooner_than_mtd < harm + harm_margin
+        else:
+            assert row.mean_time == pytest.approx(time, abs=margin)
+            # The share is steep in the threshold, and the time that this is tuned for is flat.
+            slack = 0.04 * (name == "threshold")
+            assert row.sooner_than_mtd == pytest.approx(harm, abs=harm_margin + slack)
+    assert table.mean_time["threshold"] < table.mean_time["learning"] < table.mean_time["informed"]
