@@ -48,10 +48,11 @@ def starting(*openings):
     return [command for command in COMMANDS if command.startswith(openings)]
 
 
-OWN_TUMOURS = starting(*(f"adaptive-therapy {name}" for name in ("plan", "solve", "simulate")))
+COMPUTING = ("plan", "solve", "simulate", "fit", "trial")
+OWN_TUMOURS = starting(*(f"adaptive-therapy {name}" for name in COMPUTING))
 PAGES_SERVED, MAKES = starting("adaptive-therapy explore"), starting("make")
 PIPELINE = [command for command in COMMANDS if command not in OWN_TUMOURS + PAGES_SERVED + MAKES]
-STUDIES = [command for command in PIPELINE if "model-study" in command]
+STUDIES = [command for command in PIPELINE if re.search("(model|cohort)-study", command)]
 
 
 @pytest.mark.slow
@@ -103,7 +104,8 @@ def test_every_run_of_the_pipeline_works_after_make(typed, extent, root, results
                 (folder / name[1]).write_text(example)
     for study in [] if extent == "whole sweeps" else folder.glob("examples/*study.yaml"):
         keys = yaml.safe_load(study.read_text())
-        keys["study"]["sweep"] = {name: swept[:1] for name, swept in keys["study"]["sweep"].items()}
+        for swept in keys["study"].get("sweep", {}).values():
+            del swept[1:]
         study.write_text(yaml.safe_dump(keys))
     own_code = os.environ | {"PYTHONPATH": str(folder / "src")}
 
@@ -128,7 +130,8 @@ def share(source, target):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p.read_text(), "python")], ids=lambda p: p.name
 )
-def test_the_python_examples_run(page, tmp_path):
+def test_the_python_examples_run(page, root, tmp_path):
+    shutil.copytree(root / "examples", tmp_path / "examples")
     strict = "import warnings; warnings.simplefilter('error', UserWarning)"
     done = forking.python("\n".join([strict, *blocks(page.read_text(), "python")]), tmp_path)
     assert done.returncode == 0, done.stderr

@@ -1,0 +1,116 @@
+import json
+from itertools import chain
+
+import pytest
+import yaml
+from histories_made import EXPONENTIAL, exponential_history
+
+import adaptive_therapy as at
+from adaptive_therapy.pipeline.project import Project
+from adaptive_therapy.pipeline.settings import read_config
+from adaptive_therapy.support.files.tables import read_csv
+
+pytestmark = pytest.mark.slow
+COLUMNS = ("--id", "who", "--time", "when", "--measured", "marker", "--dose", "drug")
+TRIAL = ("--interval", 7, "--horizon", 70, "--patients", 8)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path):
+    (tmp_path / "model.yaml").write_text(yaml.safe_dump(EXPONENTIAL))
+    history = exponential_history()[0].to_numpy()
+    rows = [f"{id},{t},{value},{d}" for id in ("007", "=1+1") for t, value, d in history]
+    (tmp_path / "many.csv").write_text("\n".join(["who,when,marker,drug", *rows, "bad,0,high,1"]))
+
+
+@pytest.mark.full
+def test_fit_and_a_study_give_the_same_rows_and_lose_no_patient(cli, tmp_path):
+    outputs = ("--out", "fits.csv", "--plot", "fits.pdf", "--save", "fits")
+    done = cli("fit", "many.csv", "--model", "model.yaml", *COLUMNS, *outputs, code=2)
+    assert "id bad: row 26, column marker" in done.stderr
+    table = read_csv(tmp_path / "fits.csv")
+    assert table.id.tolist() == ["007", "=1+1", "bad"] and table.rows.tolist()[:2] == [12, 12]
+    assert "\n=1+1" not in (tmp_path / "fits.csv").read_text()
+    assert (tmp_path / "fits.pdf").exists() and at.load(tmp_path / "fits/007.npz").id == "007"
+    direct = json.loads(cli("trial", "--fit", "fits/007.npz", *TRIAL, "--json").stdout)
+
+    fit = {
+        "histories": "many.csv",
+        "id": "who",
+        "time": "when",
+        "measured": "marker",
+        "dose": "drug",
+    }
+    trial = {"interval": 7, "horizon": 70, "patients": 8}
+    study = {"study": {"model": "model.yaml", "fit": fit, "trial": trial}}
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(study))
+    cli("reproduce", "study", "--config", "study.yaml", "--directory", "out")
+    folder = tmp_path / "out/results/studies/study"
+    assert read_csv(folder / "fits.csv").equals(table)
+    trials = read_csv(folder / "trials.csv")
+    assert trials.mean_drugs[:4].tolist() == pytest.approx([row["mean_drugs"] for row in direct])
+    assert trials.note.iloc[-1] == "there is no fit to draw from"
+
+    # A change to one patient's rows redoes that patient alone.
+    text = (tmp_path / "many.csv").read_text()
+    (tmp_path / "many.csv").write_text(text.replace("007,77.0", "007,77.0000000001"))
+    planned = cli("reproduce", "study", "--config", "study.yaml", "--directory", "out", "--dry-run")
+    assert planned.stdout.count("rule fit_patient:") == 1 and "patient=007" in planned.stdout
+
+
+def test_trial_writes_its_table_its_curves_and_its_picture(cli, tmp_path):
+    outputs = ("--out", "trial.csv", "--plot", "trial.png", "--curves", "curves.csv")
+    done = cli("trial", "--model", "model.yaml", *TRIAL, *outputs)
+    table = read_csv(tmp_path / "trial.csv")
+    assert table.strategy.tolist() == ["mtd", "threshold", "learning", "informed"]
+    assert "sooner than MTD" in done.stdout and (tmp_path / "trial.png").exists()
+    assert read_csv(tmp_path / "curves.csv").survival.between(0, 1).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("fit", "many.csv"), "give a model with --model"),
+        (("fit", "none.csv", "--model", "psa"), "none.csv"),
+        (("fit", "many.csv", "--model", "psa", *COLUMNS, "--out", "many.csv"), "many.csv"),
+        (("trial", "--model", "psa", "--set", "cost=0.1"), "cost is unknown"),
+        (("trial", "--fit", "many.csv"), "not a .npz"),
+        (("trial", "--model", "psa", "--patients", "many"), "--patients"),
+    ],
+)
+def test_bad_input_is_named_and_overwrites_nothing(cli, tmp_path, arguments, cause):
+    before = (tmp_path / "many.csv").read_bytes()
+    assert cause in cli(*arguments, code=2).stderr
+    assert (tmp_path / "many.csv").read_bytes() == before
+
+
+def test_a_swept_trial_is_cut_into_parts_that_hold_each_block_once():
+    keys = {"model": "psa", "trial": {"patients": 5000}, "sweep": {"noise": [0.03, 0.1]}}
+    project = Project({"study": keys})
+    study = project.settings.study
+    subjects = study.subjects(project.study)
+    assert [each.labels["noise"] for each in subjects.values()] == [0.03, 0.1]
+    blocks = study.trial.experiment(subjects["0001"].model).blocks
+    assert len(study.trial.parts) == 3 and [*chain(*study.trial.parts)] == [*blocks]
+
+
+def test_a_studys_histories_are_found_beside_its_file(root):
+    config = read_config(root / "examples/cohort-study.yaml")
+    assert list(Project(config).settings.study.patients) == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"fit": None}, "name the file of histories"),
+        ({"fit": {"histories": "none.csv"}}, "none.csv"),
+        ({"fit": {"histories": "x"}, "sweep": {"noise": [1]}}, "sweep cannot go with fit"),
+        ({"trial": None, "sweep": {"cost": [0.1]}}, "cost is unknown"),
+        ({"trial": None, "resolution": 50}, "resolution is for planning"),
+        ({"trial": {"interval": 7}, "sweep": {"interval": [9]}}, "under trial too"),
+        ({"trial": {"patient": 7}}, "did you mean 'patients'"),
+    ],
+)
+def test_a_study_with_a_key_that_would_do_nothing_is_refused(keys, cause):
+    with pytest.raises(at.InputError, match=cause):
+        Project({"study": {"model": "psa", **keys}})
