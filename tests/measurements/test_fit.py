@@ -114,6 +114,15 @@ def test_members_follow_the_same_path_as_a_simulation():
         assert np.exp(log_measure) == pytest.approx((end.S + end.R) / own["n0"], rel=1e-6)
 
 
+def test_a_member_that_passes_the_limit_between_two_visits_has_failed():
+    """log N = growth (t - t^2 / 10), which peaks at 2.5 growth and is back at 0 by the visit."""
+    states = {"N": {"rate": "growth * (1 - t / 5) * N - kill * d * N", "range": [1e-3, 1e3]}}
+    ensemble = Ensemble.of(exponential(states=states, failure="N > 1.5"))
+    members = ensemble.members(np.array([[0.15 / 0.3, 0], [0.18 / 0.3, 0]]))
+    found = ensemble.integrator(1e-3).follow(members, 10.0, np.zeros(1))
+    assert (found.distances[:, 0] > 0).tolist() == [False, True]
+
+
 def test_a_stiff_model_with_two_doses_and_a_clock_is_fitted():
     """C follows the first dose at once, so log N has a closed form."""
     model = at.Model(

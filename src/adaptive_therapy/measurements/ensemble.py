@@ -141,7 +141,7 @@ class Ensemble:
     def integrator(self, tolerance: float, ends_runs: bool = False) -> "Integrator":
         """An integrator for one thread. With `ends_runs`, failure and recovery stop a run."""
         ode = self.dynamics.ode()
-        limits = ode.failures
+        limits, faces = ode.failures, ode.failures + ode.recoveries + ode.triggers
         if not ends_runs:
             ode = ode._replace(failures=0, recoveries=0)
         ode = ode._replace(
@@ -151,7 +151,7 @@ class Ensemble:
             earliest_end=math.inf,
             latest_end=math.inf,
         )
-        return Integrator(ode, self._measure, limits)
+        return Integrator(ode, self._measure, limits, faces)
 
 
 _shared = lru_cache(maxsize=16)(Ensemble)

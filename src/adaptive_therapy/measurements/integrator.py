@@ -9,6 +9,7 @@ from adaptive_therapy.models.simulation import steps
 from adaptive_therapy.models.simulation.events import advance
 from adaptive_therapy.models.simulation.ode import (
     AFTER,
+    BEFORE,
     END,
     END_SLOPE,
     ENDING,
@@ -30,6 +31,9 @@ from adaptive_therapy.support.runtime.jit import inline, kernel
 
 MOST_STEPS = 5000
 """From one time of a history to the next. A member that needs more is LOST."""
+NEAR_A_TURN = 3
+"""A leap that turns back from a limit is cut into so many steps. `_turning_point` is rough over
+a long one, since a distance is a first-order estimate."""
 
 
 class Members(NamedTuple):
@@ -55,8 +59,8 @@ class Readings(NamedTuple):
     log_measures: np.ndarray
     """The logarithm of the measure, without error."""
     distances: np.ndarray
-    """The distance past failure, which is negative on the safe side. If the run has failed since
-    the time before, it is the greatest distance since then."""
+    """The distance past failure, which is negative on the safe side. If a run that failure does not
+    stop has been past it since the time before, it is the greatest distance since then."""
 
 
 class Integrator(NamedTuple):
@@ -65,6 +69,8 @@ class Integrator(NamedTuple):
     """The address of the compiled measure."""
     limits: int
     """The number of faces of failure, whether or not they stop a run."""
+    faces: int
+    """The number of all the faces. In `Ode.faces`, their rates follow so many distances."""
 
     def follow(self, members: Members, times: Any, controls: np.ndarray) -> Readings:
         """Move the members, in place, to each of some times.
@@ -84,6 +90,7 @@ def _follow(
     ode: Ode,
     measure: int,
     limits: int,
+    faces: int,
     constants: np.ndarray,
     points: np.ndarray,
     times: np.ndarray,
@@ -91,7 +98,7 @@ def _follow(
     out: np.ndarray,
 ) -> None:
     """The loop of `Integrator.follow`. `out` gets the two arrays of `Readings`."""
-    shown = ode.work[ENDING]
+    shown = ode.work[ENDING]  # any row that is free between steps would do
     for k in range(len(points)):
         checkpoint()
         point, group = points[k], k * len(controls) // len(points)
@@ -101,24 +108,29 @@ def _follow(
             control = controls[group, j]
             count, distance, peak = 0, -math.inf, -math.inf
             while point[TIME] < times[j] and point[STATUS] == RUNNING:
-                if not _leaped(ode, point, control, times[j]):
+                began = point[TIME]
+                if not _leaped(ode, limits, faces, point, control, times[j]):
                     advance(ode, point, control, times[j])
                 distance = -math.inf
                 for face in range(limits):
                     distance = max(distance, ode.work[AFTER, face])
+                    if _may_have_turned(ode, face, faces, point[TIME] - began):
+                        peak = max(peak, _turning_point(ode, face, faces, point[TIME] - began))
                 peak = max(peak, distance)
                 count += 1
                 if count > MOST_STEPS:
                     point[STATUS] = LOST
             if point[STATUS] == RUNNING:
-                call_with(measure, point, point, ode.constants, shown)
+                call_with(measure, point, point, ode.constants, shown)  # the second is not read
                 out[0, k, j], out[1, k, j] = np.log(shown[0]), peak if peak > 0 else distance
             else:
                 out[0, k, j] = out[1, k, j] = math.nan
 
 
 @inline
-def _leaped(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> bool:
+def _leaped(
+    ode: Ode, limits: int, faces: int, point: np.ndarray, control: np.ndarray, until: float
+) -> bool:
     """Try to reach a time in one explicit step, and say whether that was done.
 
     It usually can be. With no events to look for, it takes half as long as `advance`.
@@ -133,8 +145,36 @@ def _leaped(ode: Ode, point: np.ndarray, control: np.ndarray, until: float) -> b
     if not steps.explicit(ode, point, control, no_hold(), h).error <= 1:  # also if it is NaN
         point[STEP] = h / 2
         return False
+    measure_faces(ode, ode.work[END], ode.work[END_SLOPE], ode.work[AFTER])
+    for face in range(limits):
+        if _may_have_turned(ode, face, faces, h):
+            measure_faces(ode, point, ode.work[SLOPE], ode.work[BEFORE])
+            if ode.work[BEFORE, faces + face] > 0:  # it has, and shorter steps must see how far
+                point[STEP] = h / NEAR_A_TURN
+                return False
     for i in range(TIME, len(point)):
         point[i] = ode.work[END, i]
     point[TIME] = until
-    measure_faces(ode, point, ode.work[END_SLOPE], ode.work[AFTER])
     return True
+
+
+@inline
+def _may_have_turned(ode: Ode, face: int, faces: int, h: float) -> bool:
+    """Whether the last step ends leaving a limit so fast that it may have been beyond it."""
+    rate = ode.work[AFTER, faces + face]
+    return bool(rate < 0 and ode.work[AFTER, face] > h * rate)
+
+
+@inline
+def _turning_point(ode: Ode, face: int, faces: int, h: float) -> float:
+    """The greatest distance within the last step, by the cubic through its ends and their rates.
+
+    The cubic is read where a rate that changed evenly would be zero.
+    """
+    first, last = ode.work[BEFORE, face], ode.work[AFTER, face]
+    rise, fall = h * ode.work[BEFORE, faces + face], h * ode.work[AFTER, faces + face]
+    if rise <= 0:
+        return float(first)
+    s = rise / (rise - fall)
+    bulge = (1 - s) * (rise - last + first) - s * (fall - last + first)
+    return float(first + s * (last - first) + s * (1 - s) * bulge)

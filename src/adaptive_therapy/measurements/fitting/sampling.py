@@ -36,7 +36,8 @@ WALKERS, WALKERS_PER_UNKNOWN = 128, 12
 FIRST_DRAWS = 16
 """The first stage draws this many times as many from the prior, which is cheap and finds modes."""
 KEPT = 0.5
-"""Each stage raises the power until the effective number of walkers is this fraction of them."""
+"""Each stage raises the power until the effective number of walkers is this fraction of them.
+The first has more draws to choose from, and keeps four times as many, so as to lose no mode."""
 STEPS_PER_STAGE = 25
 """About a fifth of the moves are accepted, so each walker moves some five times."""
 MOST_STAGES = 100

@@ -25,6 +25,8 @@ from adaptive_therapy.models.simulation.ode import (
 
 TOLERANCE = 1e-6
 """For the true tumours. Their times of failure are then right to about a thousandth of a visit."""
+LOG_OF_NOTHING = -600.0
+"""Stands for the logarithm of a measure that has fallen to zero or below."""
 
 
 class Belief(Protocol):
@@ -119,8 +121,7 @@ def treated(design: Design, patients: Patients, strategy: Strategy) -> Outcomes:
         readings = integrator.follow(moved, until, controls_for(is_on))
         members.points[going] = moved.points
         goes_on = moved.points[:, STATUS] == RUNNING
-        # A measure that has fallen below zero reads as nothing.
-        log_measures = np.fmax(readings.log_measures[goes_on, 0], -math.inf)
+        log_measures = np.fmax(readings.log_measures[goes_on, 0], LOG_OF_NOTHING)
         going = going[goes_on]
         if not len(going):
             break

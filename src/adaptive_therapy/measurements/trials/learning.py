@@ -7,8 +7,8 @@ resampled, and each particle is offered a Metropolis-Hastings move whose proposa
 fitted to the cloud. This is iterated batch importance sampling: see Chopin, A sequential particle
 filter method for static models, Biometrika 89, 2002.
 
-At each visit the cloud is run to the next without the drug. The drug is given if that adds more to
-the chance of failure than `stakes` allows.
+At each visit the cloud is run to the next without the drug. The drug is given if a pause adds more
+to the chance of failure than `stakes` allows.
 """
 
 import math
@@ -18,18 +18,19 @@ from scipy.special import ndtr, ndtri
 
 from adaptive_therapy.measurements.integrator import Members, Readings
 from adaptive_therapy.measurements.resampling import systematic
-from adaptive_therapy.measurements.trials.cohort import Design
+from adaptive_therapy.measurements.trials.cohort import LOG_OF_NOTHING, Design
 from adaptive_therapy.measurements.trials.stakes import Stakes
 
-FEWEST_PARTICLES, PARTICLES_PER_ERROR, MOST_PARTICLES = 90, 2100, 400
-"""A cloud has the first number, plus the second times the typical error of a measurement. A small
-error makes it narrow, so that its precision matters less, and also makes it dearer to keep up."""
+FEWEST_PARTICLES, PARTICLES_PER_ERROR, MOST_PARTICLES = 55, 2400, 400
+"""A cloud has the first number, plus the second times the typical error of a measurement, up to
+the third. A small error makes it narrow, so that its precision matters less, and also makes it
+dearer to keep up."""
 RENEW_BELOW = 0.4
 """The effective number of particles, as a fraction of all, below which a cloud is renewed."""
-LEAST_KEPT, MOST_STAGES, MOST_HALVINGS = 0.15, 8, 24
+LEAST_KEPT, MOST_STAGES, MOST_HALVINGS = 0.15, 20, 24
 """No stage of a measurement may leave less than this fraction, since a Gaussian must be fitted to
 what is left. The last stage takes all the rest, and the halvings can bear even UNEXPLAINED."""
-ENOUGH_MOVED, MOST_MOVES = 0.25, 3
+ENOUGH_MOVED, MOST_MOVES = 0.25, 2
 """A renewal offers moves until this fraction of the particles have taken one. Each is dear, since
 it replays the whole history."""
 LEAST_ERROR = 0.02
@@ -43,7 +44,7 @@ BANDWIDTH = 0.35
 """A chance of a few in a thousand cannot be counted among so few particles. So each one's distance
 from failure is blurred by this fraction of their spread, which is itself kept the same."""
 FAILED_ALREADY, UNEXPLAINED = -25.0, -1e6
-"""The log-likelihood of a particle that has failed, and of one whose measure is undefined. They are
+"""The log-likelihood of a particle that has failed, and the least that any can have. They are
 finite so that a cloud in which all are such still has weights."""
 TOLERANCE = 1e-3
 """For the particles. The integrator's estimate is cautious, and their true error is far below
@@ -121,7 +122,7 @@ class Learner:
     def _chosen(self, patients: np.ndarray, visit: int) -> np.ndarray:
         """Choose whom to treat, and move each cloud to the next visit under its dose.
 
-        The drug is tried only where a pause is too risky. It may be as risky, as with toxicity.
+        The drug is tried only where a pause is too risky. A toxic drug may be as risky.
         """
         now, until = self.times[visit : visit + 2]
         weights = _normalised(self.log_weights[patients])
@@ -222,6 +223,7 @@ class Learner:
 def _is_drug_better(paused: np.ndarray, dosed: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """From the chances of failure without the drug and with it.
 
+    The pause's extra risk is taken as a share of the cases that the drug would have saved.
     If both are all but certain, their difference says nothing, and the drug is given.
     """
     return np.asarray(paused - dosed > allowed * (1 - dosed)) | (paused + dosed > 2 - 1e-3)
@@ -233,8 +235,9 @@ def _log_likelihoods(
     """Of a measurement, and of the patient's having lasted until it."""
     errors = np.maximum(errors, LEAST_ERROR)
     with np.errstate(all="ignore"):
-        found = -(((expected.log_measures - log_measured) / errors) ** 2) / 2 - np.log(errors)
-    return np.fmax(found, UNEXPLAINED) + FAILED_ALREADY * (expected.distances > 0)
+        misses = np.fmax(expected.log_measures, LOG_OF_NOTHING) - log_measured
+        found = -((misses / errors) ** 2) / 2 - np.log(errors)
+    return np.fmax(found, UNEXPLAINED) + FAILED_ALREADY * ~(expected.distances <= 0)  # or is lost
 
 
 def _normalised(log_weights: np.ndarray) -> np.ndarray:

@@ -32,9 +32,9 @@ LEAST_GAIN = 0.3
 the horizon the regression sees none, and is at its least reliable."""
 LEAST_LEFT = 0.15
 """The time left counts as at least this fraction of the time so far, since a patient may outlive
-the prediction."""
+the prediction. That holds near the horizon too, so that the trial's end invites no gamble."""
 MOST_RISK = 0.2
-"""A cap for the last visits, where so little is predicted to be left that any risk would do."""
+"""A cap for a patient with so little time predicted that any risk would seem worth taking."""
 MOST_CROSSED = 12
 """With more unknowns the regression has no products of two, which would be too many to estimate."""
 
@@ -69,8 +69,9 @@ class Stakes(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray]:
         """From the outlooks and the weights of [patient, particle], return two arrays.
 
-        The first is the risk that is allowed to each patient. The second is each particle's share
-        of what is at stake, by which its failure counts towards that risk.
+        The first is the risk that is allowed to each patient, which is negative if pauses are
+        expected to do harm. The second is each particle's share of what is at stake, by which its
+        failure counts towards that risk. A pause that fails is taken to do so half way through.
         """
         mtd, informed = outlooks[..., 0], outlooks[..., 1]
         gain = (weights * (1 - mtd / informed)).sum(axis=1)

@@ -18,7 +18,7 @@ PATIENTS, SCREENED = 1600, 100
 time is flat about its best threshold, and with these it loses about a thousandth."""
 LEVELS, FINALISTS, FINE_LEVELS = 12, 2, 7
 """The levels that are screened for each kind of threshold; the best kinds that go on; and the
-levels in each of the rounds that then close in on the best."""
+levels in each of the rounds that then close in on the best. The last, dearest round has three."""
 ROUNDS = (SCREENED, PATIENTS // 4, PATIENTS)
 """The patients in each such round. Each narrows the levels to a third."""
 
@@ -54,7 +54,7 @@ def _best_threshold(
 ) -> Threshold:
     """Screen each kind of threshold on a few patients, and close in on the best with more.
 
-    The levels span what is measured under the informed rule, and some way beyond. The threshold 0,
+    The levels span what is measured under the informed rule, or more. The threshold 0,
     which is MTD, is the answer if none does better.
     """
 
