@@ -33,7 +33,7 @@ what is left. The last stage takes all the rest, and the halvings can bear even 
 ENOUGH_MOVED, MOST_MOVES = 0.25, 2
 """A renewal offers moves until this fraction of the particles have taken one. Each is dear, since
 it replays the whole history."""
-LEAST_ERROR = 0.02
+LEAST_ERROR = 0.03
 """The filter takes a smaller error to be this. The posterior would otherwise be a thin bent sheet,
 which a Gaussian proposal hardly ever hits, and the cloud would shrink to a wrong point."""
 WIDENING = 1.15
@@ -62,7 +62,8 @@ class Learner:
         self.design, self.stakes, self.randoms = design, stakes, randoms
         self.times = design.times
         self.integrator = design.ensemble.integrator(TOLERANCE)
-        wanted = FEWEST_PARTICLES + PARTICLES_PER_ERROR * design.ensemble.typical_error
+        error = max(design.ensemble.typical_error, LEAST_ERROR)
+        wanted = FEWEST_PARTICLES + PARTICLES_PER_ERROR * error
         self.count = int(min(wanted, MOST_PARTICLES))
         """Of each patient's particles."""
         cube = np.concatenate([design.belief.others(self.count, random) for random in randoms])
