@@ -61,6 +61,7 @@ benchmark: install
 	PYTHONPATH=tests $(BIN)/python benchmarks/published.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/larger.py
 	$(BIN)/python benchmarks/noise.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/fits.py $(HISTORIES)
 	PYTHONPATH=tests $(BIN)/python benchmarks/explorer.py
 
 tutorial:
