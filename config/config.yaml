@@ -134,3 +134,11 @@ extensions:
       d: { n0: 0.75, fR: 0.001, cost: 0.5 }
       e: { n0: 0.425675, fR: 1e-5, cost: 0.229896, turnover: 0.291415 } # a fit to one patient
     intervals: [7, 14, 30, 60, 90, 120] # days between visits
+  measurements:
+    model: psa
+    errors: [0.03, 0.1, 0.3] # standard deviation of the logarithm of a measurement
+    intervals: [15, 30, 60] # days between visits
+    patients: 192
+    planned: 16 # of them, to measure how far the informed rule is from the optimum
+    horizon: 3650
+    seed: 1

@@ -63,3 +63,11 @@ def test_aiming_at_a_budget_attains_the_solved_chance_and_beats_mtd():
     assert (mtd.recovery_high < best.recovery_low).all()
     found = table[table.case == "covariance"].iloc[0]
     assert abs(found.covariance - 0.00576) < 1.7 * found.covariance_margin < 2e-4
+
+
+def test_with_an_exact_test_learning_keeps_most_of_the_optimum():
+    settings = {"errors": [0.01], "intervals": [60], "patients": 64, "planned": 2}
+    table = sample("measurements", "error 0.01, every 60", **settings).set_index("strategy")
+    assert table.share["mtd"] == 0 and 0.9 < table.share["informed"] <= 1
+    assert table.share["threshold"] < table.share["learning"] < table.share["informed"]
+    assert table.share["learning"] > 0.5

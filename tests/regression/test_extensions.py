@@ -129,3 +129,13 @@ def test_simulation_gives_the_sign_of_the_covariance_and_the_other_sign_matters(
     assert abs(found.covariance - 0.00576) < 1.7 * found.covariance_margin < 2e-4
     moved = (rows.with_other_sign - rows.solved_probability)[rows.case == "a"].dropna()
     assert moved.tolist() == pytest.approx([0.004, -0.005], abs=1e-3)
+
+
+@full
+def test_learning_keeps_less_of_the_optimum_as_the_test_gets_noisier(table):
+    rows = table("measurements").set_index(["strategy", "interval", "measurement_error"])
+    learning = rows.loc["learning"]
+    assert (np.diff(learning.share.unstack()) < 0).all()
+    assert learning.share[30].tolist() == pytest.approx([0.74, 0.55, 0.34], abs=0.1)
+    assert learning.sooner_than_mtd.mean() < rows.loc["threshold"].sooner_than_mtd.mean() / 2
+    assert rows.loc["informed"].share.between(0.98, 1).all()
