@@ -13,7 +13,8 @@ def test_notebooks_are_stored_without_outputs(root):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "pictures", "result"), [("tutorial", 3, "4.63009"), ("models", 3, "2898.4")]
+    ("name", "pictures", "result"),
+    [("tutorial", 3, "4.63009"), ("models", 3, "2898.4"), ("fitting", 2, "informed")],
 )
 def test_each_tutorial_runs_and_keeps_what_it_shows(root, tmp_path, name, pictures, result):
     paths = [str(root / f"notebooks/{name}.ipynb"), done := str(tmp_path / "{done}.ipynb")]
