@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from adaptive_therapy.models.model import Model
     from adaptive_therapy.noise.odds import Odds, solve_noisy
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "ConvergenceError",
     "Fit",
