@@ -71,3 +71,4 @@ def test_with_an_exact_test_learning_keeps_most_of_the_optimum():
     assert table.share["mtd"] == 0 and 0.9 < table.share["informed"] <= 1
     assert table.share["threshold"] < table.share["learning"] < table.share["informed"]
     assert table.share["learning"] > 0.5
+    assert {"panel", "outcome", "total_time", "total_drugs", "overall_cost"} <= set(table)

@@ -81,13 +81,31 @@ def tabulate(
         optima = times.informed + shortfalls[experiment.interval]
         table = trial.table
         shares = [_share(times[each] - times.mtd, optima - times.mtd) for each in table.strategy]
-        about = {"case": name, "measurement_error": error, "interval": experiment.interval}
-        table = table.join(pd.DataFrame(shares)).assign(
-            optimum_time=optima.mean(), trial_note="; ".join(trial.notes)
+        panel = chr(ord("a") + sorted(set(settings.errors)).index(error))
+        about = {
+            "panel": panel,
+            "case": name,
+            "measurement_error": error,
+            "interval": experiment.interval,
+        }
+        table = (
+            _with_usual_columns(table)
+            .join(pd.DataFrame(shares))
+            .assign(optimum_time=optima.mean(), trial_note="; ".join(trial.notes))
         )
         tables.append(table.assign(**about)[[*about, *table]])
         curves.append(trial.curves.assign(case=name))
     return pd.concat(tables, ignore_index=True), pd.concat(curves, ignore_index=True)
+
+
+def _with_usual_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Add those that every extension has: the commonest outcome, and the means as totals."""
+    return table.assign(
+        outcome=np.where(table.reach_horizon > 0.5, "neither", "failure"),
+        total_time=table.mean_time,
+        total_drugs=table.mean_drugs,
+        overall_cost=math.inf,  # as for any run that does not recover
+    )
 
 
 def _shortfall(experiment: Experiment, trial: Trial, informed: pd.Series) -> float:
