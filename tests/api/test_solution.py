@@ -13,8 +13,8 @@ import adaptive_therapy as at
 def test_the_public_names_are_all_there():
     """A released name is kept for ever: add to this list, and never take away."""
     names = (
-        "ConvergenceError InputError Model Odds Problem Run Schedule Solution State "
-        "load plan simulate solve solve_noisy"
+        "ConvergenceError Fit Fits InputError Model Odds Problem Run Schedule Solution State Trial "
+        "fit load plan simulate solve solve_noisy trial"
     )
     assert at.__all__ == names.split()
     assert all(getattr(at, name).__name__ == name for name in at.__all__)

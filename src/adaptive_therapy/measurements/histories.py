@@ -14,6 +14,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from adaptive_therapy.errors import InputError, InputWarning, and_list, located, unknown
 from adaptive_therapy.measurements import dates
@@ -136,6 +137,8 @@ def read_histories(
     def note(text: str) -> None:
         warnings.warn(f"{source or 'the history'}: {text}", InputWarning, stacklevel=1)
 
+    if isinstance(given, list | tuple) and given and all(isinstance(r, Mapping) for r in given):
+        given = pd.DataFrame([dict(row) for row in given])
     if source:
         table = read_table(source, titles, note, layout.encoding)
     elif frame := frame_of(given, titles):
