@@ -45,6 +45,8 @@ MOSTLY_FREE = 0.8
 STAIRCASE = 1.5e-5
 """The steps of a control are halved until that gains less than this fraction. Their error is of the
 second order, so a third of the last gain remains."""
+STRETCHES = (1.001, 1.003, 1.01, 1.03)
+"""Factors on the switching times, in the order tried. They span a step's narrowest rounding."""
 OVERRUN = 3
 """A true run may end later than its optimum, and is followed for up to this many times as long."""
 AGREES = 3e-6
@@ -168,6 +170,14 @@ def true_run(dynamics: Dynamics, mesh: Mesh, interval: float | None = None) -> C
         on_visits = interval * np.rint(schedule.starts / interval)
         schedule = replace(Piecewise.of(on_visits, schedule.controls), end=schedule.end)
     plain = simulated(dynamics, schedule, OVERRUN * mesh.duration, exact=True)
+    if plain.value == math.inf and dynamics.model._equations.has_steps and not interval:
+        # A rounded step credits a run with more than it gets, so it may just miss its goal.
+        for stretch in STRETCHES:
+            slower = Piecewise.of(stretch * schedule.starts, schedule.controls)
+            slower = replace(slower, guarded=schedule.guarded, end=schedule.end)
+            tried = simulated(dynamics, slower, OVERRUN * mesh.duration, exact=True)
+            if tried.value < math.inf:
+                return tried
     has_failed = plain.value == math.inf or plain.duration < (1 - ENOUGH) * mesh.duration
     if interval or schedule.guarded or dynamics.has_grid or not has_failed:
         return plain
