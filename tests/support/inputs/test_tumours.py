@@ -128,12 +128,15 @@ def test_a_long_schedule_in_our_own_output_can_be_read_back(read):
 def test_a_models_table_takes_little_memory_and_few_surveys(tmp_path, monkeypatch, distinct):
     rows = "".join(f"{0.2 + k / 1e4},{distinct * k / 1e4}\n" for k in range(1000))
     (path := tmp_path / "fits.csv").write_text(f"S,cost\n{rows}")
-    form, surveyed = ModelForm(Model.read("lotka-volterra")), []
+    surveyed, used = [], float("inf")
     monkeypatch.setattr(Survey, "check", lambda survey: surveyed.append(survey))
-    tracemalloc.start()
-    found = read_tumours(path, form)
-    used = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
+    for _ in range(2):  # one reading may pay for something that the whole process shares
+        form = ModelForm(Model.read("lotka-volterra"))
+        surveyed.clear()
+        tracemalloc.start()
+        found = read_tumours(path, form)
+        used = min(used, tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
     assert found[-1].problem == form.base.with_parameters(cost=distinct * 0.0999)
     assert used / len(found) < (4000 if distinct else 2000)
     assert len(surveyed) - 1 == (model_form.SURVEYED_AT_ONCE if distinct else 1)
