@@ -5,7 +5,6 @@ share them out. Without `fit` there is a trial for each point of the study. With
 for each patient, over the draws of that patient's fit.
 """
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, NamedTuple, Self
@@ -17,7 +16,7 @@ from adaptive_therapy.measurements.fitting import cohort
 from adaptive_therapy.measurements.fitting.fit import Patient
 from adaptive_therapy.measurements.histories import Layout, read_histories
 from adaptive_therapy.measurements.history import History
-from adaptive_therapy.measurements.trials.trial import BLOCK, HORIZON, PATIENTS, Experiment
+from adaptive_therapy.measurements.trials.trial import HORIZON, PATIENTS, Experiment, blocks_for
 from adaptive_therapy.models.model import Model
 from adaptive_therapy.pipeline.study import ModelStudy, StudyPoint
 from adaptive_therapy.replication.catalogue import Catalogue
@@ -54,7 +53,7 @@ class TrialKeys(Section):
     @property
     def parts(self) -> list[range]:
         """The blocks of patients that each job runs."""
-        blocks = range(math.ceil(self.patients / BLOCK))
+        blocks = blocks_for(self.patients)
         return [blocks[first : first + BLOCKS_IN_PART] for first in blocks[::BLOCKS_IN_PART]]
 
 
@@ -85,10 +84,12 @@ class MeasuredStudy(ModelStudy):
         given = self.model_fields_set
         if "fit" in given and self.fit is None:
             raise InputError("fit: name the file of histories, with the key histories")
-        for key in sorted(given & {"starts", "method", "resolution"}):
-            raise InputError(f"{key} is for planning, and has no use in a fit or a trial")
-        for key in sorted(given & {"sweep", "scenarios"}) if self.fit else ():
-            raise InputError(f"{key} cannot go with fit: make a study for each model to be fitted")
+        if idle := given & {"starts", "method", "resolution"}:
+            raise InputError(f"{min(idle)} is for planning, and has no use in a fit or a trial")
+        if self.fit and (varied := given & {"sweep", "scenarios"}):
+            raise InputError(
+                f"{min(varied)} cannot go with fit: make a study for each model to be fitted"
+            )
         return self
 
     @property

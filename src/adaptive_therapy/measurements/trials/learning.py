@@ -43,6 +43,8 @@ LEAST_VARIANCE = 1e-8
 BANDWIDTH = 0.35
 """A chance of a few in a thousand cannot be counted among so few particles. So each one's distance
 from failure is blurred by this fraction of their spread, which is itself kept the same."""
+ALL_BUT_CERTAIN = 1e-3
+"""Chances of surviving that sum to less than this are too small for the cloud to compare."""
 FAILED_ALREADY, UNEXPLAINED = -25.0, -1e6
 """The log-likelihood of a particle that has failed, and the least that any can have. They are
 finite so that a cloud in which all are such still has weights."""
@@ -227,7 +229,9 @@ def _is_drug_better(paused: np.ndarray, dosed: np.ndarray, allowed: np.ndarray) 
     The pause's extra risk is taken as a share of the cases that the drug would have saved.
     If both are all but certain, their difference says nothing, and the drug is given.
     """
-    return np.asarray(paused - dosed > allowed * (1 - dosed)) | (paused + dosed > 2 - 1e-3)
+    return np.asarray(paused - dosed > allowed * (1 - dosed)) | (
+        paused + dosed > 2 - ALL_BUT_CERTAIN
+    )
 
 
 def _log_likelihoods(
@@ -238,7 +242,8 @@ def _log_likelihoods(
     with np.errstate(all="ignore"):
         misses = np.fmax(expected.log_measures, LOG_OF_NOTHING) - log_measured
         found = -((misses / errors) ** 2) / 2 - np.log(errors)
-    return np.fmax(found, UNEXPLAINED) + FAILED_ALREADY * ~(expected.distances <= 0)  # or is lost
+    is_failed_or_lost = (expected.distances > 0) | np.isnan(expected.distances)
+    return np.fmax(found, UNEXPLAINED) + FAILED_ALREADY * is_failed_or_lost
 
 
 def _normalised(log_weights: np.ndarray) -> np.ndarray:

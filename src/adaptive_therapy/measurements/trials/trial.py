@@ -103,7 +103,7 @@ class Experiment:
 
     @property
     def blocks(self) -> range:
-        return range(math.ceil(self.patients / BLOCK))
+        return blocks_for(self.patients)
 
     def _random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
@@ -163,6 +163,10 @@ class Experiment:
             notes += _doubts_about(self.source, self.patients)
         names = ["mtd", *self.rules, *strategies.OWN_NAMES]
         return Trial(self.design, names, self.tuning.threshold, results, notes)
+
+
+def blocks_for(patients: int) -> range:
+    return range(math.ceil(patients / BLOCK))
 
 
 def check_model(model: Model) -> None:

@@ -173,8 +173,7 @@ def true_run(dynamics: Dynamics, mesh: Mesh, interval: float | None = None) -> C
     if plain.value == math.inf and dynamics.model._equations.has_steps and not interval:
         # A rounded step credits a run with more than it gets, so it may just miss its goal.
         for stretch in STRETCHES:
-            slower = Piecewise.of(stretch * schedule.starts, schedule.controls)
-            slower = replace(slower, guarded=schedule.guarded, end=schedule.end)
+            slower = replace(schedule, switches=stretch * schedule.switches)
             tried = simulated(dynamics, slower, OVERRUN * mesh.duration, exact=True)
             if tried.value < math.inf:
                 return tried
