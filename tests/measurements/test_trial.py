@@ -105,7 +105,9 @@ def test_a_trial_over_a_fit_has_its_draws_as_patients():
 
 @pytest.mark.parametrize(("error", "interval"), [(0.003, 30), (0.01, 60)])
 def test_a_very_precise_test_does_not_collapse_the_filter(error, interval):
-    table = at.trial(PSA.with_parameters(noise=error), 128, interval=interval).set_index("strategy")
+    with pytest.warns(UserWarning, match="takes any error under 0.03 to be that"):
+        table = at.trial(PSA.with_parameters(noise=error), 128, interval=interval)
+    table = table.set_index("strategy")
     assert table.mean_time["learning"] > table.mean_time["threshold"]
     assert table.sooner_than_mtd["learning"] < 0.06
 

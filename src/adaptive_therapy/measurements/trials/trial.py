@@ -25,7 +25,7 @@ from adaptive_therapy.measurements.trials.cohort import (
     Uniform,
     treated,
 )
-from adaptive_therapy.measurements.trials.learning import Learner
+from adaptive_therapy.measurements.trials.learning import LEAST_ERROR, Learner
 from adaptive_therapy.measurements.trials.results import Results, Trial
 from adaptive_therapy.measurements.trials.tuning import Tuning, tuned
 from adaptive_therapy.models.model import Model
@@ -159,6 +159,8 @@ class Experiment:
         for name, obstacle in self._obstacles.items():
             if obstacle:
                 notes.append(f"the rule {name} is left out: {obstacle}")
+        if self.design.ensemble.members(results.cube).errors.min() < LEAST_ERROR:
+            notes.append(f"the learning policy takes any error under {LEAST_ERROR:g} to be that")
         if isinstance(self.source, Fit):
             notes += _doubts_about(self.source, self.patients)
         names = ["mtd", *self.rules, *strategies.OWN_NAMES]
